@@ -1,0 +1,1 @@
+"""Numerical building blocks that know nothing of antennas. Not part of the public interface."""

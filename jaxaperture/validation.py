@@ -1,0 +1,85 @@
+"""How bad input is refused: an error for concrete values, a flag for traced ones."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the mend.
+
+    `key` is the argument or spec key at fault, where there is one.
+    """
+
+    def __init__(self, problem: str, key: str | None = None) -> None:
+        super().__init__(f"{key}: {problem}" if key else problem)
+        self.problem = problem
+        self.key = key
+
+
+class Rule(NamedTuple):
+    """A condition on one parameter, read as "`key` must `requirement`"."""
+
+    key: str
+    value: Any
+    holds: Any
+    requirement: str
+
+
+def is_traced(value: Any) -> bool:
+    return isinstance(value, jax.core.Tracer)
+
+
+def as_real(value: Any) -> Any:
+    """Make a parameter floating-point, so that `jax.grad` accepts `diameter=100`."""
+    if isinstance(value, jax.Array):
+        return value if jnp.issubdtype(value.dtype, jnp.floating) else value.astype(float)
+    if isinstance(value, list | tuple) and any(isinstance(item, jax.Array) for item in value):
+        return jnp.asarray(value, dtype=float)
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"expected a real number, not {value!r}")
+    return float(array) if array.ndim == 0 else array.astype(float)
+
+
+def positive(key: str, value: Any) -> Rule:
+    return Rule(key, value, (value > 0) & (value < np.inf), "be positive and finite")
+
+
+def finite(key: str, value: Any) -> Rule:
+    return Rule(key, value, abs(value) < np.inf, "be a finite number")
+
+
+def enforce(rules: Iterable[Rule]) -> None:
+    """Raise `InputError` for the first rule that concrete values break."""
+    for key, value, holds, requirement in rules:
+        if is_traced(holds) or np.all(holds):
+            continue
+        if value is None or is_traced(value):
+            raise InputError(f"must {requirement}", key)
+        broken = np.broadcast_to(value, np.shape(holds))[~np.asarray(holds)]
+        raise InputError(f"must {requirement}, but is {broken.flat[0]:g}", key)
+
+
+def all_hold(rules: Iterable[Rule]) -> Bool[Array, ""]:
+    """Whether every rule holds; this is what remains of validation under `jax.jit`."""
+    verdict = jnp.asarray(True)
+    for rule in rules:
+        verdict &= jnp.all(jnp.asarray(rule.holds))
+    return verdict
+
+
+class Checked(eqx.Module):
+    """An immutable pytree whose constructor refuses concrete values that break its rules."""
+
+    def rules(self) -> list[Rule]:
+        """The conditions on this object's own parameters."""
+        return []
+
+    def __check_init__(self) -> None:
+        enforce(self.rules())
