@@ -1,0 +1,165 @@
+"""Feeds: point sources at the origin that look along +z."""
+
+import abc
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from jaxaperture.numerics.bessel import j0
+from jaxaperture.validation import Checked, InputError, Rule, as_real, positive
+
+FarField = tuple[Complex[Array, "..."], Complex[Array, "..."]]
+
+
+class Feed(Checked):
+    """The far field of a feed with one azimuthal mode. Subclass it for a feed of your own.
+
+    With `azimuthal_order` 1 the field is e_theta cos φ θ̂ − e_phi sin φ φ̂, polarised along x.
+    With order 0 it is e_theta θ̂.
+    """
+
+    azimuthal_order: eqx.AbstractVar[int]
+
+    @abc.abstractmethod
+    def far_field(self, theta_deg: ArrayLike) -> FarField:
+        """(e_theta, e_phi) from 0° to 180°, on any scale."""
+
+    def intensity(self, theta_deg: ArrayLike) -> Float[Array, "..."]:
+        """Power per solid angle, averaged round the axis, on the scale of `far_field`."""
+        e_theta, e_phi = self.far_field(theta_deg)
+        # Not abs()**2, whose derivative is NaN at a null.
+        both = jnp.real(e_theta * jnp.conj(e_theta) + e_phi * jnp.conj(e_phi))
+        return both / 2 if self.azimuthal_order else both
+
+
+class CosineFeed(Feed):
+    """A linearly polarised feed with the field cos^q θ in front and none behind.
+
+    q is such that the feed is `edge_taper_db` below its peak at `edge_angle` degrees.
+    Both signs of the taper are in use, and they mean the same.
+    """
+
+    edge_angle: Any = eqx.field(converter=as_real)
+    edge_taper_db: Any = eqx.field(converter=as_real, default=-25.0)
+    azimuthal_order: int = eqx.field(static=True, default=1, init=False)
+
+    def rules(self) -> list[Rule]:
+        angle, depth = self.edge_angle, abs(self.edge_taper_db)
+        return [
+            Rule("edge_angle", angle, (angle > 0) & (angle < 90), "lie between 0° and 90°"),
+            Rule("edge_taper_db", depth, (depth > 0) & (depth <= 60), "be 0 to 60 dB, and not 0"),
+        ]
+
+    @property
+    def exponent(self) -> Float[Array, ""]:
+        """The q of cos^q θ."""
+        return -abs(self.edge_taper_db) / (20 * jnp.log10(jnp.cos(jnp.deg2rad(self.edge_angle))))
+
+    def far_field(self, theta_deg: ArrayLike) -> FarField:
+        cosine = jnp.cos(jnp.deg2rad(jnp.asarray(theta_deg)))
+        in_front = cosine > 0
+        field = jnp.where(in_front, jnp.where(in_front, cosine, 1.0) ** self.exponent, 0.0) + 0j
+        return field, field
+
+
+class CoaxialFeed(Feed):
+    """A coaxial horn in its TEM mode, with no ground plane. The radii are in wavelengths."""
+
+    inner_radius: Any = eqx.field(converter=as_real, default=0.45)
+    outer_radius: Any = eqx.field(converter=as_real, default=0.9)
+    azimuthal_order: int = eqx.field(static=True, default=0, init=False)
+
+    def rules(self) -> list[Rule]:
+        inner, outer = self.inner_radius, self.outer_radius
+        return [
+            positive("inner_radius", inner),
+            positive("outer_radius", outer),
+            Rule("outer_radius", outer, outer > inner, "exceed inner_radius"),
+        ]
+
+    def far_field(self, theta_deg: ArrayLike) -> FarField:
+        theta = jnp.deg2rad(jnp.asarray(theta_deg))
+        sine = jnp.sin(theta)
+        inner, outer = 2 * jnp.pi * self.inner_radius, 2 * jnp.pi * self.outer_radius
+        # Near the axis the two Bessel functions cancel, so their series takes over.
+        near_axis = jnp.abs(outer * sine) < 0.1
+        safe = jnp.where(near_axis, 1.0, sine)
+        series = sum(
+            (outer ** (2 * n) - inner ** (2 * n)) * sine ** (2 * n - 1) / divisor
+            for n, divisor in ((1, 4), (2, -64), (3, 2304), (4, -147456))
+        )
+        ring = jnp.where(near_axis, series, (j0(inner * safe) - j0(outer * safe)) / safe)
+        e_theta = ring * (1 + jnp.cos(theta)) / 2 + 0j
+        return e_theta, jnp.zeros_like(e_theta)
+
+
+class TableFeed(Feed):
+    """A feed given by samples of its complex field, and zero past the last of them.
+
+    `theta_deg` rises from 0. With order 1, `e_theta` is the co-polar field in the E plane and
+    `e_phi` that in the H plane, which is the same if left out. Order 0 has no `e_phi`.
+    """
+
+    theta_deg: Float[Array, " n"]
+    e_theta: Complex[Array, " n"]
+    e_phi: Complex[Array, " n"]
+    azimuthal_order: int = eqx.field(static=True)
+
+    def __init__(
+        self,
+        theta_deg: ArrayLike,
+        e_theta: ArrayLike,
+        e_phi: ArrayLike | None = None,
+        *,
+        azimuthal_order: int = 1,
+    ) -> None:
+        if azimuthal_order not in (0, 1):
+            raise InputError(f"must be 0 or 1, but is {azimuthal_order!r}", "azimuthal_order")
+        self.azimuthal_order = int(azimuthal_order)
+        self.theta_deg = jnp.asarray(theta_deg, dtype=float)
+        self.e_theta = jnp.asarray(e_theta, dtype=complex)
+        if azimuthal_order == 0:
+            self.e_phi = jnp.zeros_like(self.e_theta)
+        else:
+            self.e_phi = self.e_theta if e_phi is None else jnp.asarray(e_phi, dtype=complex)
+        if self.theta_deg.ndim != 1 or self.theta_deg.size < 4:
+            raise InputError("must be a list of at least 4 angles", "theta_deg")
+        if not self.theta_deg.shape == self.e_theta.shape == self.e_phi.shape:
+            raise InputError("e_theta and e_phi must each hold one value for every angle")
+
+    def rules(self) -> list[Rule]:
+        theta, size = self.theta_deg, jnp.abs(self.e_theta) + jnp.abs(self.e_phi)
+        return [
+            Rule("theta_deg", theta[0], jnp.abs(theta[0]) < 1e-6, "start on the axis, at 0°"),
+            Rule("theta_deg", theta[1:], jnp.diff(theta) > 0, "rise from one value to the next"),
+            Rule("theta_deg", theta[-1], theta[-1] < 180.001, "end by 180°"),
+            Rule("e_theta", None, size < np.inf, "be finite, and so must e_phi"),
+            Rule("e_theta", None, jnp.max(size) > 0, "not be zero everywhere"),
+        ]
+
+    def far_field(self, theta_deg: ArrayLike) -> FarField:
+        theta = jnp.asarray(theta_deg, dtype=float)
+        return self._interpolate(self.e_theta, theta), self._interpolate(self.e_phi, theta)
+
+    def moved(self, distance: ArrayLike) -> "TableFeed":
+        """The same horn moved `distance` wavelengths along +z."""
+        turn = jnp.exp(2j * jnp.pi * distance * jnp.cos(jnp.deg2rad(self.theta_deg)))
+        fields = self.e_theta * turn, self.e_phi * turn
+        return TableFeed(self.theta_deg, *fields, azimuthal_order=self.azimuthal_order)
+
+    def _interpolate(self, values: Array, theta: Array) -> Array:
+        """A cubic through each pair of samples, with slopes from their neighbours."""
+        knots = self.theta_deg
+        # The field is even about the axis with order 1, and odd with order 0.
+        before = values[1:2] if self.azimuthal_order else -values[1:2]
+        slopes = jnp.gradient(jnp.append(before, values), jnp.append(-knots[1:2], knots))
+        slopes = jnp.asarray(slopes)[1:]
+        left = jnp.clip(jnp.searchsorted(knots, theta, side="right") - 1, 0, knots.size - 2)
+        width = knots[left + 1] - knots[left]
+        t = (theta - knots[left]) / width
+        rise = values[left + 1] - values[left]
+        bend = (1 - t) * (slopes[left] * width - rise) - t * (slopes[left + 1] * width - rise)
+        return jnp.where(theta <= knots[-1], values[left] + t * rise + t * (1 - t) * bend, 0)
