@@ -1,0 +1,146 @@
+"""Far-field samples as files list them, and the same samples sorted into half-plane cuts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxaperture.validation import InputError
+
+Reference = Literal["dbi", "arbitrary", "unstated"]
+
+
+class Samples(NamedTuple):
+    """One frequency of a file, one entry per direction, in the file's own order and angles."""
+
+    theta_deg: np.ndarray
+    phi_deg: np.ndarray
+    power: np.ndarray
+    field: np.ndarray | None
+    """Complex (E_θ, E_φ), of shape (2, directions), where the file holds them."""
+    reference: Reference
+    frequency: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Cut(NamedTuple):
+    """A pattern in the half plane at `phi_deg`, at rising angles between 0 and 180 degrees.
+
+    Where the file holds a complex field, |e_theta|² + |e_phi|² is the directivity.
+    """
+
+    phi_deg: float
+    theta_deg: np.ndarray
+    directivity_dbi: np.ndarray
+    e_theta: np.ndarray | None = None
+    e_phi: np.ndarray | None = None
+
+    @property
+    def directivity(self) -> np.ndarray:
+        return 10 ** (self.directivity_dbi / 10)
+
+    def raised(self, gain_db: float) -> "Cut":
+        factor = 10 ** (gain_db / 20)
+        fields = (None if e is None else factor * e for e in (self.e_theta, self.e_phi))
+        return Cut(self.phi_deg, self.theta_deg, self.directivity_dbi + gain_db, *fields)
+
+
+def rotate(first: np.ndarray, second: np.ndarray, angle_deg: ArrayLike) -> np.ndarray:
+    """Turn (E_θ, E_φ) at φ into Ludwig's (co, cross), or back with -φ."""
+    cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    return np.stack([first * cos - second * sin, first * sin + second * cos])
+
+
+def total_power(field: np.ndarray) -> np.ndarray:
+    return (np.abs(field) ** 2).sum(axis=0)
+
+
+def choose_frequency(path: Path, listed: Sequence[float], frequency: float | None) -> float:
+    """The one of the file's frequencies, in hertz, that the user means."""
+    held = sorted(set(listed))
+    if frequency is None and len(held) == 1:
+        return held[0]
+    if frequency is not None:
+        nearest = min(held, key=lambda value: abs(value - frequency))
+        if abs(nearest - frequency) <= 1e-4 * abs(nearest):
+            return nearest
+    names = [f"{value / 1e9:.6g} GHz" for value in held]
+    shown = ", ".join(names if len(names) <= 8 else [*names[:7], "...", names[-1]])
+    asked = "" if frequency is None else f", not {frequency / 1e9:.6g} GHz"
+    raise InputError(f"{path} holds {shown}{asked}; set `frequency` to one that it holds")
+
+
+def sort_into_cuts(samples: Samples, path: Path) -> list[Cut]:
+    """Fold negative angles, and those beyond 180 degrees, into the opposite half plane."""
+    if not np.isfinite(samples.power).all():
+        raise InputError(f"{path} holds levels too large to be a pattern; check the unit")
+    if not samples.power.any():
+        raise InputError(f"{path}: the field is zero everywhere")
+    theta, phi = np.round(samples.theta_deg, 6), np.round(samples.phi_deg, 6)
+    fields = () if samples.field is None else samples.field
+    values = np.stack([samples.power, *fields], axis=1)
+
+    halves: dict[float, list[tuple[np.ndarray, np.ndarray]]] = {}
+    order = np.lexsort((theta, phi))
+    for rows in np.split(order, np.flatnonzero(np.diff(phi[order])) + 1):
+        _refuse_repeats(theta[rows], phi[rows[0]], samples.power[rows], path)
+        for turn, angles, half in _halves(theta[rows], values[rows]):
+            plane = round(float(phi[rows[0]] + turn) % 360, 4) % 360
+            halves.setdefault(plane, []).append((angles, half))
+    if not halves:
+        raise InputError(f"{path} has one theta for each phi; export cuts that sweep theta")
+    return [_merge(plane, halves[plane]) for plane in sorted(halves)]
+
+
+def _refuse_repeats(theta: np.ndarray, phi: float, power: np.ndarray, path: Path) -> None:
+    clash = (np.diff(theta) == 0) & ~np.isclose(power[1:], power[:-1], rtol=1e-3, atol=0)
+    if clash.any():
+        raise InputError(
+            f"{path} has several values at theta = {theta[np.argmax(clash)]:g}, phi = {phi:g}; "
+            "export one trace, or head the column that tells them apart phi_deg or frequency_ghz"
+        )
+
+
+def _halves(theta: np.ndarray, values: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    """Split a great circle at the poles into (turn in φ, angles, values)."""
+    one_sided = theta[0] >= 0 and theta[-1] <= 180
+    theta, first = np.unique(np.round(theta % 360, 6) % 360, return_index=True)
+    values = values[first]
+    if len(theta) < 2:
+        return []
+    # Unroll the circle, so that samples on both sides of either pole are neighbours.
+    theta = np.concatenate([theta - 360, theta, theta + 360])
+    values = np.concatenate([values] * 3)
+    if not one_sided:
+        theta, values = _with_poles(theta, values)
+    near, far = (theta >= 0) & (theta <= 180), (theta >= 180) & (theta <= 360)
+    # Beyond a pole the unit vectors θ and φ both reverse.
+    signs = np.array([[1, -1, -1]])[:, : values.shape[1]]
+    halves = [
+        (0, theta[near], values[near]),
+        (180, np.round(360 - theta[far], 6)[::-1], (signs * values[far])[::-1]),
+    ]
+    return [half for half in halves[: 1 if one_sided else 2] if len(half[1]) > 1]
+
+
+def _with_poles(theta: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Interpolate a sample on the axis wherever the sweep steps across it."""
+    for pole in (0, 180, 360):
+        after = int(np.searchsorted(theta, pole))
+        before_gap, gap, after_gap = np.diff(theta[after - 2 : after + 2])
+        if theta[after] != pole and gap <= 1.5 * max(before_gap, after_gap) and gap < 90:
+            share = (pole - theta[after - 1]) / gap
+            value = (1 - share) * values[after - 1] + share * values[after]
+            theta, values = np.insert(theta, after, pole), np.insert(values, after, value, axis=0)
+    return theta, values
+
+
+def _merge(phi_deg: float, halves: list[tuple[np.ndarray, np.ndarray]]) -> Cut:
+    """Join sweeps that cover one half plane twice, as those at φ = -180 and 180 degrees do."""
+    angles, values = (np.concatenate(parts) for parts in zip(*halves, strict=True))
+    theta, first = np.unique(angles, return_index=True)
+    power, *field = values[first].T
+    with np.errstate(divide="ignore"):
+        return Cut(phi_deg, theta + 0.0, 10 * np.log10(power.real), *field)

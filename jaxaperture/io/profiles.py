@@ -1,0 +1,273 @@
+"""Tables that describe a design: masks, targets and tapers."""
+
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from jaxaperture.io import columns
+from jaxaperture.io.columns import AngleUnit, Scale
+from jaxaperture.io.table import Column, Table, read_table
+from jaxaperture.validation import InputError, enforce, finite
+
+Side = Literal["positive", "negative"]
+
+_LOWER = {"lower", "low", "lo", "min", "minimum", "floor", "inferior"}
+_UPPER = {"upper", "high", "hi", "max", "maximum", "ceiling", "superior"}
+
+
+class MaskSamples(NamedTuple):
+    """Limits at angles that never fall. NaN is no limit, and a repeated angle is a step."""
+
+    theta_deg: np.ndarray
+    lower_dbi: np.ndarray
+    upper_dbi: np.ndarray
+
+
+class TargetSamples(NamedTuple):
+    """A beam's shape at rising angles, in dB above any reference."""
+
+    theta_deg: np.ndarray
+    level_db: np.ndarray
+
+
+class TaperSamples(NamedTuple):
+    """Field amplitude at rising ξ, and the unwrapped phase if the file has one."""
+
+    xi: np.ndarray
+    amplitude: np.ndarray
+    phase_deg: np.ndarray | None
+
+
+def read_mask(
+    path: str | Path,
+    *,
+    angle_unit: AngleUnit | None = None,
+    scale: Scale | None = None,
+    peak_dbi: float | None = None,
+    side: Side | None = None,
+) -> MaskSamples:
+    """Read limits on directivity from the columns `theta_deg`, `lower_dbi` and `upper_dbi`.
+
+    Either limit may be absent, or blank in some rows. `peak_dbi` is what 0 dB stands for in a
+    normalised mask. `side` chooses a half of a mask that differs on the two sides of the axis.
+    """
+    table = read_table(path)
+    angle = columns.theta_column(table)
+    limits = _limit_columns(table, angle)
+    levels = np.full((len(table.rows), 2), np.nan)
+    for place, limit in limits.items():
+        levels[:, place] = table.numbers(limit, blanks=True)
+    for place, limit in limits.items():
+        limit_scale = columns.level_scale(table, limit, levels, scale)
+        levels[:, place] = columns.decibels(table, limit, levels[:, place], limit_scale)
+    levels[levels == np.array([[-np.inf, np.inf]])] = np.nan
+    table.require(~np.isinf(levels).any(axis=1), "no pattern can meet an infinite limit")
+    table.require(~(levels[:, 0] > levels[:, 1]), "the lower limit is above the upper limit")
+    if np.isnan(levels).all():
+        raise InputError(f"{table.path} sets no limit; fill in lower_dbi or upper_dbi")
+
+    words = set().union(*(limit.words for limit in limits.values()))
+    if peak_dbi is not None:
+        enforce([finite("peak_dbi", peak_dbi)])
+        levels += peak_dbi
+    elif words & columns.NORMALIZED or (np.nanmax(levels) == 0 and not words & columns.DBI):
+        raise InputError(
+            f"{table.path}: the limits look normalised, and a mask is in dBi; "
+            "set `peak_dbi` to the directivity that 0 dB stands for"
+        )
+    theta, levels = _over_theta(table, angle, angle_unit, levels, side)
+    return MaskSamples(theta, levels[:, 0], levels[:, 1])
+
+
+def read_target(
+    path: str | Path,
+    *,
+    angle_unit: AngleUnit | None = None,
+    scale: Scale | None = None,
+    column: str | int | None = None,
+    side: Side | None = None,
+) -> TargetSamples:
+    """Read a beam's shape from the columns `theta_deg` and `level_db`.
+
+    Rows without power at either end lie outside the beam and are left out.
+    """
+    table = read_table(path)
+    angle = columns.theta_column(table)
+    level = columns.value_column(table, _others(table, angle), columns.LEVEL, column)
+    values = table.numbers(level)
+    values = columns.decibels(
+        table, level, values, columns.level_scale(table, level, values, scale)
+    )
+    table.require(values < np.inf, f"{level} must be finite")
+    theta, levels = _over_theta(table, angle, angle_unit, values[:, None], side)
+
+    lit = np.flatnonzero(np.isfinite(levels[:, 0]))
+    if (np.diff(lit) > 1).any():
+        raise InputError(
+            f"{table.path}: the beam has no power at {theta[lit[np.argmax(np.diff(lit))] + 1]:g} "
+            "degrees; give a low level there, such as -40 dB"
+        )
+    theta, levels = _single_valued(table, "the angle", theta[lit], levels[lit])
+    return TargetSamples(theta, levels[:, 0])
+
+
+def read_taper(
+    path: str | Path,
+    *,
+    angle_unit: AngleUnit | None = None,
+    scale: Scale | None = None,
+    column: str | int | None = None,
+) -> TaperSamples:
+    """Read an aperture field from the columns `xi`, `amplitude` and, if present, `phase_deg`.
+
+    A column headed `power`, or in dB, is converted to amplitude.
+    """
+    table = read_table(path)
+    position = columns.axis_column(table, {"xi", "ξ"}) or table.columns[0]
+    xi = table.numbers(position)
+    table.require(
+        np.abs(xi) <= 1 + 1e-9,
+        f"{position} must be xi, the position across the aperture, between -1 and 1",
+    )
+    phases = table.named(columns.PHASE)
+    if len(phases) > 1:
+        raise InputError(f"{table.path}: {phases[0]} and {phases[1]} are both phases; keep one")
+    level = columns.value_column(table, _others(table, position, *phases), columns.LEVEL, column)
+
+    values = [_amplitude(table, level, scale), *(_phase(table, p, angle_unit) for p in phases)]
+    order = np.argsort(xi, kind="stable")
+    xi, samples = _single_valued(table, "xi =", xi[order], np.stack(values, axis=1)[order])
+    phase = samples[:, 1] if phases else None
+    if phase is not None and np.ptp(phase) <= 360:
+        phase = np.unwrap(phase, period=360)
+    return TaperSamples(xi, samples[:, 0], phase)
+
+
+def _others(table: Table, *taken: Column) -> list[Column]:
+    return [column for column in table.columns if column not in taken]
+
+
+def _limit_columns(table: Table, angle: Column) -> dict[int, Column]:
+    """The lower limit's column under 0 and the upper limit's under 1."""
+    others = _others(table, angle)
+    if len(others) == 2 and not angle.heading:
+        return dict(enumerate(others))
+    found = [[c for c in others if c.words & names] for names in (_LOWER, _UPPER)]
+    limits = {place: named[0] for place, named in enumerate(found) if named}
+    # A level under another name may be the missing limit, which must not be dropped unseen.
+    unexplained = [c for c in others if c not in limits.values() and c.words & columns.DECIBELS]
+    if not limits or max(map(len, found)) > 1 or (len(limits) == 1 and unexplained):
+        raise InputError(
+            f"{table.path}: cannot tell the limits among {table.list_columns()}; "
+            "head one column lower_dbi, one upper_dbi, or both"
+        )
+    return limits
+
+
+def _amplitude(table: Table, level: Column, scale: Scale | None) -> np.ndarray:
+    values = table.numbers(level)
+    table.require(values < np.inf, f"{level} must be finite")
+    if scale is None and columns.stated_scale(level) is None and (values >= 0).all():
+        # A taper may exceed 1, so here the name alone settles it.
+        if level.words & columns.AMPLITUDE:
+            scale = "amplitude"
+        elif "power" in level.words:
+            scale = "power"
+    scale = columns.level_scale(table, level, values, scale)
+    level_db = columns.decibels(table, level, values, scale)
+    return values if scale == "amplitude" else 10 ** (level_db / 20)
+
+
+def _phase(table: Table, phase: Column, angle_unit: AngleUnit | None) -> np.ndarray:
+    columns.check_choice("angle_unit", angle_unit, AngleUnit)
+    # An unwrapped phase can be of any size, so its values prove nothing about its unit.
+    unit = angle_unit or columns.stated_angle_unit(phase)
+    if unit is None and table.numbers(phase).any():
+        raise columns.unknown_angle_unit(table, phase)
+    return columns.degrees(table, phase, unit or "deg")
+
+
+def _single_valued(
+    table: Table, name: str, x: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop repeated rows, and refuse two values at one position."""
+    repeated = np.diff(x) == 0
+    clash = repeated & (values[1:] != values[:-1]).any(axis=1)
+    if clash.any():
+        raise InputError(
+            f"{table.path}: {name} {x[np.argmax(clash)]:g} has two different values; "
+            "keep one, or move them slightly apart"
+        )
+    if len(x) - repeated.sum() < 2:
+        raise InputError(f"{table.path} needs at least two different rows")
+    keep = np.append(True, ~repeated)
+    return x[keep], values[keep]
+
+
+def _over_theta(
+    table: Table, angle: Column, unit: AngleUnit | None, levels: np.ndarray, side: Side | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Order the rows from 0 to 180 degrees, folding a table that shows both sides of the axis."""
+    columns.check_choice("side", side, Side)
+    theta = columns.theta_degrees(table, angle, columns.theta_unit(table, angle, unit))
+    if np.ptp(theta) == 0:
+        raise InputError(f"{table.path} needs at least two different angles")
+    if theta.min() < 0 and theta.max() > 180:
+        raise InputError(f"{table.path}: give angles from -180 to 180 or from 0 to 360, not both")
+
+    rows = np.column_stack([theta, levels])
+    pole = 180.0 if theta.max() > 180 else 0.0
+    near = _rising(table, rows[(theta >= 0) & (theta <= 180)])
+    far = _rising(table, rows[theta >= 180 if pole else theta <= 0])[::-1]
+    far[:, 0] = np.round(2 * pole - far[:, 0], 9)
+    if (far[:, 0] == pole).all():
+        half = near
+    elif (near[:, 0] == pole).all():
+        half = far
+    else:
+        near, far = _joined_at(pole, near, far)
+        half = {"positive": near, "negative": far}[side] if side else _either(table, near, far)
+    return half[:, 0], half[:, 1:]
+
+
+def _rising(table: Table, rows: np.ndarray) -> np.ndarray:
+    steps = np.diff(rows[:, 0])
+    if (steps <= 0).all() and steps.any():
+        return rows[::-1]
+    ordered = rows[np.argsort(rows[:, 0], kind="stable")]
+    repeated = np.diff(ordered[:, 0]) == 0
+    if (steps < 0).any() and repeated.any():
+        raise InputError(
+            f"{table.path}: the angle {ordered[np.argmax(repeated), 0]:g} is repeated and the rows "
+            "are out of order; list one curve, by rising or falling angle"
+        )
+    return ordered
+
+
+def _joined_at(pole: float, near: np.ndarray, far: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give both halves a row on the axis, where the line between two rows crosses it."""
+    end = -1 if pole else 0
+    near_gap, far_gap = abs(near[end, 0] - pole), abs(far[end, 0] - pole)
+    if not (0 < near_gap < 90 and 0 < far_gap < 90):
+        return near, far
+    row = (far_gap * near[end] + near_gap * far[end]) / (near_gap + far_gap)
+    row[0] = pole
+    if pole:
+        return np.vstack([near, row]), np.vstack([far, row])
+    return np.vstack([row, near]), np.vstack([row, far])
+
+
+def _either(table: Table, near: np.ndarray, far: np.ndarray) -> np.ndarray:
+    """The longer half, provided that the other says the same wherever it has rows."""
+    longer, shorter = (far, near) if len(far) > len(near) else (near, far)
+    start = int(np.searchsorted(longer[:, 0], shorter[0, 0] - 1e-3))
+    overlap = longer[start : start + len(shorter)]
+    if overlap.shape != shorter.shape or not np.allclose(
+        overlap, shorter, rtol=0, atol=1e-3, equal_nan=True
+    ):
+        raise InputError(
+            f"{table.path} differs on the two sides of the axis, and a design is the same on "
+            "both; set `side` to positive (0 to 180 degrees) or negative (the other half)"
+        )
+    return longer

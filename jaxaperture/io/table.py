@@ -1,0 +1,246 @@
+"""The one table reader: finds the separator, the header and the rows of numbers in a text file."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxaperture.io.text import excerpt, line_error, parse_number, read_text, write_lines
+from jaxaperture.validation import InputError
+
+# In order of precedence: a comma comes last because it may be a decimal mark. None is spaces.
+_SEPARATORS = ("\t", ";", "|", None, ",")
+_BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "none", "null"}
+_DECORATION = re.compile(r"\s*(```.*|\"?sep=.\"?|[-=_*+:|,;\"\s]*)\s*", re.IGNORECASE)
+# A spreadsheet's error values, such as #N/A and #DIV/0!, are bad data and not comments.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|!|//)+")
+_UNIT = re.compile(r"[\[(].*[\])]|-*|°|º|(deg|rad|db|lin|norm)[a-z./]*|[kmg]?hz|m?[vw](/m)?", re.I)
+_NAME_WITH_BRACKETS = re.compile(r"(?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+")
+_MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column: its place, counted from 0, and its heading, which is empty without a header."""
+
+    place: int
+    heading: str
+
+    @cached_property
+    def words(self) -> set[str]:
+        """The heading's words in lower case: "dB(GainTotal) []" gives db, gain, total and more."""
+        text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", self.heading))
+        # HFSS appends a trace's fixed values, such as Phi='0deg', to its name.
+        text = re.sub(r"\w+\s*=\s*('[^']*'|\S+)", " ", text)
+        camel_case_split = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+        return set(re.findall(r"[^\W\d_]+", f"{text} {camel_case_split}".casefold()))
+
+    def __str__(self) -> str:
+        return excerpt(self.heading) if self.heading else f"column {self.place + 1}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells under their headings. Cells become numbers only when their column is used."""
+
+    path: Path
+    columns: list[Column]
+    rows: list[Row]
+
+    def named(self, words: set[str]) -> list[Column]:
+        return [column for column in self.columns if column.words & words]
+
+    def numbers(self, column: Column, *, blanks: bool = False) -> np.ndarray:
+        """The column's values. With `blanks`, a cell without a value gives NaN."""
+        values = np.empty(len(self.rows))
+        for index, (_, cells) in enumerate(self.rows):
+            if column.place >= len(cells):
+                raise self.error(
+                    index, f"the row ends before {column}; give every row a cell for each column"
+                )
+            cell = cells[column.place]
+            value = np.nan if cell.lower() in _BLANKS else parse_number(cell)
+            if value is None or (value != value and not blanks):
+                found = excerpt(cell) if cell else "an empty cell"
+                raise self.error(index, f"{column} needs a number, not {found}")
+            values[index] = value
+        return values
+
+    def require(self, holds: np.ndarray, problem: str) -> None:
+        """Refuse the table at the first row for which `holds` is false."""
+        if not holds.all():
+            raise self.error(int(np.argmin(holds)), problem)
+
+    def error(self, row: int, problem: str) -> InputError:
+        return line_error(self.path, self.rows[row].line, problem)
+
+    def list_columns(self) -> str:
+        return ", ".join(map(str, self.columns[:12])) + (", ..." * (len(self.columns) > 12))
+
+
+def read_table(path: str | Path) -> Table:
+    """Read a table of numbers, passing over titles, comments, rules and empty rows."""
+    path = Path(path)
+    lines = {
+        number: line
+        for number, line in enumerate(read_text(path).split("\n"), start=1)
+        if not _DECORATION.fullmatch(line)
+    }
+    content = {number: line for number, line in lines.items() if not _COMMENT.match(line)}
+    sample = list(content.values())[-50:]
+    separator = max(
+        _SEPARATORS, key=lambda mark: sum(_count_numbers(_split(line, mark)) for line in sample)
+    )
+    rows = [Row(number, _split(line, separator)) for number, line in content.items()]
+    rows = _data_rows([row for row in rows if any(row.cells)], path)
+
+    above = [line for number, line in content.items() if number < rows[0].line]
+    comments = [
+        _COMMENT.sub("", line, 1) for number, line in lines.items() if number < rows[0].line
+    ]
+    width = len(rows[0].cells)
+    headings = _headings(above, separator, width) or _headings(comments, separator, width)
+    rows = [row for row in rows if row.cells != headings]
+    _check_widths(rows, len(headings) or width, separator, path)
+    _check_decimal_marks(rows, path)
+
+    columns = [
+        Column(place, heading)
+        for place, heading in enumerate(headings or [""] * width)
+        if heading or _count_numbers([cell for row in rows for cell in row.cells[place:][:1]])
+    ]
+    return Table(path, columns, rows)
+
+
+def write_csv(path: str | Path, columns: Mapping[str, ArrayLike]) -> None:
+    """Write named columns of real numbers, with enough digits to read back exactly.
+
+    NaN becomes an empty cell.
+    """
+    arrays = [np.asarray(values, dtype=float) for values in columns.values()]
+    if not arrays or any(array.ndim != 1 or array.shape != arrays[0].shape for array in arrays):
+        raise InputError("must be one-dimensional arrays of one length", "columns")
+    rows = (
+        ",".join(repr(value) if value == value else "" for value in row)
+        for row in np.stack(arrays, axis=1).tolist()
+    )
+    write_lines(path, [",".join(map(_as_text_cell, columns)), *rows])
+
+
+def _as_text_cell(text: str) -> str:
+    if text.startswith(("=", "+", "-", "@", "\t", "\r")):
+        text = "'" + text  # A spreadsheet would run it as a formula.
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\n\r]', text) else text
+
+
+def _split(line: str, separator: str | None) -> list[str]:
+    if '"' in line and len(line) < csv.field_size_limit():
+        text = line if separator else line.strip()
+        cells = next(csv.reader([text], delimiter=separator or " ", skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(parse_number(cell) is not None for cell in cells)
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    numbers = _count_numbers(filled)
+    return numbers >= 2 and (_count_numbers(filled[:1]) == 1 or 2 * numbers > len(filled))
+
+
+def _data_rows(rows: list[Row], path: Path) -> list[Row]:
+    """The rows from the first that holds numbers to the last, without a footer."""
+    start = next((index for index, row in enumerate(rows) if _is_data(row.cells)), None)
+    if start is None:
+        raise InputError(f"{path} holds no rows of numbers; a table needs two columns or more")
+    # A first row with a bad or blank cell is data too, and must not pass for a title.
+    while start and len(rows[start - 1].cells) > 1 and _starts_table(rows[start - 1], rows[start]):
+        start -= 1
+    stop = len(rows)
+    while _is_footer(rows[stop - 1].cells):
+        stop -= 1
+    return rows[start:stop]
+
+
+def _starts_table(row: Row, below: Row) -> bool:
+    return len(row.cells) <= len(below.cells) and _count_numbers(row.cells) > 0
+
+
+def _is_footer(cells: list[str]) -> bool:
+    return not any(cells[1:]) and cells[0][:1].isalpha() and not _count_numbers(cells)
+
+
+def _headings(lines: list[str], separator: str | None, width: int) -> list[str]:
+    """The last of `lines` as headings, joined with the one before if it holds only units."""
+    rows = [_split_header(line, separator, width) for line in lines[-2:]]
+    if not rows or sum(map(bool, rows[-1])) < 2:
+        return []
+    names, units = rows[0], rows[-1]
+    if len(rows) == 2 and sum(map(bool, names)) > 1 and all(map(_UNIT.fullmatch, units)):
+        units = units + [""] * len(names)
+        return [
+            f"{name} {unit.strip('-')}".strip() for name, unit in zip(names, units, strict=False)
+        ]
+    return rows[-1]
+
+
+def _split_header(line: str, separator: str | None, width: int) -> list[str]:
+    if separator is not None and separator in line:
+        return _split(line, separator)
+    # Between spaces, names may hold spaces themselves: take the reading that fits the rows.
+    readings = (
+        _split(line, None),
+        _NAME_WITH_BRACKETS.findall(line),
+        re.split(r"\s{2,}|\t", line.strip()),
+        _split(line, ","),
+    )
+    fitting = [names for names in readings if len(names) == width]
+    if separator is not None:  # Words without the separator are a title unless they give units.
+        fitting = [names for names in fitting if re.search(r"deg|rad\b|°", names[0].lower())]
+    return [name.strip() for name in fitting[0]] if fitting else []
+
+
+def _check_widths(rows: list[Row], width: int, separator: str | None, path: Path) -> None:
+    for line, cells in rows:
+        if _count_numbers(cells[width:]) or (separator is None and len(cells) < width):
+            hint = "; with decimal commas, separate the columns by semicolons" * (separator == ",")
+            raise line_error(path, line, f"{len(cells)} cells where {width} are expected{hint}")
+    if len(rows) > 1 and len(rows[-1].cells) < min(width, *(len(row.cells) for row in rows[:-1])):
+        raise line_error(path, rows[-1].line, "the last row is incomplete; was the file cut short?")
+
+
+def _check_decimal_marks(rows: list[Row], path: Path) -> None:
+    """Refuse 1,234 among decimal points and 1.234 among decimal commas."""
+    if not any("," in cell for row in rows for cell in row.cells):
+        return
+    marked = [
+        (line, cell, max(".,", key=cell.rfind))
+        for line, cells in rows
+        for cell in cells
+        if ("," in cell or "." in cell) and parse_number(cell) is not None
+    ]
+    certain = {mark for _, cell, mark in marked if not _MAYBE_THOUSANDS.fullmatch(cell)}
+    for line, cell, mark in marked:
+        if certain and mark not in certain:
+            raise line_error(
+                path,
+                line,
+                f"{excerpt(cell)} may be a fraction or thousands, as the file has both marks; "
+                "save it with one decimal mark and no thousands separator",
+            )
