@@ -69,13 +69,14 @@ def _refuse_if_theta_may_be_elsewhere(table: Table, first: Column) -> None:
 def value_column(
     table: Table, candidates: list[Column], names: set[str], column: str | int | None
 ) -> Column:
-    """The column that the user chose, else the only candidate, else the only one with `names`."""
+    """The column that the user chose, else the only one with `names`, else the only one left."""
     if column is not None:
         wanted = str(column).strip().casefold()
         exact = [c for c in table.columns if wanted in (c.heading.casefold(), str(c.place + 1))]
         found = exact or [c for c in candidates if wanted in c.heading.casefold()]
     else:
-        found = candidates if len(candidates) == 1 else [c for c in candidates if c.words & names]
+        found = [c for c in candidates if c.words & names]
+        found = found or [c for c in candidates if table.holds_numbers(c)]
     if len(found) != 1:
         problem = "cannot tell which column to read"
         if column is not None:

@@ -168,7 +168,9 @@ def _limit_columns(table: Table, angle: Column) -> dict[int, Column]:
 def _amplitude(table: Table, level: Column, scale: Scale | None) -> np.ndarray:
     values = table.numbers(level)
     table.require(values < np.inf, f"{level} must be finite")
-    if scale is None and columns.stated_scale(level) is None and (values >= 0).all():
+    if scale is None and columns.stated_scale(level) is None and (values > 0).any():
+        if (values < 0).any():  # Decibels, or a field that changes sign.
+            raise columns.unknown_scale(table, level)
         # A taper may exceed 1, so here the name alone settles it.
         if level.words & columns.AMPLITUDE:
             scale = "amplitude"

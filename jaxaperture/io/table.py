@@ -3,8 +3,8 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +23,9 @@ _DECORATION = re.compile(r"\s*(```.*|\"?sep=.\"?|[-=_*+:|,;\"\s]*)\s*", re.IGNOR
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|!|//)+")
 _UNIT = re.compile(r"[\[(].*[\])]|-*|°|º|(deg|rad|db|lin|norm)[a-z./]*|[kmg]?hz|m?[vw](/m)?", re.I)
 _NAME_WITH_BRACKETS = re.compile(r"(?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+")
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_RUN_TOGETHER = re.compile(r"(?<!a)gain|total|theta|phi|[lr]hcp|normali[sz]ed?", re.IGNORECASE)
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"(?:[^"]|"")*$')
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -44,8 +47,9 @@ class Column:
         text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", self.heading))
         # HFSS appends a trace's fixed values, such as Phi='0deg', to its name.
         text = re.sub(r"\w+\s*=\s*('[^']*'|\S+)", " ", text)
-        camel_case_split = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
-        return set(re.findall(r"[^\W\d_]+", f"{text} {camel_case_split}".casefold()))
+        text = re.sub(r"\bd b", "db", text, flags=re.IGNORECASE)
+        spellings = (text, _CAMEL_CASE.sub(" ", text), _RUN_TOGETHER.sub(r" \g<0> ", text))
+        return set(re.findall(r"[^\W\d_]+", " ".join(spellings).casefold()))
 
     def __str__(self) -> str:
         return excerpt(self.heading) if self.heading else f"column {self.place + 1}"
@@ -61,6 +65,9 @@ class Table:
 
     def named(self, words: set[str]) -> list[Column]:
         return [column for column in self.columns if column.words & words]
+
+    def holds_numbers(self, column: Column) -> bool:
+        return any(_count_numbers(row.cells[column.place :][:1]) for row in self.rows)
 
     def numbers(self, column: Column, *, blanks: bool = False) -> np.ndarray:
         """The column's values. With `blanks`, a cell without a value gives NaN."""
@@ -93,11 +100,7 @@ class Table:
 def read_table(path: str | Path) -> Table:
     """Read a table of numbers, passing over titles, comments, rules and empty rows."""
     path = Path(path)
-    lines = {
-        number: line
-        for number, line in enumerate(read_text(path).split("\n"), start=1)
-        if not _DECORATION.fullmatch(line)
-    }
+    lines = {number: line for number, line in _lines(path) if not _DECORATION.fullmatch(line)}
     content = {number: line for number, line in lines.items() if not _COMMENT.match(line)}
     sample = list(content.values())[-50:]
     separator = max(
@@ -116,12 +119,8 @@ def read_table(path: str | Path) -> Table:
     _check_widths(rows, len(headings) or width, separator, path)
     _check_decimal_marks(rows, path)
 
-    columns = [
-        Column(place, heading)
-        for place, heading in enumerate(headings or [""] * width)
-        if heading or _count_numbers([cell for row in rows for cell in row.cells[place:][:1]])
-    ]
-    return Table(path, columns, rows)
+    table = Table(path, [Column(*item) for item in enumerate(headings or [""] * width)], rows)
+    return replace(table, columns=[c for c in table.columns if c.heading or table.holds_numbers(c)])
 
 
 def write_csv(path: str | Path, columns: Mapping[str, ArrayLike]) -> None:
@@ -143,6 +142,20 @@ def _as_text_cell(text: str) -> str:
     if text.startswith(("=", "+", "-", "@", "\t", "\r")):
         text = "'" + text  # A spreadsheet would run it as a formula.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\n\r]', text) else text
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Numbered lines. A quoted cell with line breaks in it stays on the line where it begins."""
+    numbered = enumerate(read_text(path).split("\n"), start=1)
+    for number, line in numbered:
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not _COMMENT.match(line):
+            for _, rest in numbered:
+                line += " " + rest
+                if rest.count('"') % 2:
+                    break
+            else:
+                raise line_error(path, number, "a quote is never closed; was the file cut short?")
+        yield number, line
 
 
 def _split(line: str, separator: str | None) -> list[str]:
