@@ -1,3 +1,48 @@
-"""Shaped-beam aperture synthesis in JAX."""
+"""Shaped-beam aperture synthesis in JAX.
+
+Lengths are in wavelengths and angles in degrees. The subpackages `sweep`, `reflectors`,
+`fullwave`, `io` and `plots` load when they are first used.
+"""
+
+import importlib
+from types import ModuleType
+
+from jaxaperture import tapers
+from jaxaperture.apertures import Aperture, CircularAperture, CylindricalAperture
+from jaxaperture.fields import ApertureField
+from jaxaperture.goals import Goal, Mask, Scores, score, score_samples, smooth_score
+from jaxaperture.radiation import Pattern, radiate
+from jaxaperture.synthesis import synthesize
+from jaxaperture.targets import CosecantSquared, FlatTop, Isoflux, TableTarget, Target
+from jaxaperture.validation import InputError
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Aperture",
+    "ApertureField",
+    "CircularAperture",
+    "CosecantSquared",
+    "CylindricalAperture",
+    "FlatTop",
+    "Goal",
+    "InputError",
+    "Isoflux",
+    "Mask",
+    "Pattern",
+    "Scores",
+    "TableTarget",
+    "Target",
+    "radiate",
+    "score",
+    "score_samples",
+    "smooth_score",
+    "synthesize",
+    "tapers",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("optimize", "sweep", "reflectors", "fullwave", "io", "plots"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

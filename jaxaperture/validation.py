@@ -55,6 +55,19 @@ def finite(key: str, value: Any) -> Rule:
     return Rule(key, value, abs(value) < np.inf, "be a finite number")
 
 
+def table_rules(key: str, points: Any, **columns: Any) -> list[Rule]:
+    """The rules for finite columns tabulated at strictly rising `points`."""
+    if np.ndim(points) != 1 or np.size(points) < 2:
+        raise InputError("must be a list of at least two numbers", key)
+    for name, column in columns.items():
+        if np.shape(column) != np.shape(points):
+            raise InputError(f"must have one value for each {key}", name)
+    return [
+        *(finite(name, column) for name, column in {key: points, **columns}.items()),
+        Rule(key, points[1:], points[1:] > points[:-1], "rise from each row to the next"),
+    ]
+
+
 def enforce(rules: Iterable[Rule]) -> None:
     """Raise `InputError` for the first rule that concrete values break."""
     for key, value, holds, requirement in rules:
@@ -83,3 +96,12 @@ class Checked(eqx.Module):
 
     def __check_init__(self) -> None:
         enforce(self.rules())
+
+
+def require_type(**arguments: tuple[Any, type]) -> None:
+    """Catch swapped arguments, and classes passed in place of their instances."""
+    for key, (value, expected) in arguments.items():
+        if not isinstance(value, expected):
+            mend = f"; call it, as in {value.__name__}()" if hasattr(value, "__name__") else ""
+            found = type(value).__name__
+            raise InputError(f"must be of type {expected.__name__}, not {found}{mend}", key)

@@ -1,0 +1,167 @@
+"""The aperture field: what synthesis and optimisation produce, and radiation and shaping use."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxaperture.apertures import Aperture
+from jaxaperture.mesh import as_breakpoints, build_mesh
+from jaxaperture.numerics.quadrature import Panels
+from jaxaperture.numerics.splines import cubic_spline
+from jaxaperture.numerics.tracing import compiled
+from jaxaperture.tapers import Table
+from jaxaperture.validation import InputError, all_hold, as_real, enforce, table_rules
+
+_LEAST_ROWS = 1200
+_ROWS_PER_WAVELENGTH = 4
+
+
+class NodeValues(eqx.Module):
+    """A field at the nodes of its mesh."""
+
+    amplitude: Float[Array, "panels order"]
+    enclosed_power: Float[Array, "panels order"]
+    direction: Float[Array, "panels order"]
+    direction_integral: Float[Array, "panels order"]
+    """∫ u dξ, which is the delay in units of half the aperture's size."""
+
+
+class ApertureField(eqx.Module):
+    """Amplitude and phase across an aperture. Its methods take any array of ξ.
+
+    `synthesize`, the optimisers, `from_functions` and `from_samples` make one.
+    """
+
+    aperture: Aperture
+    _breakpoints: Float[Array, " breakpoints"]
+    _mesh: Panels
+    _nodes: NodeValues
+
+    @classmethod
+    def from_functions(
+        cls,
+        aperture: Aperture,
+        amplitude: Callable[[Array], Array],
+        direction: Callable[[Array], Array],
+        *,
+        breakpoints: Any = (),
+    ) -> Self:
+        """The field with this amplitude and ray direction u, both functions of ξ."""
+        breakpoints = as_breakpoints(breakpoints)
+        mesh = build_mesh(aperture, breakpoints)
+        amplitudes, directions = (
+            jnp.broadcast_to(jnp.asarray(function(mesh.nodes), float), mesh.nodes.shape)
+            for function in (amplitude, direction)
+        )
+        nodes = collocate(aperture, mesh, amplitudes, lambda _: directions)
+        return cls(aperture, breakpoints, mesh, nodes)
+
+    @classmethod
+    def from_samples(
+        cls, aperture: Aperture, xi: ArrayLike, amplitude: ArrayLike, phase_deg: ArrayLike
+    ) -> "ApertureField":
+        """The field that cubic splines give through the columns of an `aperture.csv`."""
+        taper, phase_deg = Table(xi, amplitude), as_real(phase_deg)
+        enforce([*table_rules("xi", taper.xi, phase_deg=phase_deg), *taper.rules_on(aperture)])
+        return _from_samples(aperture, taper, phase_deg)
+
+    def amplitude(self, xi: ArrayLike) -> Array:
+        """√G."""
+        return _interpolate(self._mesh, self._nodes.amplitude, as_real(xi), 0.0, np.inf)
+
+    def enclosed_power(self, xi: ArrayLike) -> Array:
+        """g, the share of the aperture's power between its lower edge and ξ."""
+        return _interpolate(self._mesh, self._nodes.enclosed_power, as_real(xi), 0.0, 1.0)
+
+    def direction(self, xi: ArrayLike) -> Array:
+        """u, the component along the aperture of the ray that leaves ξ."""
+        return _interpolate(self._mesh, self._nodes.direction, as_real(xi), -np.inf, np.inf)
+
+    def delay(self, xi: ArrayLike) -> Array:
+        """−ψ/k: the path in wavelengths by which ξ lags the lower edge."""
+        return self._integral(xi) * (self.aperture.size / 2)
+
+    def phase_deg(self, xi: ArrayLike) -> Array:
+        """ψ, unwrapped, and 0 at the lower edge."""
+        return self._integral(xi) * (-180 * self.aperture.size)
+
+    def breakpoints(self) -> Array:
+        """The ξ at which the field may not be smooth. Some can lie outside the aperture."""
+        return self._breakpoints
+
+    def sample_points(self) -> np.ndarray:
+        """Rising ξ, dense enough that `from_samples` gives this field back."""
+        edges = np.asarray(self._mesh.edges, float)
+        edges = edges[np.append(np.diff(edges) > 1e-8, True)]
+        edges[0] = self.aperture.lower_edge
+        density = max(_LEAST_ROWS / 2, _ROWS_PER_WAVELENGTH * float(self.aperture.size))
+        counts = np.maximum(np.ceil(density * np.diff(edges)), _LEAST_ROWS // (2 * edges.size))
+        pieces = map(np.linspace, edges[:-1], edges[1:], counts.astype(int) + 1)
+        return np.concatenate([edges[:1], *(piece[1:] for piece in pieces)])
+
+    def at_frequency(self, ratio: ArrayLike) -> "ApertureField":
+        """The field of the same antenna at `ratio` times the frequency: a true delay."""
+        return _move(self, self.aperture.scaled(ratio))
+
+    def mirrored(self) -> "ApertureField":
+        """A cylindrical field turned upside down and conjugated, which keeps its pattern."""
+        if self.aperture.axis_start != -1:
+            raise InputError("only a cylindrical aperture's field can be mirrored")
+        nodes, whole = self._nodes, self._mesh.integral(self._nodes.direction)
+        flipped = NodeValues(
+            jnp.flip(nodes.amplitude),
+            1 - jnp.flip(nodes.enclosed_power),
+            jnp.flip(nodes.direction),
+            whole - jnp.flip(nodes.direction_integral),
+        )
+        mesh = Panels(-jnp.flip(self._mesh.edges), self._mesh.order)
+        return ApertureField(self.aperture, -jnp.flip(self._breakpoints), mesh, flipped)
+
+    def _integral(self, xi: ArrayLike) -> Array:
+        values = self._nodes.direction_integral
+        return _interpolate(self._mesh, values, as_real(xi), -np.inf, np.inf)
+
+
+def collocate(
+    aperture: Aperture, mesh: Panels, amplitude: Array, ray_map: Callable[[Array], Array]
+) -> NodeValues:
+    """Integrate the power, map it to directions, and integrate those, all on one mesh."""
+    density = amplitude**2 * aperture.weight(mesh.nodes)
+    enclosed = jnp.clip(mesh.running_integral(density) / mesh.integral(density), 0, 1)
+    direction = ray_map(enclosed)
+    return NodeValues(amplitude, enclosed, direction, mesh.running_integral(direction))
+
+
+@compiled
+def _interpolate(mesh: Panels, values: Array, xi: Array, least: float, most: float) -> Array:
+    inside = (xi >= mesh.edges[0] - 1e-6) & (xi <= 1 + 1e-6)
+    value = mesh.interpolate(values, xi)
+    value = jnp.where(value < least, least, jnp.where(value > most, most, value))
+    return jnp.where(inside, value, jnp.nan)
+
+
+@compiled
+def _from_samples(aperture: Aperture, taper: Table, phase_deg: Array) -> ApertureField:
+    integral = cubic_spline(taper.xi, phase_deg / (-180 * aperture.size))
+    validity = jnp.where(all_hold([*taper.rules(), *taper.rules_on(aperture)]), 1, jnp.nan)
+    return ApertureField.from_functions(
+        aperture,
+        lambda xi: validity * taper.amplitude(xi, aperture),
+        integral.derivative,
+        breakpoints=taper.breakpoints(aperture),
+    )
+
+
+@compiled
+def _move(field: ApertureField, aperture: Aperture) -> ApertureField:
+    """The same amplitudes and directions on an aperture of another size."""
+    if aperture.max_size == field.aperture.max_size:
+        return dataclasses.replace(field, aperture=aperture)
+    return ApertureField.from_functions(
+        aperture, field.amplitude, field.direction, breakpoints=field.breakpoints()
+    )

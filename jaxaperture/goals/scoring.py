@@ -1,0 +1,126 @@
+"""The scores that are reported: true extrema over angle, and the worst over the band."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxaperture.fields import ApertureField
+from jaxaperture.goals.goal import Goal, Scores
+from jaxaperture.kernel import Kernel
+from jaxaperture.numerics.extrema import maxima
+from jaxaperture.numerics.tracing import compiled
+from jaxaperture.radiation import SAMPLES_PER_LOBE, FarField, shared_kernel
+from jaxaperture.targets import Target
+from jaxaperture.validation import all_hold, require_type
+
+CHECKED_PER_CYCLE = 4.0
+_PEAK, _ABOVE, _BELOW, _FIRST_REGION = range(4)
+_NO_LIMIT_DB = 1e4
+
+
+def score(field: ApertureField, target: Target, goal: Goal | None = None) -> Scores:
+    """The field's scores against the target, as true extrema good to 0.02 dB.
+
+    They are differentiable wherever each extremum is unique; `smooth_score` is smooth everywhere.
+    """
+    field, goal, ratios = prepare(field, target, goal, CHECKED_PER_CYCLE)
+    return _score(field, shared_kernel(field.aperture), target, goal, ratios)
+
+
+def prepare(
+    field: ApertureField, target: Target, goal: Goal | None, per_cycle: float
+) -> tuple[ApertureField, Goal, np.ndarray]:
+    """The field at the top of the band, the resolved goal, and the frequencies relative to it."""
+    goal = Goal() if goal is None else goal
+    require_type(field=(field, ApertureField), target=(target, Target), goal=(goal, Goal))
+    ratios = goal.frequency_ratios(field.aperture.max_size, per_cycle)
+    highest = field.at_frequency(ratios[-1]) if goal.bandwidth else field
+    return highest, goal.resolved(field.aperture, target), ratios / ratios[-1]
+
+
+def over_band(
+    field: ApertureField, kernel: Kernel, ratios: Array, measure: Callable[[FarField], Any]
+) -> Any:
+    """Whatever `measure` returns, stacked over the frequencies."""
+    return jax.lax.map(lambda r: measure(FarField.of(field.at_frequency(r), kernel)), ratios)
+
+
+def search_grid(field: ApertureField) -> np.ndarray:
+    return np.linspace(0, 180, math.ceil(SAMPLES_PER_LOBE * math.pi * field.aperture.max_span))
+
+
+def void_if_invalid(scores: Scores, target: Target, goal: Goal) -> Scores:
+    valid = all_hold([*goal.rules(), *goal.rules_on(target), *target.rules()])
+    valid &= ~jnp.isnan(scores.ripple_db)
+    return jax.tree.map(lambda value: jnp.where(valid, value, jnp.nan), scores)
+
+
+@compiled
+def _score(
+    field: ApertureField, kernel: Kernel, target: Target, goal: Goal, ratios: Array
+) -> Scores:
+    grid = jnp.asarray(search_grid(field))
+    band = over_band(field, kernel, ratios, lambda far: _extrema(far, grid, target, goal))
+    middle = ratios.size // 2
+    worst = Scores(
+        jnp.max(band.ripple_db),
+        jnp.max(band.sidelobe_db),
+        jnp.min(band.gain_margin_db),
+        band.peak_directivity_dbi[middle],
+        band.peak_theta_deg[middle],
+    )
+    if goal.mask is not None:
+        tightest = jnp.argmin(band.mask_margin_db)
+        margin, angle = band.mask_margin_db[tightest], band.mask_theta_deg[tightest]
+        worst = dataclasses.replace(worst, mask_margin_db=margin, mask_theta_deg=angle)
+    return void_if_invalid(worst, target, goal)
+
+
+def _extrema(far: FarField, grid: Array, target: Target, goal: Goal) -> Scores:
+    """Every score is the maximum of one row: ±(directivity − a reference) on an interval."""
+    mask, sphere = goal.mask, (0.0, 180.0)
+    intervals = [sphere, goal.coverage, goal.coverage, *goal.sidelobe_regions]
+    regions = slice(_FIRST_REGION, len(intervals))
+    intervals += [] if mask is None else [sphere, sphere]
+
+    def rows(theta: Array, dbi: Array) -> Array:
+        values = [dbi[_PEAK], dbi[_ABOVE] - target.held_ideal_dbi(theta[_ABOVE])]
+        values += [target.held_ideal_dbi(theta[_BELOW]) - dbi[_BELOW], *dbi[regions]]
+        if mask is not None:
+            values += [
+                mask.limits_dbi(theta[-2])[0] - dbi[-2],
+                dbi[-1] - mask.limits_dbi(theta[-1])[1],
+            ]
+        return jnp.maximum(jnp.stack(values), -_NO_LIMIT_DB)
+
+    def everywhere(theta: Array) -> Array:
+        shape = (len(intervals), theta.size)
+        return rows(jnp.broadcast_to(theta, shape), jnp.broadcast_to(far.dbi(theta), shape))
+
+    highest, where = maxima(
+        lambda theta: rows(theta, far.dbi(theta)),
+        grid,
+        everywhere(grid),
+        jnp.asarray(intervals, float),
+        candidates=max(16, math.ceil(far.aperture.max_size / 2)),
+    )
+    scores = Scores(
+        ripple_db=highest[_ABOVE] + highest[_BELOW],
+        sidelobe_db=jnp.max(highest[regions], initial=-jnp.inf) - target.peak_ideal_dbi(),
+        gain_margin_db=-highest[_BELOW],
+        peak_directivity_dbi=highest[_PEAK],
+        peak_theta_deg=where[_PEAK],
+    )
+    if mask is None:
+        return scores
+    # A mask's corners and steps can be worse than any lobe.
+    breaches = jnp.append(highest[-2:], jnp.max(everywhere(mask.theta_deg)[-2:], axis=0))
+    worst = jnp.argmax(breaches)
+    angle = jnp.append(where[-2:], mask.theta_deg)[worst]
+    return dataclasses.replace(scores, mask_margin_db=-breaches[worst], mask_theta_deg=angle)
