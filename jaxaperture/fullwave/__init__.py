@@ -1,0 +1,17 @@
+"""Full-wave checks of metal bodies of revolution: the method of moments and physical optics."""
+
+from jaxaperture.fullwave.moments import solve_moments
+from jaxaperture.fullwave.physical_optics import solve_physical_optics
+from jaxaperture.fullwave.sampling import Sampling
+from jaxaperture.fullwave.solution import Solution
+from jaxaperture.fullwave.sources import Dipole, PlacedFeed, PlaneWave
+
+__all__ = [
+    "Dipole",
+    "PlacedFeed",
+    "PlaneWave",
+    "Sampling",
+    "Solution",
+    "solve_moments",
+    "solve_physical_optics",
+]

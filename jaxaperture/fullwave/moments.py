@@ -1,0 +1,118 @@
+"""The method of moments for perfectly conducting bodies of revolution."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxaperture.fullwave import profiles as outlines
+from jaxaperture.fullwave.basis import DEGREE, connection, currents_and_charge
+from jaxaperture.fullwave.matrix import GAUSS_NODES, GAUSS_WEIGHTS, impedance_matrix
+from jaxaperture.fullwave.mesh import build_mesh
+from jaxaperture.fullwave.profiles import Profiles
+from jaxaperture.fullwave.rings import Rings
+from jaxaperture.fullwave.solution import Solution
+from jaxaperture.fullwave.sources import (
+    PlaneWave,
+    PointSource,
+    as_point_source,
+    choose_degree,
+    expand,
+)
+from jaxaperture.fullwave.spherical_waves import SphericalWaves, power_scale
+from jaxaperture.numerics.memory import available_bytes
+from jaxaperture.numerics.tracing import any_traced
+from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.validation import InputError, enforce, positive
+
+# The matrix, its copy on the device, the factors, and one temporary.
+MATRIX_COPIES = 4
+
+
+def solve_moments(
+    profiles: Profiles,
+    source: Feed | PointSource | PlaneWave,
+    *,
+    refinement: float = 1.0,
+    max_memory_gb: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Solution:
+    """Solve for the currents on thin or closed metal bodies of revolution.
+
+    The work is done in float64, whatever JAX's setting. It cannot be traced or differentiated.
+
+    Args:
+        profiles: Arrays of shape (n, 2), rho and z in wavelengths. The surface is the smooth
+            curve through the points, with a corner wherever they turn by more than 20°.
+            Profiles that share an end point are joined there.
+        source: A feed (at the origin, facing +z), a `PlacedFeed`, a `Dipole` or a `PlaneWave`.
+        refinement: Elements per wavelength on smooth metal; 2 halves every element.
+        max_memory_gb: Refuse a matrix that needs more. The default is the memory now free.
+        progress: Called with (done, total) as the matrix fills.
+    """
+    if any_traced(profiles, source):
+        raise InputError(
+            "the method of moments cannot be traced or differentiated; use solve_physical_optics"
+        )
+    enforce([outlines.refinement_rule(refinement)])
+    if max_memory_gb is not None:
+        enforce([positive("max_memory_gb", max_memory_gb)])
+    metal = outlines.checked(profiles)
+    source = source if isinstance(source, PlaneWave) else as_point_source(source)
+    order = source.azimuthal_order
+
+    def check_memory(elements: float) -> None:
+        _check_memory(int(elements * DEGREE * (order + 1)), max_memory_gb)
+
+    # Length alone gives a lower bound, which spares meshing a body given in the wrong units.
+    check_memory(refinement * sum(outlines.steps(points).sum() for points in metal))
+    with jax.enable_x64(True):
+        waves, fit, source_z = None, 1.0, None
+        if not isinstance(source, PlaneWave):
+            source_z = float(source.z)
+            waves, fit = expand(source, choose_degree(source, outlines.clearance(metal, source_z)))
+        mesh = build_mesh(metal, refinement=refinement, source_z=source_z)
+        check_memory(len(mesh))
+
+        elements = np.arange(len(mesh))
+        points = mesh.position(elements, GAUSS_NODES).reshape(-1, 2)
+        basis = currents_and_charge(mesh, order, elements, GAUSS_NODES)[:3] * GAUSS_WEIGHTS[:, None]
+        if isinstance(source, PlaneWave):
+            incident, mirrored = source.electric_field(points), None
+        else:
+            incident, mirrored = np.asarray(_incident_fields(waves, points))
+        voltages = np.einsum("cenf,cen->ef", basis, incident.reshape(basis.shape[:3]))
+        joins = connection(mesh, order)
+        matrix = impedance_matrix(mesh, order, joins, progress)
+        unknowns = np.asarray(jnp.linalg.solve(matrix, joins.T @ voltages.ravel()))
+    moments = np.einsum("cenf,ef->cen", basis, (joins @ unknowns).reshape(voltages.shape))
+    moments = moments.reshape(3, -1)
+    if not np.isfinite(moments).all():
+        raise InputError("give a singular matrix; look for metal that overlaps itself", "profiles")
+
+    if mirrored is None:
+        delivered = np.pi * np.vdot(moments, incident).real
+    else:
+        # By reciprocity, this is the work that the source does against the scattered field.
+        delivered = 1 - power_scale(order) * (moments * mirrored).sum().real
+    solution = Solution(Rings(points, moments, order), waves, delivered, fit, len(unknowns))
+    return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), solution)
+
+
+@jax.jit
+def _incident_fields(waves: SphericalWaves, points: jax.Array) -> jax.Array:
+    """The electric field of the source, and of the complex conjugate of its currents."""
+    return jnp.stack([waves.fields(points)[0], waves.conjugate_source().fields(points)[0]])
+
+
+def _check_memory(unknowns: int, max_memory_gb: float | None) -> None:
+    needed_gb = MATRIX_COPIES * 16 * unknowns**2 / 1e9
+    limit_gb = available_bytes() / 1e9 if max_memory_gb is None else max_memory_gb
+    if needed_gb > limit_gb:
+        raise InputError(
+            f"about {unknowns:,} unknowns need {needed_gb:.3g} GB, but {limit_gb:.3g} GB is "
+            f"{'free' if max_memory_gb is None else 'allowed'}; lower refinement, use physical "
+            "optics, or check that lengths are in wavelengths",
+            "max_memory_gb",
+        )

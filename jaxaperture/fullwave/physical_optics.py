@@ -1,0 +1,106 @@
+"""Physical optics for one reflector or two, differentiable in the profiles and the feed."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float
+
+from jaxaperture.fullwave import profiles as outlines
+from jaxaperture.fullwave.profiles import Profiles
+from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
+from jaxaperture.fullwave.sampling import Sampling, Surface, sample_surface
+from jaxaperture.fullwave.solution import Solution
+from jaxaperture.fullwave.sources import PointSource, as_point_source, expand
+from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.validation import InputError, is_traced
+
+
+def solve_physical_optics(
+    profiles: Profiles,
+    source: Feed | PointSource,
+    *,
+    bounces: int = 3,
+    sampling: Sampling | None = None,
+) -> Solution:
+    """Find the currents 2 n × H on smooth open reflectors.
+
+    Args:
+        profiles: The main reflector alone, or the subreflector and then the main reflector:
+            arrays of shape (n, 2), rho and z in wavelengths.
+        source: A feed (at the origin, facing +z), a `PlacedFeed` or a `Dipole`.
+        bounces: How many reflections to follow between two reflectors. With 3 the wave goes
+            from the subreflector to the main reflector and back past the subreflector.
+        sampling: From `Sampling.fit`; needed under `jax.jit`, `jax.grad` and `jax.vmap`.
+            There, reflectors that have outgrown it give NaN.
+    """
+    if not isinstance(bounces, int) or not 2 <= bounces <= 50:
+        raise InputError(f"must be a whole number from 2 to 50, not {bounces!r}", "bounces")
+    arrays, source = outlines.as_list(profiles), as_point_source(source)
+    if sampling is None:
+        sampling = Sampling.fit(arrays, source)
+    if len(sampling.rings) != len(arrays):
+        raise InputError("was fitted to a different number of profiles", "sampling")
+    solution = _solve([jnp.asarray(one, dtype=float) for one in arrays], source, sampling, bounces)
+    if not is_traced(solution.delivered_power) and jnp.isnan(solution.delivered_power):
+        outlines.checked(arrays)
+        raise InputError(
+            "does not suit these reflectors; fit it again, or leave it out", "sampling"
+        )
+    return solution
+
+
+@partial(jax.jit, static_argnames=("sampling", "bounces"))
+def _solve(
+    profiles: list[Array], source: PointSource, sampling: Sampling, bounces: int
+) -> Solution:
+    order = source.azimuthal_order
+    surfaces = list(map(sample_surface, profiles, sampling.rings))
+    points = jnp.concatenate([surface[0] for surface in surfaces])
+    waves, fit = expand(source, sampling.feed_degree)
+    feed_point = jnp.stack([0.0, source.z])[None]
+    incident = jnp.split(waves.fields(points)[1], [sampling.rings[0]], axis=1)
+    moments = [
+        _currents(surface, _lit_side(surface, feed_point), field)
+        for surface, field in zip(surfaces, incident, strict=False)
+    ]
+    if len(surfaces) == 2:
+        moments = _reflect(surfaces, moments, order, sampling.azimuth_nodes, bounces)
+
+    # A factor, not a `where`, so that gradients are NaN too.
+    one = jnp.where(sampling.serves(jax.lax.stop_gradient(surfaces), source.z), 1.0, jnp.nan)
+    rings = Rings(points, jnp.concatenate(moments, axis=1) * one, order)
+    return Solution(rings, waves, one, fit, len(points))
+
+
+def _reflect(
+    surfaces: list[Surface], direct: list[Array], order: int, azimuth_nodes: int, bounces: int
+) -> list[Array]:
+    """Pass the wave to and fro; `direct` holds the currents that the feed induces by itself."""
+    points = [surface[0] for surface in surfaces]
+    kernels = coupling(points[0], points[1], order, azimuth_nodes)
+    kernels_onto = kernels, kernels.swapaxes(1, 2)
+    moments = list(direct)
+    for bounce in range(1, bounces):
+        lit, other = bounce % 2, 1 - bounce % 2
+        rings = Rings(points[other], moments[other], order)
+        field = magnetic_field(rings, points[lit], kernels_onto[lit])
+        side = _lit_side(surfaces[lit], points[other])
+        moments[lit] = direct[lit] + _currents(surfaces[lit], side, field)
+    return moments
+
+
+def _lit_side(surface: Surface, lamps: Float[Array, "lamps 2"]) -> Float[Array, ""]:
+    """+1 if the lamps lie mostly to the left of the profile, as it is drawn, and else -1."""
+    points, elements = jax.lax.stop_gradient(surface)
+    towards = jax.lax.stop_gradient(lamps)[None] - points[:, None]
+    leftwards = elements[:, :1] * towards[..., 1] - elements[:, 1:] * towards[..., 0]
+    return jnp.sign((leftwards / (towards**2).sum(-1)).sum())
+
+
+def _currents(surface: Surface, side: Array, field: Complex[Array, "3 n"]) -> Complex[Array, "3 n"]:
+    """The ring moments of 2 n × H."""
+    points, elements = surface
+    along_rho, along_z = elements.T
+    moments = [along_rho * field[1], along_rho * field[0] + along_z * field[2], along_z * field[1]]
+    return -2 * side * points[None, :, 0] * jnp.stack(moments)

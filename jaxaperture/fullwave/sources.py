@@ -1,0 +1,131 @@
+"""What lights the metal: a feed, a dipole on the axis, or a plane wave along it."""
+
+from functools import partial
+from typing import Any, Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxaperture.fullwave.spherical_waves import SphericalWaves, hemisphere_rule, power_scale
+from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.validation import Checked, InputError, Rule, as_real, finite
+
+LARGEST_DEGREE = 256
+# A feed's expansion stops once this part of its power is left, and must keep at least LEAST_FIT.
+NEGLIGIBLE_POWER = 1e-7
+LEAST_FIT = 0.97
+
+
+class PlaneWave(eqx.Module):
+    """A wave of unit amplitude that travels along +z, polarised along x."""
+
+    azimuthal_order: int = eqx.field(static=True, default=1, init=False)
+
+    def electric_field(self, points: Float[np.ndarray, "n 2"]) -> Complex[np.ndarray, "3 n"]:
+        return np.outer([1, 1, 0], np.exp(-2j * np.pi * points[:, 1]))
+
+
+class Dipole(Checked):
+    """A short electric dipole at the height `z` on the axis, pointing `along` "z" or "x"."""
+
+    z: Any = eqx.field(converter=as_real, default=0.0)
+    along: Literal["z", "x"] = eqx.field(static=True, default="z", kw_only=True)
+
+    def rules(self) -> list[Rule]:
+        return [finite("z", self.z), Rule("along", None, self.along in ("z", "x"), 'be "z" or "x"')]
+
+    @property
+    def azimuthal_order(self) -> int:
+        return int(self.along == "x")
+
+    def pattern(self, theta: Float[Array, " n"]) -> Complex[Array, "2 n"]:
+        """The far field about the dipole's own position."""
+        one = jnp.ones_like(theta)
+        parts = [jnp.cos(theta), one] if self.along == "x" else [-jnp.sin(theta), 0 * one]
+        return -1j * jnp.stack(parts)
+
+
+class PlacedFeed(Checked):
+    """A feed moved to the height `z` on the axis, `facing` "+z" or "-z"."""
+
+    feed: Feed
+    z: Any = eqx.field(converter=as_real, default=0.0)
+    facing: Literal["+z", "-z"] = eqx.field(static=True, default="+z", kw_only=True)
+
+    def rules(self) -> list[Rule]:
+        return [
+            Rule("feed", None, isinstance(self.feed, Feed), "be a jaxaperture.reflectors.Feed"),
+            finite("z", self.z),
+            Rule("facing", None, self.facing in ("+z", "-z"), 'be "+z" or "-z"'),
+        ]
+
+    @property
+    def azimuthal_order(self) -> int:
+        return self.feed.azimuthal_order
+
+    def pattern(self, theta: Float[Array, " n"]) -> Complex[Array, "2 n"]:
+        """The far field about the feed's own position."""
+        if self.facing == "+z":
+            return jnp.stack(self.feed.far_field(jnp.rad2deg(theta))) + 0j
+        e_theta, e_phi = self.feed.far_field(180 - jnp.rad2deg(theta))
+        return jnp.stack([-e_theta, e_phi]) + 0j
+
+
+PointSource = Dipole | PlacedFeed
+
+
+def as_point_source(source: Any) -> PointSource:
+    if isinstance(source, Feed):
+        return PlacedFeed(source)
+    if not isinstance(source, PointSource):
+        raise InputError(
+            "must be a Feed, a PlacedFeed or a Dipole (or, for moments, a PlaneWave), "
+            f"not {type(source).__name__}",
+            "source",
+        )
+    return source
+
+
+@partial(jax.jit, static_argnames="degree")
+def expand(source: PointSource, degree: int) -> tuple[SphericalWaves, Float[Array, ""]]:
+    """The source as spherical waves of unit power, and the part of its pattern that they keep."""
+    theta, weights = map(jnp.asarray, hemisphere_rule(2 * degree + 64))
+    pattern, order = source.pattern(theta), source.azimuthal_order
+    weighted = pattern * weights[None]
+    waves = SphericalWaves.fit(weighted, theta, order=order, degree=degree, z=source.z)
+    kept, whole = waves.power_by_degree().sum(), power_scale(order) * jnp.vdot(pattern, weighted)
+    scale = 1 / jnp.sqrt(kept)
+    return SphericalWaves(waves.tm * scale, waves.te * scale, source.z, order), kept / whole.real
+
+
+def highest_degree(clearance: Any) -> Any:
+    """Waves above this degree are evanescent, and huge, at the distance `clearance`."""
+    return 2 * np.pi * clearance + 1
+
+
+def choose_degree(source: PointSource, clearance: float) -> int:
+    """Enough waves to draw the pattern, from a source that fits within `clearance`."""
+    if clearance < 1e-3:
+        raise InputError(
+            f"lies on the metal at z = {float(source.z):g}; move it 0.001 wavelength or more away",
+            "source",
+        )
+    if isinstance(source, Dipole):
+        return 1
+    waves, fit = expand(source, LARGEST_DEGREE)
+    kept = np.cumsum(np.asarray(waves.power_by_degree(), dtype=float))
+    if not np.isfinite(kept[-1]):
+        raise InputError("has a far field that is zero everywhere, or not finite", "source")
+    enough = int(np.argmax(kept >= kept[-1] * (1 - NEGLIGIBLE_POWER))) + 1
+    degree = min(enough, int(highest_degree(clearance)))
+    if kept[degree - 1] * fit < LEAST_FIT:
+        needed = np.searchsorted(kept * float(fit), LEAST_FIT) / (2 * np.pi)
+        raise InputError(
+            f"a feed with this pattern is at least {needed:.2g} wavelengths in radius, but metal "
+            f"lies {clearance:.2g} from it; move the reflectors away, or use a broader feed",
+            "source",
+        )
+    return degree

@@ -1,0 +1,66 @@
+"""Bodies, and series solutions for them that share no code with the solver."""
+
+import numpy as np
+from scipy.special import legendre_p_all, spherical_jn, spherical_yn
+
+K = 2 * np.pi
+
+
+def sphere(radius, count=401):
+    angle = np.linspace(0, np.pi, count)
+    return radius * np.column_stack([np.sin(angle), np.cos(angle)])
+
+
+def paraboloid(diameter, focal_length, count=201):
+    """Focus at the origin, opening towards +z."""
+    rho = np.linspace(0, diameter / 2, count)
+    return np.column_stack([rho, rho**2 / (4 * focal_length) - focal_length])
+
+
+def cassegrain(diameter, focal_length, sub_diameter, eccentricity, count=201):
+    """The hyperboloid and the paraboloid of a classical antenna fed from the origin."""
+    rim = 2 * np.arctan(diameter / (4 * focal_length))
+    angle = np.linspace(0, rim, count)
+    distance = 1 / (1 + eccentricity * np.cos(angle))
+    scale = sub_diameter / 2 / (distance[-1] * np.sin(rim))
+    focus = 2 * scale * eccentricity / (eccentricity**2 - 1)
+    sub = scale * distance[:, None] * np.column_stack([np.sin(angle), -np.cos(angle)])
+    shift = np.array([0, focus])
+    return sub + shift, paraboloid(diameter, focal_length, count) + shift
+
+
+def db(field):
+    return 20 * np.log10(np.abs(field))
+
+
+def _bessel_and_hankel(n, x, riccati_slope=False):
+    j, y = spherical_jn(n, x), spherical_yn(n, x)
+    if riccati_slope:
+        j, y = j + x * spherical_jn(n, x, True), y + x * spherical_yn(n, x, True)
+    return j, j - 1j * y
+
+
+def _angular(n, theta):
+    cosine, sine = np.cos(theta), np.sin(theta)
+    _, pi, second = legendre_p_all(n[-1], cosine, diff_n=2)[:, 1:]
+    return pi, cosine * pi - sine**2 * second
+
+
+def mie(ka, theta_deg):
+    """The E- and H-plane fields of a conducting sphere, whose squares are cross-sections in λ²."""
+    n = np.arange(1, int(ka + 4 * ka ** (1 / 3) + 8))
+    a = np.divide(*_bessel_and_hankel(n, ka, riccati_slope=True))
+    b = np.divide(*_bessel_and_hankel(n, ka))
+    pi, tau = _angular(n, np.radians(theta_deg))
+    weight = -1j * (2 * n + 1) / (n * (n + 1)) * np.sqrt(4 * np.pi) / K
+    return (weight * a) @ tau + (weight * b) @ pi, (weight * a) @ pi + (weight * b) @ tau
+
+
+def radial_dipole(radius, height, theta_deg):
+    """The far field of a radial dipole over a sphere; alone, its size would be sin(theta)."""
+    n = np.arange(1, int(K * height + 4 * (K * height) ** (1 / 3) + 10))
+    j, h = _bessel_and_hankel(n, K * height)
+    reflection = np.divide(*_bessel_and_hankel(n, K * radius, riccati_slope=True))
+    theta = np.radians(theta_deg)
+    weight = (2 * n + 1) * 1j ** (n - 1) * (j - reflection * h) / (K * height)
+    return weight @ _angular(n, theta)[0] * np.sin(theta)
