@@ -1,0 +1,1 @@
+"""The source thesis's tables and studies, recomputed for `jaxaperture reproduce`."""
