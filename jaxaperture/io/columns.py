@@ -23,8 +23,8 @@ AMPLITUDE = {"amplitude", "amp", "magnitude", "mag", "field"}
 NORMALIZED = {"normalize", "normalized", "normalised", "norm", "relative", "rel", "dbc", "dbr"}
 LEVEL = DECIBELS | GAIN | VOLTS | WATTS | AMPLITUDE | {"level", "power", "linear"}
 
-_ANGLE = {"angle", "angulo", "ângulo", "ángulo", "angolo", "winkel"}
-_DEGREES = {"deg", "degs", "degree", "degrees", "graus", "grados", "degrés"}
+_ANGLE = {"angle", "angulo", "angolo", "winkel"}
+_DEGREES = {"deg", "degs", "degree", "degrees", "graus", "grados", "degres"}
 _RADIANS = {"rad", "rads", "radian", "radians"}
 _OTHER_AXES = {"elevation", "elev", "el", "azimuth", "az", "sin", "cos", "u"}
 

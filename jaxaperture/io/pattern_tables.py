@@ -18,8 +18,7 @@ _E_THETA, _E_PHI = {"theta", "etheta", "θ", "eθ"}, {"phi", "ephi", "φ", "eφ"
 _ORTHOGONAL_PAIRS = (
     ({"co", "copol", "copolar"}, {"cross", "cx", "xpol", "crosspol", "crosspolar"}),
     (_E_THETA, _E_PHI),
-    ({"left", "lhcp"}, {"right", "rhcp"}),
-    ({"horiz", "horizontal"}, {"verti", "vertical"}),
+    ({"lhcp"}, {"rhcp"}),
 )
 _COMPONENTS = {word for pair in _ORTHOGONAL_PAIRS for names in pair for word in names}
 _FIELD_UNITS = columns.VOLTS | columns.WATTS | (columns.DECIBELS - columns.DBI - {"db"})

@@ -23,6 +23,7 @@ _DECORATION = re.compile(r"\s*(```.*|\"?sep=.\"?|[-=_*+:|,;\"\s]*)\s*", re.IGNOR
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|!|//)+")
 _UNIT = re.compile(r"[\[(].*[\])]|-*|°|º|(deg|rad|db|lin|norm)[a-z./]*|[kmg]?hz|m?[vw](/m)?", re.I)
 _NAME_WITH_BRACKETS = re.compile(r"(?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+")
+_COORDINATE = re.compile(r"^\W*(theta|θ|angle|xi|ξ)(?![a-z])", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _RUN_TOGETHER = re.compile(r"(?<!a)gain|total|theta|phi|[lr]hcp|normali[sz]ed?", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"(?:[^"]|"")*$')
@@ -44,7 +45,8 @@ class Column:
     @cached_property
     def words(self) -> set[str]:
         """The heading's words in lower case: "dB(GainTotal) []" gives db, gain, total and more."""
-        text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", self.heading))
+        text = unicodedata.normalize("NFKD", re.sub("[°º˚]", " deg ", self.heading))
+        text = "".join(letter for letter in text if not unicodedata.combining(letter))
         # HFSS appends a trace's fixed values, such as Phi='0deg', to its name.
         text = re.sub(r"\w+\s*=\s*('[^']*'|\S+)", " ", text)
         text = re.sub(r"\bd b", "db", text, flags=re.IGNORECASE)
@@ -107,15 +109,17 @@ def read_table(path: str | Path) -> Table:
         _SEPARATORS, key=lambda mark: sum(_count_numbers(_split(line, mark)) for line in sample)
     )
     rows = [Row(number, _split(line, separator)) for number, line in content.items()]
-    rows = _data_rows([row for row in rows if any(row.cells)], path)
+    rows = [row for row in rows if any(row.cells)]
+    start = _first_data_row(rows, path)
+    width = len(rows[start].cells)
 
-    above = [line for number, line in content.items() if number < rows[0].line]
-    comments = [
-        _COMMENT.sub("", line, 1) for number, line in lines.items() if number < rows[0].line
-    ]
-    width = len(rows[0].cells)
-    headings = _headings(above, separator, width) or _headings(comments, separator, width)
-    rows = [row for row in rows if row.cells != headings]
+    above = [_split_header(content[row.line], separator, width) for row in rows[:start]]
+    headings, start = _header(above)
+    if not headings:  # NumPy and gnuplot put the header in a comment.
+        comments = [line for number, line in lines.items() if number < rows[start].line]
+        above = [_split_header(_COMMENT.sub("", line, 1), separator, width) for line in comments]
+        headings, _ = _header([cells for cells in above if not _is_data(cells)])
+    rows = [row for row in rows[start:] if row.cells != headings and not _is_label(row.cells)]
     _check_widths(rows, len(headings) or width, separator, path)
     _check_decimal_marks(rows, path)
 
@@ -177,40 +181,35 @@ def _is_data(cells: list[str]) -> bool:
     return numbers >= 2 and (_count_numbers(filled[:1]) == 1 or 2 * numbers > len(filled))
 
 
-def _data_rows(rows: list[Row], path: Path) -> list[Row]:
-    """The rows from the first that holds numbers to the last, without a footer."""
+def _first_data_row(rows: list[Row], path: Path) -> int:
     start = next((index for index, row in enumerate(rows) if _is_data(row.cells)), None)
     if start is None:
         raise InputError(f"{path} holds no rows of numbers; a table needs two columns or more")
     # A first row with a bad or blank cell is data too, and must not pass for a title.
-    while start and len(rows[start - 1].cells) > 1 and _starts_table(rows[start - 1], rows[start]):
+    width = len(rows[start].cells)
+    while start and 1 < len(cells := rows[start - 1].cells) <= width and _count_numbers(cells):
         start -= 1
-    stop = len(rows)
-    while _is_footer(rows[stop - 1].cells):
-        stop -= 1
-    return rows[start:stop]
+    return start
 
 
-def _starts_table(row: Row, below: Row) -> bool:
-    return len(row.cells) <= len(below.cells) and _count_numbers(row.cells) > 0
-
-
-def _is_footer(cells: list[str]) -> bool:
+def _is_label(cells: list[str]) -> bool:
+    """Whether a row holds only a word or phrase, such as "Sidelobes" or "End of data"."""
     return not any(cells[1:]) and cells[0][:1].isalpha() and not _count_numbers(cells)
 
 
-def _headings(lines: list[str], separator: str | None, width: int) -> list[str]:
-    """The last of `lines` as headings, joined with the one before if it holds only units."""
-    rows = [_split_header(line, separator, width) for line in lines[-2:]]
-    if not rows or sum(map(bool, rows[-1])) < 2:
-        return []
-    names, units = rows[0], rows[-1]
-    if len(rows) == 2 and sum(map(bool, names)) > 1 and all(map(_UNIT.fullmatch, units)):
-        units = units + [""] * len(names)
-        return [
-            f"{name} {unit.strip('-')}".strip() for name, unit in zip(names, units, strict=False)
-        ]
-    return rows[-1]
+def _header(rows: list[list[str]]) -> tuple[list[str], int]:
+    """The headings among the rows above the numbers, and the index of the row after them."""
+    full = [index for index, cells in enumerate(rows) if sum(map(bool, cells)) > 1]
+    naming = [index for index in full if any(map(_COORDINATE.search, rows[index]))]
+    likely = naming or [index for index in full if not all(map(_UNIT.fullmatch, rows[index]))]
+    if not full:
+        return [], len(rows)
+    index = (likely or full)[-1]
+    names, below = rows[index], rows[index + 1 : index + 2]
+    if below and below[0] and _UNIT.fullmatch(below[0][0]):
+        units = (unit.strip("-") for unit in below[0] + [""] * len(names))
+        return [f"{name} {next(units)}".strip() for name in names], index + 2
+    return names, index + 1
 
 
 def _split_header(line: str, separator: str | None, width: int) -> list[str]:
@@ -233,7 +232,7 @@ def _check_widths(rows: list[Row], width: int, separator: str | None, path: Path
     for line, cells in rows:
         if _count_numbers(cells[width:]) or (separator is None and len(cells) < width):
             hint = "; with decimal commas, separate the columns by semicolons" * (separator == ",")
-            raise line_error(path, line, f"{len(cells)} cells where {width} are expected{hint}")
+            raise line_error(path, line, f"expected {width} cells, but found {len(cells)}{hint}")
     if len(rows) > 1 and len(rows[-1].cells) < min(width, *(len(row.cells) for row in rows[:-1])):
         raise line_error(path, rows[-1].line, "the last row is incomplete; was the file cut short?")
 

@@ -82,7 +82,7 @@ def parse_number(text: str) -> float | None:
     try:
         return float(text)
     except ValueError:
-        text = text.strip().translate(_PLAIN_SIGNS).replace("∞", "inf")
+        text = text.strip().rstrip("°º").translate(_PLAIN_SIGNS).replace("∞", "inf")
     if grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     if fortran := _EXPONENT_WITHOUT_E.fullmatch(text):

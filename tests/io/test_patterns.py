@@ -282,7 +282,7 @@ ROW = "0.1000000E+01 0.1000000E+01 0.1000000E+01 0.1000000E-18\n"
         ("a.ffd", "0 180 2\n0 0 1\nFrequencies 1e12\n" + ROW * 2, "line 3.*promises"),
         ("a.ffd", "0 180 2\n0 0 1\n" + ROW * 3, "line 5.*beyond"),
         ("a.csv", "len,theta_deg,gain_dbi\n1,0,5\n1,9,3\n2,0,6\n2,9,3\n", "several values"),
-        ("a.csv", "theta_deg,E gain dBi,H gain dBi\n0,5,5\n9,3,2\n", "`column`"),
+        ("a.csv", "Angle,Horizontal dBi,Vertical dBi\n0,5,5\n9,3,2\n", "`column`"),
     ],
 )
 def test_a_damaged_or_doubtful_file_is_refused(saved, name, text, message):
