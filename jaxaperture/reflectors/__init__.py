@@ -1,5 +1,24 @@
 """Dual reflectors that produce an aperture field, by geometrical optics."""
 
+from jaxaperture.reflectors.checks import Inspection, inspect
 from jaxaperture.reflectors.feeds import CoaxialFeed, CosineFeed, Feed, TableFeed
+from jaxaperture.reflectors.geometry import Geometry
+from jaxaperture.reflectors.layout import design
+from jaxaperture.reflectors.shaping import Antenna, Status, shape
+from jaxaperture.reflectors.tracing import Trace, trace
 
-__all__ = ["CoaxialFeed", "CosineFeed", "Feed", "TableFeed"]
+__all__ = [
+    "Antenna",
+    "CoaxialFeed",
+    "CosineFeed",
+    "Feed",
+    "Geometry",
+    "Inspection",
+    "Status",
+    "TableFeed",
+    "Trace",
+    "design",
+    "inspect",
+    "shape",
+    "trace",
+]

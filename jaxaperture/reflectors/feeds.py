@@ -9,7 +9,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxaperture.numerics.bessel import j0
-from jaxaperture.validation import Checked, InputError, Rule, as_real, positive
+from jaxaperture.numerics.splines import Cubic
+from jaxaperture.numerics.tracing import array_module, compiled
+from jaxaperture.validation import Checked, InputError, Rule, as_real, positive, table_rules
 
 FarField = tuple[Complex[Array, "..."], Complex[Array, "..."]]
 
@@ -27,6 +29,7 @@ class Feed(Checked):
     def far_field(self, theta_deg: ArrayLike) -> FarField:
         """(e_theta, e_phi) from 0° to 180°, on any scale."""
 
+    @compiled
     def intensity(self, theta_deg: ArrayLike) -> Float[Array, "..."]:
         """Power per solid angle, averaged round the axis, on the scale of `far_field`."""
         e_theta, e_phi = self.far_field(theta_deg)
@@ -58,6 +61,7 @@ class CosineFeed(Feed):
         """The q of cos^q θ."""
         return -abs(self.edge_taper_db) / (20 * jnp.log10(jnp.cos(jnp.deg2rad(self.edge_angle))))
 
+    @compiled
     def far_field(self, theta_deg: ArrayLike) -> FarField:
         cosine = jnp.cos(jnp.deg2rad(jnp.asarray(theta_deg)))
         in_front = cosine > 0
@@ -80,6 +84,7 @@ class CoaxialFeed(Feed):
             Rule("outer_radius", outer, outer > inner, "exceed inner_radius"),
         ]
 
+    @compiled
     def far_field(self, theta_deg: ArrayLike) -> FarField:
         theta = jnp.deg2rad(jnp.asarray(theta_deg))
         sine = jnp.sin(theta)
@@ -119,34 +124,32 @@ class TableFeed(Feed):
         if azimuthal_order not in (0, 1):
             raise InputError(f"must be 0 or 1, but is {azimuthal_order!r}", "azimuthal_order")
         self.azimuthal_order = int(azimuthal_order)
-        self.theta_deg = jnp.asarray(theta_deg, dtype=float)
-        self.e_theta = jnp.asarray(e_theta, dtype=complex)
+        xp = array_module(theta_deg, e_theta, e_phi)
+        self.theta_deg = xp.asarray(theta_deg, dtype=float)
+        self.e_theta = xp.asarray(e_theta, dtype=complex)
         if azimuthal_order == 0:
-            self.e_phi = jnp.zeros_like(self.e_theta)
+            self.e_phi = xp.zeros_like(self.e_theta)
         else:
-            self.e_phi = self.e_theta if e_phi is None else jnp.asarray(e_phi, dtype=complex)
-        if self.theta_deg.ndim != 1 or self.theta_deg.size < 4:
-            raise InputError("must be a list of at least 4 angles", "theta_deg")
-        if not self.theta_deg.shape == self.e_theta.shape == self.e_phi.shape:
-            raise InputError("e_theta and e_phi must each hold one value for every angle")
+            self.e_phi = self.e_theta if e_phi is None else xp.asarray(e_phi, dtype=complex)
 
     def rules(self) -> list[Rule]:
-        theta, size = self.theta_deg, jnp.abs(self.e_theta) + jnp.abs(self.e_phi)
+        theta, e_theta, e_phi = self.theta_deg, abs(self.e_theta), abs(self.e_phi)
         return [
-            Rule("theta_deg", theta[0], jnp.abs(theta[0]) < 1e-6, "start on the axis, at 0°"),
-            Rule("theta_deg", theta[1:], jnp.diff(theta) > 0, "rise from one value to the next"),
+            *table_rules("theta_deg", theta, e_theta=e_theta, e_phi=e_phi),
+            Rule("theta_deg", theta[0], abs(theta[0]) < 1e-6, "start on the axis, at 0°"),
             Rule("theta_deg", theta[-1], theta[-1] < 180.001, "end by 180°"),
-            Rule("e_theta", None, size < np.inf, "be finite, and so must e_phi"),
-            Rule("e_theta", None, jnp.max(size) > 0, "not be zero everywhere"),
+            Rule("e_theta", None, (e_theta + e_phi).max() > 0, "not be zero everywhere"),
         ]
 
+    @compiled
     def far_field(self, theta_deg: ArrayLike) -> FarField:
         theta = jnp.asarray(theta_deg, dtype=float)
         return self._interpolate(self.e_theta, theta), self._interpolate(self.e_phi, theta)
 
     def moved(self, distance: ArrayLike) -> "TableFeed":
         """The same horn moved `distance` wavelengths along +z."""
-        turn = jnp.exp(2j * jnp.pi * distance * jnp.cos(jnp.deg2rad(self.theta_deg)))
+        xp = array_module(self, distance)
+        turn = xp.exp(2j * np.pi * distance * xp.cos(xp.deg2rad(self.theta_deg)))
         fields = self.e_theta * turn, self.e_phi * turn
         return TableFeed(self.theta_deg, *fields, azimuthal_order=self.azimuthal_order)
 
@@ -156,10 +159,5 @@ class TableFeed(Feed):
         # The field is even about the axis with order 1, and odd with order 0.
         before = values[1:2] if self.azimuthal_order else -values[1:2]
         slopes = jnp.gradient(jnp.append(before, values), jnp.append(-knots[1:2], knots))
-        slopes = jnp.asarray(slopes)[1:]
-        left = jnp.clip(jnp.searchsorted(knots, theta, side="right") - 1, 0, knots.size - 2)
-        width = knots[left + 1] - knots[left]
-        t = (theta - knots[left]) / width
-        rise = values[left + 1] - values[left]
-        bend = (1 - t) * (slopes[left] * width - rise) - t * (slopes[left + 1] * width - rise)
-        return jnp.where(theta <= knots[-1], values[left] + t * rise + t * (1 - t) * bend, 0)
+        cubic = Cubic(knots, values, jnp.asarray(slopes)[1:])
+        return jnp.where(theta <= knots[-1], cubic(theta), 0)

@@ -1,0 +1,104 @@
+"""Reflectors for the workshop: DXF profiles and STL surfaces. These need the `cad` extra."""
+
+import importlib
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxaperture.io.surfaces import CHORD_ERROR, FINEST_CHORD_ERROR, outline, unit_name
+from jaxaperture.io.text import write_lines
+from jaxaperture.validation import InputError, Rule, enforce
+
+STL_HEADER_BYTES = 80
+
+
+def write_dxf(
+    path: str | Path,
+    profiles: Mapping[str, ArrayLike],
+    *,
+    wavelength_mm: float | None,
+    chord_error: float = CHORD_ERROR,
+) -> None:
+    """Draw each profile as a polyline on the layer of its name, with ρ along x and z along y.
+
+    The profiles and `chord_error` are in wavelengths. The drawing is in millimetres, or
+    unitless and in wavelengths if `wavelength_mm` is None.
+    """
+    ezdxf = _library("ezdxf")
+    _check(chord_error)
+    drawing = ezdxf.new(units=0 if wavelength_mm is None else ezdxf.units.MM)
+    for name, profile in profiles.items():
+        points = outline(profile, wavelength_mm, chord_error)
+        drawing.layers.add(name)
+        drawing.modelspace().add_lwpolyline(points.tolist(), dxfattribs={"layer": name})
+    drawing.header.custom_vars.append("Note", _note(wavelength_mm, chord_error))
+    text = io.StringIO()
+    drawing.write(text)
+    write_lines(path, text.getvalue().splitlines())
+
+
+def write_stl(
+    path: str | Path,
+    profile: ArrayLike,
+    *,
+    wavelength_mm: float | None,
+    chord_error: float = CHORD_ERROR,
+) -> None:
+    """Revolve a profile about z into a binary STL sheet. The units are as in `write_dxf`."""
+    trimesh = _library("trimesh")
+    _check(chord_error)
+    # Half of the error is spent along the profile, and half round the axis.
+    points = outline(profile, wavelength_mm, chord_error / 2)
+    sag = chord_error / 2 * (wavelength_mm or 1) / points[:, 0].max()
+    # A multiple of four puts vertices on both axes, so that the bounding box is exact.
+    sections = 4 * int(np.ceil(np.pi / np.arccos(1 - min(sag, 0.05)) / 4))
+
+    phi = np.linspace(0, 2 * np.pi, sections, endpoint=False)
+    rho, z = points[:, :1], points[:, 1:]
+    vertices = np.stack(np.broadcast_arrays(rho * np.cos(phi), rho * np.sin(phi), z), axis=-1)
+    here = np.arange(len(points) * sections).reshape(-1, sections)
+    beside = np.roll(here, -1, axis=1)
+    outward = np.stack([here[:-1], here[1:], beside[1:]], axis=-1)[rho[1:, 0] > 0]
+    inward = np.stack([here[:-1], beside[1:], beside[:-1]], axis=-1)[rho[:-1, 0] > 0]
+    faces = np.concatenate([outward, inward]).reshape(-1, 3)
+    mesh = trimesh.Trimesh(vertices.reshape(-1, 3), faces, process=False)
+
+    header = _note(wavelength_mm, chord_error).encode().ljust(STL_HEADER_BYTES)
+    _write_bytes(Path(path), header + mesh.export(file_type="stl")[STL_HEADER_BYTES:])
+
+
+def _library(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise ImportError(
+            f"{name} is not installed; install jaxaperture with its cad extra, "
+            f"or run: pip install {name}",
+            name=name,
+        ) from None
+
+
+def _check(chord_error: float) -> None:
+    fits = FINEST_CHORD_ERROR <= chord_error <= 1
+    enforce([Rule("chord_error", chord_error, fits, f"be {FINEST_CHORD_ERROR:g} to 1 wavelength")])
+
+
+def _note(wavelength_mm: float | None, chord_error: float) -> str:
+    unit = unit_name(wavelength_mm)
+    return f"jaxaperture: in {unit}, chord error {chord_error * (wavelength_mm or 1):.3g} {unit}"
+
+
+def _write_bytes(path: Path, content: bytes) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from None
+    finally:
+        if partial.exists():
+            partial.unlink()

@@ -1,0 +1,74 @@
+"""Reflector profiles as text: the table of rays, and TICRA's rotationally symmetric surface."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxaperture.io.table import write_csv
+from jaxaperture.io.text import write_lines
+from jaxaperture.validation import InputError, enforce, positive
+
+if TYPE_CHECKING:
+    from jaxaperture.reflectors import Antenna
+
+CHORD_ERROR = 0.005  # wavelengths
+FINEST_CHORD_ERROR = 1e-4  # an STL file grows as its inverse, and is some 300 MB here
+
+
+def write_reflector(path: str | Path, antenna: "Antenna") -> None:
+    """Write a CSV file with a row for each ray, in wavelengths and with the feed at the origin."""
+    write_csv(
+        path,
+        {
+            "xi": antenna.xi,
+            "feed_angle_deg": antenna.feed_angle_deg,
+            "sub_rho": antenna.sub[:, 0],
+            "sub_z": antenna.sub[:, 1],
+            "main_rho": antenna.main[:, 0],
+            "main_z": antenna.main[:, 1],
+        },
+    )
+
+
+def write_rsf(path: str | Path, profile: ArrayLike, *, wavelength_mm: float | None) -> None:
+    """Write (ρ, z) points in wavelengths as a TICRA `.rsf` surface.
+
+    The file is in millimetres, or in wavelengths if `wavelength_mm` is None.
+    """
+    points = outline(profile, wavelength_mm, FINEST_CHORD_ERROR)
+    if points[0, 0] > points[-1, 0]:
+        points = points[::-1]
+    steps = np.diff(points, axis=0)
+    if np.any(steps[:, 0] <= 0):
+        raise InputError(f"{path}: .rsf cannot hold a profile that folds back in rho; use the DXF")
+    on_axis = points[0, 0] < 1e-9 * points[-1, 0]
+    has_tip = on_axis and _slope_at_start(points) > 1e-3
+    write_lines(
+        path,
+        [
+            f"jaxaperture reflector, rho and z in {unit_name(wavelength_mm)}, feed at the origin",
+            f"{len(points)} 1 {int(has_tip)}",
+            *(f"{rho:.10E} {z:.10E}" for rho, z in points),
+        ],
+    )
+
+
+def outline(profile: ArrayLike, wavelength_mm: float | None, chord_error: float) -> np.ndarray:
+    """A polyline in the file's unit, within `chord_error` wavelengths of the smooth profile."""
+    from jaxaperture.reflectors.profile import Profile
+
+    scale = 1.0 if wavelength_mm is None else wavelength_mm
+    enforce([positive("wavelength_mm", scale), positive("chord_error", chord_error)])
+    return Profile(profile).polyline(chord_error) * scale
+
+
+def unit_name(wavelength_mm: float | None) -> str:
+    return "wavelengths" if wavelength_mm is None else "mm"
+
+
+def _slope_at_start(points: np.ndarray) -> float:
+    """From a parabola, because the first chord of a smooth vertex slopes too."""
+    rho, z = (points[:3] - points[0]).T
+    return abs(float(np.polyfit(rho, z, 2)[1]))

@@ -1,0 +1,183 @@
+"""What an engineer asks of a shaped antenna: losses, size, curvature and a ray-traced check."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxaperture.reflectors.balance import CELLS, power_density
+from jaxaperture.reflectors.geometry import rim_radius
+from jaxaperture.reflectors.illumination import (
+    ANGLES_DEG,
+    level_db,
+    mouth_radius,
+    phase_centre,
+    power_inside,
+)
+from jaxaperture.reflectors.profile import Profile, Vectors, first_crossing
+from jaxaperture.reflectors.shaping import Antenna, Status, explain
+from jaxaperture.reflectors.tracing import Trace, trace
+from jaxaperture.validation import InputError
+
+# Geometrical optics gives a vanishing radius of curvature at any null of the taper or the feed,
+# over a length that no wave or tool can follow. So curvature is measured across this span.
+CURVATURE_SPAN = 0.5
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Figures of a shaped antenna. Lengths are in wavelengths and powers are fractions.
+
+    Attributes:
+        spillover: Of the feed's power, what misses the subreflector.
+        blocked_power: Of the rest, what either reflector stops on its way out.
+        blocked_by_feed: Of the rest, what comes back on the feed's mouth.
+        edge_taper_db: The feed's level at the subreflector's edge, against its peak.
+        main_diameter: The main reflector's diameter at its rim.
+        main_height: Its extent along the axis.
+        hole_diameter: The diameter of its inner edge.
+        overall_diameter: That of the wider reflector.
+        overall_height: The extent along the axis of both reflectors and the feed.
+        sub_curvature_radius: The smallest radius of curvature of the subreflector's profile.
+        main_curvature_radius: That of the main reflector's.
+        path_error: The spread of the traced path to the aperture about the field's own.
+        power_error: The largest error of the traced cumulative power.
+        warnings: What is likely to spoil the pattern, and how to mend it.
+    """
+
+    spillover: float
+    blocked_power: float
+    blocked_by_feed: float
+    edge_taper_db: float
+    main_diameter: float
+    main_height: float
+    hole_diameter: float
+    overall_diameter: float
+    overall_height: float
+    sub_curvature_radius: float
+    main_curvature_radius: float
+    path_error: float
+    power_error: float
+    warnings: tuple[str, ...] = ()
+
+
+class Blockage(NamedTuple):
+    """Fractions of the power on the subreflector that each part stops."""
+
+    sub: float
+    main: float
+    feed: float
+
+
+def inspect(antenna: Antenna) -> Inspection:
+    """Measure a shaped antenna, and trace rays through its profiles to check them."""
+    if antenna.status != Status.OK:
+        raise InputError(explain(antenna))
+    sub, main = np.asarray(antenna.sub), np.asarray(antenna.main)
+    feed, edge_angle = antenna.feed, float(antenna.geometry.edge_angle)
+    blocked = blockage(antenna, mouth_radius(feed))
+    path_error, power_error = traced_errors(antenna, trace(feed, sub, main, rays=len(sub)))
+    figures = Inspection(
+        spillover=float(1 - power_inside(feed, edge_angle)),
+        blocked_power=blocked.sub + blocked.main,
+        blocked_by_feed=blocked.feed,
+        edge_taper_db=float(np.interp(edge_angle, ANGLES_DEG, level_db(feed))),
+        main_diameter=float(2 * main[:, 0].max()),
+        main_height=float(np.ptp(main[:, 1])),
+        hole_diameter=float(2 * main[:, 0].min()),
+        overall_diameter=float(2 * max(main[:, 0].max(), sub[:, 0].max())),
+        overall_height=float(np.ptp([0, *sub[:, 1], *main[:, 1]])),
+        sub_curvature_radius=Profile(sub).smallest_radius(CURVATURE_SPAN),
+        main_curvature_radius=Profile(main).smallest_radius(CURVATURE_SPAN),
+        path_error=path_error,
+        power_error=power_error,
+    )
+    return replace(figures, warnings=tuple(_warnings(antenna, figures, blocked)))
+
+
+def blockage(antenna: Antenna, feed_radius: float, *, stride: int = 1) -> Blockage:
+    """Follow every `stride`-th ray, and charge its power to the first thing in its way."""
+    sub, main, direction, power = (
+        np.asarray(x, float)[::stride]
+        for x in (antenna.sub, antenna.main, antenna.direction, antenna.power)
+    )
+    obstacles = sub, main, np.array([[0, 0], [feed_radius, 0]])
+    legs = [(np.zeros_like(sub), sub), (sub, main), (main, main + 1e3 * np.ptp(main) * direction)]
+    stopped_by = np.full(len(sub), -1)
+    for start, end in reversed(legs):
+        reach = np.array([_share_travelled(start, end, obstacle) for obstacle in obstacles])
+        stopped_by = np.where(reach.min(axis=0) < 1 - 1e-4, reach.argmin(axis=0), stopped_by)
+    carried = np.diff(np.concatenate([power[:1], (power[1:] + power[:-1]) / 2, power[-1:]]))
+    return Blockage(*(float(carried[stopped_by == part].sum()) for part in range(3)))
+
+
+def _share_travelled(start: Vectors, end: Vectors, profile: Vectors) -> np.ndarray:
+    """How much of each leg is behind a ray when it meets a profile, on either side of the axis."""
+    length = np.linalg.norm(end - start, axis=-1)
+    direction = (end - start) / length[:, None]
+    sides = [profile]
+    if np.any(end[:, 0] < 0):
+        sides.append(profile * [-1, 1])
+    reach = [first_crossing(start, direction, side, beyond=0.01)[0] for side in sides]
+    return np.min(reach, axis=0) / length
+
+
+def traced_errors(antenna: Antenna, rays: Trace) -> tuple[float, float]:
+    """How far traced rays are from the aperture field in path and in cumulative power."""
+    field, geometry = antenna.field, antenna.geometry
+    aperture, height = field.aperture, float(geometry.feed_height)
+    lower, half = float(aperture.lower_edge), float(aperture.size) / 2
+    if geometry.omnidirectional:
+        onward = (float(rim_radius(aperture)) - rays.main[:, 0]) / rays.direction[:, 0]
+        xi = (rays.main[:, 1] + onward * rays.direction[:, 1] + height) / half - 1
+    else:
+        onward = (-height - rays.main[:, 1]) / rays.direction[:, 1]
+        xi = (rays.main[:, 0] + onward * rays.direction[:, 0]) / half
+    arrived = np.isfinite(xi)
+    if not arrived.any():
+        return np.inf, np.inf
+
+    grid = np.linspace(lower, 1, CELLS + 1)
+    density = np.asarray(power_density(field, grid, antenna.balance), float)
+    enclosed = np.append(0, np.cumsum(density[1:] + density[:-1]))
+    wanted_power = np.interp(xi, grid, enclosed / enclosed[-1])
+    first_xi, last_xi = np.asarray(antenna.xi)[[0, -1]]
+    if first_xi > last_xi:
+        wanted_power = 1 - wanted_power
+
+    inside = np.clip(np.nan_to_num(xi), lower, 1)
+    overshoot = (xi - inside) * half * np.asarray(field.direction(inside))
+    path_gap = rays.path + onward - np.asarray(field.delay(inside)) - overshoot
+    return float(np.ptp(path_gap[arrived])), float(np.abs(rays.power - wanted_power)[arrived].max())
+
+
+def _warnings(antenna: Antenna, figures: Inspection, blocked: Blockage) -> list[str]:
+    geometry, feed = antenna.geometry, antenna.feed
+    nearest = float(np.linalg.norm(antenna.sub, axis=-1).min())
+    far_enough = 2 * mouth_radius(feed) ** 2
+    _, phase_error = phase_centre(feed, float(geometry.edge_angle))
+    messages = {
+        f"the subreflector blocks {blocked.sub:.1%} of the power; a smaller sub_diameter or "
+        "another feed_height would let it past": blocked.sub > 0.005,
+        f"the main reflector blocks {blocked.main:.1%} of the power; "
+        "raise feed_height": blocked.main > 0.005,
+        f"about {blocked.feed:.1%} of the power comes back on the feed; widen the main "
+        "reflector's hole, or use the kind that ends in E": blocked.feed > 0.02,
+        f"the main reflector's hole, {figures.hole_diameter:.3g} wavelengths across, leaves no "
+        "room for the feed; raise the aperture's radius or sub_diameter": (
+            geometry.omnidirectional and figures.hole_diameter < 2 * mouth_radius(feed)
+        ),
+        f"{figures.spillover:.1%} of the feed's power misses the subreflector; widen edge_angle "
+        "or narrow the feed's beam": figures.spillover > 0.1,
+        f"the subreflector is only {float(geometry.sub_diameter):.3g} wavelengths across, so "
+        "diffraction will change the pattern; check it with the method of "
+        "moments": geometry.sub_diameter < 8,
+        f"the subreflector is {nearest:.3g} wavelengths from the feed, whose near field reaches "
+        f"to about {far_enough:.3g}; raise sub_diameter": nearest < far_enough,
+        f"the feed's phase is {phase_error:.0f}° r.m.s. from that of a point at the origin, which "
+        "shaping leaves out; move its phase centre there or narrow edge_angle": phase_error > 15,
+        f"traced rays miss the field by {figures.path_error:.2g} wavelength and "
+        f"{figures.power_error:.1%} of the power; the field changes too fast near an edge or "
+        "between two rays": figures.path_error > 0.02 or figures.power_error > 0.01,
+    }
+    return [message for message, applies in messages.items() if applies]

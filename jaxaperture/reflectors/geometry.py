@@ -1,0 +1,99 @@
+"""Where the feed, the subreflector's edge and the aperture sit in the (ρ, z) plane."""
+
+from typing import Any, Literal, get_args
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxaperture.apertures import CircularAperture, CylindricalAperture
+from jaxaperture.numerics.tracing import array_module
+from jaxaperture.validation import Checked, InputError, Rule, as_real, finite, positive
+
+Kind = Literal["ADC", "ADE", "OADC", "OADE"]
+Points = Float[Array, "n 2"]
+
+
+def as_kind(name: str) -> Kind:
+    for kind in get_args(Kind):
+        if kind == str(name).upper():
+            return kind
+    raise InputError(f"must be ADC, ADE, OADC or OADE, but is {name!r}", "kind")
+
+
+def check_aperture(kind: Kind, aperture: Any) -> None:
+    """Refuse a kind of antenna that cannot have this aperture."""
+    if kind.startswith("O") and not isinstance(aperture, CylindricalAperture):
+        raise InputError(f"{kind} needs a cylindrical aperture; use {kind[1:]}", "kind")
+    if not kind.startswith("O") and not isinstance(aperture, CircularAperture):
+        raise InputError(f"{kind} needs a circular aperture; use O{kind}", "kind")
+
+
+def rim_radius(aperture: Any) -> Any:
+    """The radius that the main reflector is to have."""
+    return aperture.radius if isinstance(aperture, CylindricalAperture) else aperture.diameter / 2
+
+
+class Geometry(Checked):
+    """The layout of a dual reflector whose feed is at the origin and looks along +z.
+
+    Attributes:
+        kind: "ADC" or "ADE" for a circular aperture, "OADC" or "OADE" for a cylindrical one.
+            The feed's axial ray goes to the main reflector's inner edge in ADC and OADC, and
+            to its rim in ADE and OADE.
+        sub_diameter: The subreflector's diameter, in wavelengths.
+        edge_angle: The angle from the axis at which the feed sees its edge, in degrees.
+        feed_height: How far the feed is above the plane of the main reflector's rim, in
+            wavelengths. It is negative for a feed inside a dish.
+    """
+
+    kind: Kind = eqx.field(static=True, converter=as_kind)
+    sub_diameter: Any = eqx.field(converter=as_real)
+    edge_angle: Any = eqx.field(converter=as_real)
+    feed_height: Any = eqx.field(converter=as_real)
+
+    def rules(self) -> list[Rule]:
+        angle = self.edge_angle
+        return [
+            positive("sub_diameter", self.sub_diameter),
+            Rule("edge_angle", angle, (angle > 0) & (angle < 90), "lie between 0° and 90°"),
+            finite("feed_height", self.feed_height),
+        ]
+
+    @property
+    def omnidirectional(self) -> bool:
+        return self.kind.startswith("O")
+
+    @property
+    def axial_ray_to_rim(self) -> bool:
+        return self.kind.endswith("E")
+
+    @property
+    def edge_distance(self) -> Any:
+        """From the feed to the subreflector's edge, in wavelengths."""
+        xp = array_module(self)
+        return self.sub_diameter / 2 / xp.sin(xp.deg2rad(self.edge_angle))
+
+
+def xi_at(geometry: Geometry, aperture: Any, from_axial_ray: Any) -> Any:
+    """ξ at a fraction of the way from the axial ray's edge of the aperture to the other."""
+    starts_at_lower_edge = geometry.axial_ray_to_rim == geometry.omnidirectional
+    fraction = from_axial_ray if starts_at_lower_edge else 1 - from_axial_ray
+    return aperture.lower_edge * (1 - fraction) + fraction
+
+
+def exit_rays(
+    geometry: Geometry, aperture: Any, xi: Float[Array, " n"], along: Float[Array, " n"]
+) -> tuple[Points, Points]:
+    """Where rays with the direction u = `along` cross the aperture, and their unit vectors.
+
+    The aperture passes through the main reflector's rim. Anywhere else, the tilt of the
+    outermost ray would make the reflector larger or smaller than the aperture.
+    """
+    across = jnp.sqrt(1 - along**2)
+    if geometry.omnidirectional:
+        rho = jnp.full_like(xi, rim_radius(aperture))
+        z = (xi + 1) * aperture.size / 2 - geometry.feed_height
+        return jnp.stack([rho, z], -1), jnp.stack([across, along], -1)
+    z = jnp.full_like(xi, -geometry.feed_height)
+    return jnp.stack([xi * aperture.size / 2, z], -1), jnp.stack([along, across], -1)

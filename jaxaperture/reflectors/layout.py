@@ -1,0 +1,206 @@
+"""Choosing what the user leaves out, so that a field alone gives a workable antenna."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import equinox as eqx
+import numpy as np
+
+from jaxaperture.fields import ApertureField
+from jaxaperture.reflectors.balance import Balance
+from jaxaperture.reflectors.checks import blockage
+from jaxaperture.reflectors.feeds import CoaxialFeed, CosineFeed, Feed
+from jaxaperture.reflectors.geometry import Geometry, Kind, as_kind, check_aperture, rim_radius
+from jaxaperture.reflectors.illumination import beam_edge, mouth_radius
+from jaxaperture.reflectors.shaping import Antenna, Status, explain, try_shape
+from jaxaperture.validation import InputError
+
+RayOrder = Literal["diverging", "crossing"]
+
+EDGE_ANGLE = {"ADC": 30.0, "ADE": 30.0, "OADC": 58.0, "OADE": 58.0}
+EDGE_DEPTH_DB = 20.0
+MOST_BLOCKED = 0.25
+
+# Each list starts with the value preferred, and the rest cost more the later they come.
+SUB_SCALES = (1.0, 1.3, 0.8, 1.7, 0.6, 2.0, 0.45)
+# The subreflector's edge above the rim of a dish, in radii of the dish.
+DISH_CLEARANCES = (0.5, 0.7, 0.35, 1.0, 0.2, 1.4, 2.0, 2.8, 4.0)
+# The feed above the rim of an omnidirectional reflector, in heights of the aperture.
+MAST_HEIGHTS = (1.0, 1.15, 1.3, 0.85, 1.6, 2.0, 3.0)
+
+
+class Choices(NamedTuple):
+    """What the user has fixed; None is left to the search."""
+
+    kind: Kind
+    edge_angle: float
+    sub_diameter: float | None
+    feed_height: float | None
+
+
+def design(
+    field: ApertureField,
+    kind: str,
+    feed: Feed | None = None,
+    *,
+    sub_diameter: float | None = None,
+    edge_angle: float | None = None,
+    feed_height: float | None = None,
+    ray_order: RayOrder | None = None,
+    balance: Balance = "field",
+) -> Antenna:
+    """Shape a dual reflector, choosing whichever of the feed and the `Geometry` is left out.
+
+    A short search keeps the layout nearest to the usual one that has no cusp and blocks little.
+    It cannot be traced: pass the result's field, feed and geometry to `shape` for derivatives.
+
+    Args:
+        ray_order: Whether the rays from a cylindrical aperture spread apart or cross. The field
+            is mirrored to suit, which leaves its pattern unchanged.
+
+    Raises:
+        InputError: If no layout can be built, or the best blocks over a quarter of the power.
+    """
+    kind = as_kind(kind)
+    check_aperture(kind, field.aperture)
+    if edge_angle is None:
+        edge_angle = EDGE_ANGLE[kind] if feed is None else default_edge_angle(feed)
+    choices = Choices(kind, edge_angle, sub_diameter, feed_height)
+    next(_layouts(field, choices))  # refuses bad numbers before a feed is made from them
+    if feed is None:
+        feed = default_feed(kind, edge_angle)
+
+    fields = _ordered_fields(field, kind, ray_order)
+    best = _search(fields, feed, choices, balance)
+    if not _workable(best):
+        raise InputError(_refusal(best, choices))
+    return best
+
+
+def default_edge_angle(feed: Feed) -> float:
+    if isinstance(feed, CosineFeed):
+        return float(feed.edge_angle)
+    return beam_edge(feed, EDGE_DEPTH_DB)
+
+
+def default_feed(kind: Kind, edge_angle: float) -> Feed:
+    if not kind.startswith("O"):
+        return CosineFeed(edge_angle)
+    # The usual horn, scaled to put the same part of its beam on the subreflector.
+    scale = np.sin(np.deg2rad(EDGE_ANGLE[kind])) / np.sin(np.deg2rad(edge_angle))
+    usual = CoaxialFeed()
+    return CoaxialFeed(usual.inner_radius * scale, usual.outer_radius * scale)
+
+
+def _ordered_fields(
+    field: ApertureField, kind: Kind, ray_order: RayOrder | None
+) -> list[ApertureField]:
+    """The field, its mirror image, or both with the likelier first."""
+    if not kind.startswith("O"):
+        if ray_order is not None:
+            raise InputError("applies only to OADC and OADE; leave it out", "ray_order")
+        return [field]
+    bottom, top = np.asarray(field.direction(np.array([-1.0, 1.0])))
+    if ray_order is None:
+        # The top ray has furthest to go to the aperture, so it had better be the more level.
+        both = [field, field.mirrored()]
+        return both if abs(top) <= abs(bottom) else both[::-1]
+    if ray_order not in ("diverging", "crossing"):
+        raise InputError(f"must be 'diverging' or 'crossing', but is {ray_order!r}", "ray_order")
+    as_given = top == bottom or (top > bottom) == (ray_order == "diverging")
+    return [field if as_given else field.mirrored()]
+
+
+def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Geometry]]:
+    """Each layout worth trying, with the cost of its distance from the usual one."""
+    kind, edge_angle, sub_diameter, feed_height = choices
+    aperture, radius = field.aperture, float(rim_radius(field.aperture))
+    omnidirectional = kind.startswith("O")
+    if omnidirectional:
+        usual = radius
+    else:
+        hole = 2 * radius * float(aperture.lower_edge)
+        usual = max(hole, 0.2 * radius, min(12.0, 0.5 * radius))
+    diameters = [usual * scale for scale in SUB_SCALES] if sub_diameter is None else [sub_diameter]
+
+    for size_rank, diameter in enumerate(diameters):
+        edge_z = Geometry(kind, diameter, edge_angle, 0).edge_distance
+        edge_z = float(edge_z) * np.cos(np.deg2rad(edge_angle))
+        if feed_height is not None:
+            heights = [feed_height]
+        elif omnidirectional:
+            heights = [float(aperture.size) * share for share in MAST_HEIGHTS]
+        else:
+            heights = [radius * share - edge_z for share in DISH_CLEARANCES]
+        for height_rank, height in enumerate(heights):
+            yield size_rank + height_rank**1.5 / 3, Geometry(kind, diameter, edge_angle, height)
+
+
+def _search(fields: list[ApertureField], feed: Feed, choices: Choices, balance: Balance) -> Antenna:
+    """The antenna of least cost, or the first one tried if none can be built."""
+    candidates = [
+        (cost + 2 * rank, field, geometry)
+        for rank, field in enumerate(fields)
+        for cost, geometry in _layouts(field, choices)
+    ]
+    feed_radius = mouth_radius(feed)
+    best, least = None, np.inf
+    for cost, field, geometry in sorted(candidates, key=lambda candidate: candidate[0]):
+        if cost >= least:
+            break
+        antenna = try_shape(field, feed, geometry, balance=balance)
+        cost += _faults(antenna, feed_radius)
+        if best is None or cost < least:
+            best, least = antenna, cost
+    assert best is not None
+    return best
+
+
+def _faults(antenna: Antenna, feed_radius: float) -> float:
+    """The cost of an antenna's faults, on the scale of `_layouts`."""
+    if antenna.status != Status.OK:
+        return np.inf
+    blocked = blockage(antenna, feed_radius, stride=4)
+    if blocked.sub + blocked.main > MOST_BLOCKED:
+        return np.inf
+    # The feed of an omnidirectional antenna has to come up through the main reflector.
+    hole = np.asarray(antenna.main)[:, 0].min()
+    cramped = antenna.geometry.omnidirectional and hole < 1.5 * feed_radius
+    stopped = blocked.sub + blocked.main + blocked.feed / 4
+    return stopped / 0.01 + (float(antenna.fold_error) / 0.001) ** 2 + 5 * cramped
+
+
+def _workable(antenna: Antenna) -> bool:
+    return bool(np.isfinite(_faults(antenna, mouth_radius(antenna.feed))))
+
+
+def _refusal(failed: Antenna, choices: Choices) -> str:
+    """Why the usual layout fails, with values that work where a wider search finds some."""
+    if failed.status != Status.OK:
+        cause = explain(failed)
+    else:
+        blocked = blockage(failed, mouth_radius(failed.feed), stride=4)
+        part, share, mend = (
+            ("subreflector", blocked.sub, "lower sub_diameter")
+            if blocked.sub > blocked.main
+            else ("main reflector", blocked.main, "raise feed_height")
+        )
+        cause = f"the {part} would block {share:.0%} of the power; {mend}"
+    message = f"cannot shape this {choices.kind}: {cause}"
+
+    free = choices._replace(sub_diameter=None, feed_height=None)
+    if choices != free:
+        found = _search([failed.field], failed.feed, free, failed.balance)
+        if _workable(found):
+            return (
+                f"{message}. sub_diameter = {found.geometry.sub_diameter:.4g} with "
+                f"feed_height = {found.geometry.feed_height:.4g} works"
+            )
+    if failed.geometry.omnidirectional:
+        aperture = failed.field.aperture
+        radii = float(aperture.size) * np.array([1.3, 1.6, 2.4])
+        for radius in radii[radii > float(rim_radius(aperture))]:
+            wider = eqx.tree_at(lambda f: f.aperture.radius, failed.field, float(radius))
+            if _workable(_search([wider], failed.feed, free, failed.balance)):
+                return f"{message}. An aperture radius of {radius:.4g} wavelengths works"
+    return f"{message}. No other sub_diameter or feed_height that was tried works either"

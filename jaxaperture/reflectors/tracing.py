@@ -1,0 +1,62 @@
+"""A ray tracer that sees only two profiles and a feed. It shares no step with shaping."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.reflectors.illumination import power_inside
+from jaxaperture.reflectors.profile import Profile, Vectors, cross, first_crossing
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Rays followed from the feed, a row for each. A ray that misses a reflector is NaN from there.
+
+    Attributes:
+        feed_angle_deg: The angle from the axis at which the ray leaves the feed.
+        power: The fraction of the power on the subreflector that lies inside that angle.
+        sub: Where it meets the subreflector, as (ρ, z) in wavelengths.
+        main: Where it meets the main reflector.
+        direction: Its unit vector from there on.
+        path: Its length from the feed to the main reflector, in wavelengths.
+    """
+
+    feed_angle_deg: Float[np.ndarray, " n"]
+    power: Float[np.ndarray, " n"]
+    sub: Vectors
+    main: Vectors
+    direction: Vectors
+    path: Float[np.ndarray, " n"]
+
+
+def trace(feed: Feed, sub: ArrayLike, main: ArrayLike, *, rays: int = 400) -> Trace:
+    """Follow evenly spaced feed rays off the subreflector and then off the main reflector.
+
+    The profiles are (n, 2) points of (ρ, z), through which cubic splines are laid.
+    """
+    sub_profile, main_profile = Profile(sub), Profile(main)
+    edge = np.max(np.arctan2(*sub_profile.points.T))
+    angle = (np.arange(rays) + 0.5) / rays * edge
+    direction = np.stack([np.sin(angle), np.cos(angle)], axis=-1)
+    on_sub, direction = _reflect(sub_profile, np.zeros_like(direction), direction)
+    on_main, direction = _reflect(main_profile, on_sub, direction)
+    path = np.linalg.norm(on_sub, axis=-1) + np.linalg.norm(on_main - on_sub, axis=-1)
+    power = power_inside(feed, np.rad2deg(np.append(angle, edge)))
+    return Trace(np.rad2deg(angle), power[:-1] / power[-1], on_sub, on_main, direction, path)
+
+
+def _reflect(mirror: Profile, start: Vectors, direction: Vectors) -> tuple[Vectors, Vectors]:
+    """Where each ray first meets the mirror, and its direction afterwards."""
+    distance, segment = first_crossing(start, direction, mirror.points)
+    low, high = mirror.knots[segment], mirror.knots[segment + 1]
+    first_side = np.sign(cross(direction, mirror(low) - start))
+    for _ in range(45):
+        middle = (low + high) / 2
+        before = np.sign(cross(direction, mirror(middle) - start)) == first_side
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    point, tangent = mirror(low), mirror.tangent(low)
+    reflected = 2 * np.sum(direction * tangent, axis=-1, keepdims=True) * tangent - direction
+    hit = np.isfinite(distance)[:, None]
+    return np.where(hit, point, np.nan), np.where(hit, reflected, np.nan)
