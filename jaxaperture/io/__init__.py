@@ -1,5 +1,6 @@
-"""Engineers' own files: patterns, masks, targets and tapers."""
+"""Engineers' own files: patterns, masks, targets, tapers and reflector surfaces."""
 
+from jaxaperture.io.cad import write_dxf, write_stl
 from jaxaperture.io.cuts import Cut
 from jaxaperture.io.hfss import write_ffd
 from jaxaperture.io.patterns import FeedSamples, PatternSamples, read_feed, read_pattern
@@ -11,6 +12,7 @@ from jaxaperture.io.profiles import (
     read_taper,
     read_target,
 )
+from jaxaperture.io.surfaces import write_reflector, write_rsf
 from jaxaperture.io.table import write_csv
 from jaxaperture.io.ticra import write_cut
 
@@ -28,5 +30,9 @@ __all__ = [
     "read_target",
     "write_csv",
     "write_cut",
+    "write_dxf",
     "write_ffd",
+    "write_reflector",
+    "write_rsf",
+    "write_stl",
 ]
