@@ -20,7 +20,7 @@ from jaxaperture.fullwave.sources import (
     choose_degree,
     expand,
 )
-from jaxaperture.fullwave.spherical_waves import SphericalWaves, power_scale
+from jaxaperture.fullwave.spherical_waves import SphericalWaves
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.numerics.tracing import any_traced
 from jaxaperture.reflectors.feeds import Feed
@@ -79,9 +79,10 @@ def solve_moments(
         points = mesh.position(elements, GAUSS_NODES).reshape(-1, 2)
         basis = currents_and_charge(mesh, order, elements, GAUSS_NODES)[:3] * GAUSS_WEIGHTS[:, None]
         if isinstance(source, PlaneWave):
-            incident, mirrored = source.electric_field(points), None
+            incident, fields = source.electric_field(points), None
         else:
-            incident, mirrored = np.asarray(_incident_fields(waves, points))
+            fields = jax.device_get(_fields_at(waves, points))
+            incident = fields.electric
         voltages = np.einsum("cenf,cen->ef", basis, incident.reshape(basis.shape[:3]))
         joins = connection(mesh, order)
         matrix = impedance_matrix(mesh, order, joins, progress)
@@ -91,19 +92,15 @@ def solve_moments(
     if not np.isfinite(moments).all():
         raise InputError("give a singular matrix; look for metal that overlaps itself", "profiles")
 
-    if mirrored is None:
+    if fields is None:
         delivered = np.pi * np.vdot(moments, incident).real
     else:
-        # By reciprocity, this is the work that the source does against the scattered field.
-        delivered = 1 - power_scale(order) * (moments * mirrored).sum().real
+        delivered = 1 + fields.work_against(moments, order)
     solution = Solution(Rings(points, moments, order), waves, delivered, fit, len(unknowns))
     return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), solution)
 
 
-@jax.jit
-def _incident_fields(waves: SphericalWaves, points: jax.Array) -> jax.Array:
-    """The electric field of the source, and of the complex conjugate of its currents."""
-    return jnp.stack([waves.fields(points)[0], waves.conjugate_source().fields(points)[0]])
+_fields_at = jax.jit(SphericalWaves.fields)
 
 
 def _check_memory(unknowns: int, max_memory_gb: float | None) -> None:

@@ -20,7 +20,7 @@ def solve_physical_optics(
     profiles: Profiles,
     source: Feed | PointSource,
     *,
-    bounces: int = 3,
+    bounces: int = 4,
     sampling: Sampling | None = None,
 ) -> Solution:
     """Find the currents 2 n × H on smooth open reflectors.
@@ -30,7 +30,8 @@ def solve_physical_optics(
             arrays of shape (n, 2), rho and z in wavelengths.
         source: A feed (at the origin, facing +z), a `PlacedFeed` or a `Dipole`.
         bounces: How many reflections to follow between two reflectors. With 3 the wave goes
-            from the subreflector to the main reflector and back past the subreflector.
+            to the subreflector, the main reflector and back past the subreflector. The fourth
+            lets the main reflector stop what the subreflector then scatters.
         sampling: From `Sampling.fit`; needed under `jax.jit`, `jax.grad` and `jax.vmap`.
             There, reflectors that have outgrown it give NaN.
     """
@@ -59,7 +60,8 @@ def _solve(
     points = jnp.concatenate([surface[0] for surface in surfaces])
     waves, fit = expand(source, sampling.feed_degree)
     feed_point = jnp.stack([0.0, source.z])[None]
-    incident = jnp.split(waves.fields(points)[1], [sampling.rings[0]], axis=1)
+    fields = waves.fields(points)
+    incident = jnp.split(fields.magnetic, [sampling.rings[0]], axis=1)
     moments = [
         _currents(surface, _lit_side(surface, feed_point), field)
         for surface, field in zip(surfaces, incident, strict=False)
@@ -70,7 +72,7 @@ def _solve(
     # A factor, not a `where`, so that gradients are NaN too.
     one = jnp.where(sampling.serves(jax.lax.stop_gradient(surfaces), source.z), 1.0, jnp.nan)
     rings = Rings(points, jnp.concatenate(moments, axis=1) * one, order)
-    return Solution(rings, waves, one, fit, len(points))
+    return Solution(rings, waves, 1 + fields.work_against(rings.moments, order), fit, len(points))
 
 
 def _reflect(

@@ -1,4 +1,4 @@
-"""The result of an analysis: currents on the metal, and the far field that they and the source make."""
+"""The result of an analysis: currents on the metal, and their far field with the source's."""
 
 from typing import Literal
 
@@ -21,9 +21,8 @@ class Solution(eqx.Module):
 
     Attributes:
         delivered_power: The power that the source gives out, over what it would in free space.
-            Physical optics takes it as 1. For a plane wave it is the extinction cross-section
-            in square wavelengths.
-        feed_fit: The part of the power in the feed's stated pattern that its Maxwellian field keeps.
+            For a plane wave it is the extinction cross-section in square wavelengths.
+        feed_fit: The part of the power in the feed's pattern that its spherical waves keep.
         unknowns: The number of basis functions, or in physical optics of current rings.
     """
 

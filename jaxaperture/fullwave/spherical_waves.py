@@ -3,6 +3,8 @@
 Vectors follow the convention of `rings`.
 """
 
+from typing import Any, NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -60,6 +62,18 @@ def power_scale(order: int) -> float:
     return np.pi / (1 + order)
 
 
+class Fields(NamedTuple):
+    """`reciprocal` is the electric field that the conjugate of the source's currents would make."""
+
+    electric: Complex[Array, "3 n"]
+    magnetic: Complex[Array, "3 n"]
+    reciprocal: Complex[Array, "3 n"]
+
+    def work_against(self, moments: Any, order: int) -> Float[Array, ""]:
+        """The power that the source spends against the field of currents at the same points."""
+        return -power_scale(order) * (self.reciprocal * moments).sum().real
+
+
 class SphericalWaves(eqx.Module):
     """TM and TE waves of degrees 1, 2, ... from the point `z` on the axis."""
 
@@ -89,11 +103,6 @@ class SphericalWaves(eqx.Module):
         amplitudes = jnp.stack([self.tm, self.te])
         return power_scale(self.order) * (amplitudes * amplitudes.conj()).real.sum(0)
 
-    def conjugate_source(self) -> "SphericalWaves":
-        """The waves that the complex conjugate of this source's currents would radiate."""
-        parity = (-1.0) ** np.arange(1, len(self.tm) + 1)
-        return SphericalWaves(parity * self.tm.conj(), -parity * self.te.conj(), self.z, self.order)
-
     def far_field(self, theta: Float[Array, " n"]) -> Complex[Array, "2 n"]:
         cosine = jnp.cos(theta)
         _, tau, pi = _angular_functions(self.order, len(self.tm), jnp.sin(theta), cosine)
@@ -101,8 +110,8 @@ class SphericalWaves(eqx.Module):
         pattern = jnp.stack([(tm * tau + te * pi).sum(0), (tm * pi + te * tau).sum(0)])
         return pattern * jnp.exp(2j * jnp.pi * self.z * cosine)[None]
 
-    def fields(self, points: Float[Array, "n 2"]) -> Complex[Array, "2 3 n"]:
-        """The electric and the magnetic field at points (rho, z)."""
+    def fields(self, points: Float[Array, "n 2"]) -> Fields:
+        """The fields at points (rho, z)."""
         rho, height = points[:, 0], points[:, 1] - self.z
         radius = jnp.sqrt(rho**2 + height**2)
         sine, cosine = rho / radius, height / radius
@@ -119,5 +128,7 @@ class SphericalWaves(eqx.Module):
                 [outward * sine + polar * cosine, azimuthal, outward * cosine - polar * sine]
             )
 
-        both = jnp.stack([self.tm, self.te])[..., None]
-        return jax.vmap(electric)(both, both[::-1])
+        parity = (-1.0) ** n[:, 0]
+        tm = jnp.stack([self.tm, self.te, parity * self.tm.conj()])
+        te = jnp.stack([self.te, self.tm, -parity * self.te.conj()])
+        return Fields(*jax.vmap(electric)(tm[..., None], te[..., None]))
