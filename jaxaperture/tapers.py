@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike
 
 from jaxaperture.apertures import Aperture
 from jaxaperture.numerics.elementary import safe_sqrt, sincos_turns
+from jaxaperture.numerics.logarithm import log_positive
 from jaxaperture.numerics.splines import cubic_spline
 from jaxaperture.validation import Checked, Rule, as_real, finite, positive, table_rules
 
@@ -154,7 +155,7 @@ class GA3(_AmplitudeTaper):
         )
         dark = fall >= 1
         fall = jnp.where(dark, 0, fall)
-        log_power = alpha * jnp.log(1 - fall) + beta * jnp.log(1 + alpha / beta * fall)
+        log_power = alpha * log_positive(1 - fall) + beta * log_positive(1 + alpha / beta * fall)
         return jnp.where(dark, 0, jnp.exp(log_power / 2))
 
     def breakpoints(self, aperture: Aperture) -> Any:

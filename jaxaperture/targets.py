@@ -13,7 +13,7 @@ from jaxaperture.apertures import Aperture
 from jaxaperture.numerics.elementary import decibels, safe_sqrt
 from jaxaperture.numerics.quadrature import Panels
 from jaxaperture.numerics.splines import monotone_inverse
-from jaxaperture.numerics.tracing import array_module
+from jaxaperture.numerics.tracing import array_module, compiled
 from jaxaperture.validation import Checked, Rule, as_real, positive, table_rules
 
 EARTH_RADIUS_KM = 6378.0
@@ -40,9 +40,7 @@ class Target(Checked):
 
     def ideal_dbi(self, theta_deg: ArrayLike) -> Array:
         """The directivity of the perfect beam, which is −inf outside it."""
-        start, stop = self.beam()
-        theta = jnp.asarray(theta_deg, float)
-        return jnp.where((theta < start) | (theta > stop), -jnp.inf, self.held_ideal_dbi(theta))
+        return _ideal_dbi(self, as_real(theta_deg))
 
     def held_ideal_dbi(self, theta_deg: Array) -> Array:
         """The ideal, held at its edge values outside the beam so that it stays finite."""
@@ -97,6 +95,13 @@ class Target(Checked):
 
     def _cell_edges(self) -> Array:
         return jnp.linspace(*self.beam(), _CELLS + 1)
+
+
+@compiled
+def _ideal_dbi(target: Target, theta_deg: Array) -> Array:
+    start, stop = target.beam()
+    outside = (theta_deg < start - 1e-9) | (theta_deg > stop + 1e-9)
+    return jnp.where(outside, -jnp.inf, target.held_ideal_dbi(theta_deg))
 
 
 class FlatTop(Target):

@@ -55,6 +55,11 @@ def finite(key: str, value: Any) -> Rule:
     return Rule(key, value, abs(value) < np.inf, "be a finite number")
 
 
+def whole_number(key: str, value: Any, least: int, most: int) -> Rule:
+    whole = isinstance(value, int | np.integer) and least <= value <= most
+    return Rule(key, None, whole, f"be a whole number from {least} to {most:,}, but is {value!r}")
+
+
 def table_rules(key: str, points: Any, **columns: Any) -> list[Rule]:
     """The rules for finite columns tabulated at strictly rising `points`."""
     if np.ndim(points) != 1 or np.size(points) < 2:

@@ -12,7 +12,7 @@ from jaxaperture.fields import ApertureField
 from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.goals.scoring import over_band, prepare, search_grid, void_if_invalid
 from jaxaperture.kernel import Kernel
-from jaxaperture.numerics.tracing import compiled
+from jaxaperture.numerics.tracing import array_module, compiled
 from jaxaperture.radiation import shared_kernel
 from jaxaperture.targets import Target
 from jaxaperture.validation import Rule, as_real, enforce
@@ -90,8 +90,9 @@ class Checkpoints(eqx.Module):
 
 def corner_angles(goal: Goal) -> Array:
     """The ends of every region and the mask's rows, where extrema often sit."""
-    ends = jnp.asarray([goal.coverage, *goal.sidelobe_regions], float).ravel()
-    return ends if goal.mask is None else jnp.append(ends, goal.mask.theta_deg)
+    xp = array_module(goal)
+    ends = xp.asarray([goal.coverage, *goal.sidelobe_regions], float).ravel()
+    return ends if goal.mask is None else xp.append(ends, goal.mask.theta_deg)
 
 
 def _soft_max(values: Array, counted: Array, rate: Array, axis: int | None = None) -> Array:

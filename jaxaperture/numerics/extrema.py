@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_SECTIONS = 20
+_SECTIONS = 16
 
 
 def maxima(
@@ -61,6 +61,6 @@ def _golden_section(function: Callable[[Array], Array], near: Array, far: Array)
         )
 
     # Starting beyond the bracket makes the first pass land on the first golden point.
-    start = (near - (far - near) / _GOLDEN, far, near, jnp.full_like(near, -jnp.inf))
+    start = (near - _GOLDEN * (far - near), far, near, jnp.full_like(near, -jnp.inf))
     _, _, best, values = jax.lax.fori_loop(0, _SECTIONS, shrink, start)
     return jnp.take_along_axis(best, jnp.argmax(values, axis=1, keepdims=True), axis=1)

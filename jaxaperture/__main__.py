@@ -1,0 +1,3 @@
+from jaxaperture.cli import main
+
+main()

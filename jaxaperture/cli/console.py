@@ -1,0 +1,54 @@
+"""What the commands share in the terminal: arguments, progress, tables and the exit status."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxaperture.report import Table
+
+SpecArgument = Annotated[
+    str, typer.Argument(metavar="SPEC", help="A TOML file, or the name of a bundled spec.")
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The output folder; by default NAME-results, here."),
+]
+
+
+@contextlib.contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A `progress` callback for the library, which draws on standard error."""
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def print_table(table: Table) -> None:
+    rows = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print(f"\n{table.caption}" if table.caption else "")
+    for label, *cells in rows:
+        right = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        print("   ".join([label.ljust(widths[0]), *right]).rstrip())
+
+
+def finish(folder: Path, missed: Sequence[str] = ()) -> None:
+    """Name the report, and exit with status 1 if any limit was missed."""
+    print(f"\nReport: {folder / 'report.html'}", flush=True)
+    for sentence in missed:
+        print(sentence, file=sys.stderr)
+    if missed:
+        raise typer.Exit(1)

@@ -1,0 +1,38 @@
+"""The JAX settings that the command line chooses, and the record of them in a summary."""
+
+import contextlib
+import os
+import platform
+from pathlib import Path
+from typing import Any
+
+import jax
+import platformdirs
+
+import jaxaperture
+from jaxaperture.numerics.tracing import float_dtype
+
+
+def configure_jax() -> None:
+    """Switch on float64, and keep compiled code for the next run."""
+    jax.config.update("jax_enable_x64", True)
+    # The cache holds code that will be run, so it must belong to this user alone.
+    folder = Path(os.environ.get("JAXAPERTURE_CACHE") or platformdirs.user_cache_dir("jaxaperture"))
+    with contextlib.suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if os.access(folder, os.W_OK) and not jax.config.values["jax_compilation_cache_dir"]:
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def provenance() -> dict[str, Any]:
+    """What made a result."""
+    return {
+        "versions": {
+            "jaxaperture": jaxaperture.__version__,
+            "jax": jax.__version__,
+            "python": platform.python_version(),
+        },
+        "device": jax.local_devices()[0].device_kind,
+        "precision": float_dtype().name,
+    }

@@ -1,0 +1,91 @@
+"""The stage of `run` that every spec has: the final field's pattern, scores, files and figures."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from jaxaperture.cli.state import Run
+from jaxaperture.fields import ApertureField
+from jaxaperture.goals import score
+from jaxaperture.io import write_csv
+from jaxaperture.radiation import Pattern, radiate
+from jaxaperture.report import Section, describe_missed, score_table
+from jaxaperture.spec.root import parameters
+
+
+def run_stage(run: Run) -> None:
+    target, goal = run.design.target, run.design.goal
+    with ThreadPoolExecutor(1) as pool:  # the scores take longest to compile
+        scoring = pool.submit(lambda: [score(f, target, goal) for f in (run.start, run.field)])
+        edge_phase = write_field(run.folder, run.field)
+        sections = _pattern_sections(run)
+        start_scores, scores = jax.device_get(scoring.result())
+
+    run.summary = {
+        "edge_phase_deg": edge_phase,
+        **scores.as_dict(),
+        "missed": goal.missed(scores),
+        "parameters": parameters(run.design.taper),
+        "start_scores": start_scores.as_dict(),
+        **run.summary,
+    }
+    missed = describe_missed(scores, goal)
+    run.missed += missed
+    columns = {"Start": start_scores, "Final": scores} if run.spec.optimize else {"Value": scores}
+    table = score_table(columns, goal)
+    run.sections[:0] = [Section("Scores", [_describe(run)], [table], warnings=missed), *sections]
+
+
+def write_field(folder: Path, field: ApertureField) -> float:
+    """Write `aperture.csv`, and return the phase at the outer edge."""
+    xi = field.sample_points()
+    amplitude, phase = np.asarray(field.amplitude(xi)), np.asarray(field.phase_deg(xi))
+    columns = {"xi": xi, "amplitude": amplitude / amplitude.max(), "phase_deg": phase - phase[0]}
+    write_csv(folder / "aperture.csv", columns)
+    return float(columns["phase_deg"][-1])
+
+
+def _pattern_sections(run: Run) -> list[Section]:
+    target, goal = run.design.target, run.design.goal
+    before = run.start if run.spec.optimize else None
+    pattern = radiate(run.field)
+    ideal = np.asarray(target.ideal_dbi(pattern.theta_deg))
+    columns = {
+        "theta_deg": np.asarray(pattern.theta_deg),
+        "directivity_dbi": np.asarray(pattern.directivity_dbi),
+        "ideal_dbi": np.where(np.isfinite(ideal), ideal, np.nan),
+    }
+    write_csv(run.folder / "pattern.csv", columns)
+
+    curves: dict[str, Pattern] = {"Final" if before else "Pattern": pattern}
+    for ratio in (1 - goal.bandwidth / 2, 1 + goal.bandwidth / 2) if goal.bandwidth else ():
+        curves[f"{ratio:g} f₀"] = radiate(run.field.at_frequency(ratio), pattern.theta_deg)
+
+    from jaxaperture import plots
+
+    figure = plots.plot_pattern(curves, target, goal, before=radiate(before) if before else None)
+    return [
+        Section("Pattern", figures={"pattern": figure}),
+        Section("Aperture field", figures={"aperture": plots.plot_field(run.field, before=before)}),
+    ]
+
+
+def _describe(run: Run) -> str:
+    goal, stated = run.design.goal, run.spec.resolved(run.design)
+
+    def listed(section: str) -> str:
+        keys = {k: v for k, v in stated[section].items() if k != "kind" and v is not False}
+        shown = (f"{k} {v:.6g}" if isinstance(v, float) else f"{k} {v}" for k, v in keys.items())
+        return ", ".join([stated[section]["kind"].replace("_", " "), *shown])
+
+    def span(region: tuple[float, float]) -> str:
+        return f"{region[0]:.4g}° to {region[1]:.4g}°"
+
+    sidelobes = " and ".join(map(span, goal.sidelobe_regions)) or "none"
+    band = f" Scores are the worst over ±{50 * goal.bandwidth:g} %." if goal.bandwidth else ""
+    return (
+        f"Aperture: {listed('aperture')}. Target: {listed('target')}. "
+        f"Coverage: {span(goal.coverage)}. Sidelobe regions: {sidelobes}.{band}"
+    )

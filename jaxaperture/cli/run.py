@@ -1,0 +1,76 @@
+"""`jaxaperture run`: everything that a spec asks for, stage by stage."""
+
+import importlib
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import jax
+
+from jaxaperture.cli import pattern
+from jaxaperture.cli.console import OutOption, SpecArgument, finish, print_table
+from jaxaperture.cli.environment import provenance
+from jaxaperture.cli.state import Run
+from jaxaperture.io.results import staged, write_summary
+from jaxaperture.report import write_report
+from jaxaperture.spec import Spec, load
+from jaxaperture.synthesis import synthesize
+from jaxaperture.validation import InputError
+
+_STAGES = ("optimize", "pattern", "overlay", "trade_off", "tolerance", "reflector", "analysis")
+"""Modules of this package, each with a `run_stage`, and with a `check` if it can fail early."""
+_NEEDS = {"feed": "reflector", "analysis": "reflector", "trade_off": "optimize"}
+
+
+def run(spec: SpecArgument, out: OutOption = None) -> None:
+    """Synthesise a design, then optimise, shape and analyse it as the spec asks."""
+    stated = load(spec)
+    design = stated.design()
+    _check_sections(stated)
+    names = [name for name in _STAGES if name == "pattern" or getattr(stated, name)]
+    stages = [importlib.import_module(f"jaxaperture.cli.{name}") for name in names]
+    for stage in stages:
+        if hasattr(stage, "check"):
+            stage.check(stated, design)
+
+    # XLA compiles without the interpreter's lock, so this slow import costs no time.
+    threading.Thread(target=importlib.import_module, args=["jaxaperture.plots"]).start()
+    out = out or Path(f"{stated.name}-results")
+    with staged(out, stated.files) as folder:
+        field = design.given_field or synthesize(design.aperture, design.target, design.taper)
+        field = jax.device_get(field)
+        state = Run(stated, design, folder, start=field, field=field)
+        try:
+            for stage in stages:
+                stage.run_stage(state)
+        except InputError:
+            _rescue(state, out)
+            raise
+        write_report(folder, stated.name, state.sections)
+        outcome = {"goal_met": not state.missed, **state.summary}
+        write_summary(folder, "run", {**outcome, "spec": stated.resolved(design), **provenance()})
+
+    for section in state.sections:
+        for table in section.tables:
+            print_table(table)
+        for warning in section.warnings:
+            if warning not in state.missed:
+                print(f"warning: {warning}", file=sys.stderr)
+    finish(out, state.missed)
+
+
+def _check_sections(spec: Spec) -> None:
+    for section, needed in _NEEDS.items():
+        if getattr(spec, section) is not None and getattr(spec, needed) is None:
+            raise InputError(f"needs a [{needed}] section too", section)
+    if spec.sweep is not None:
+        print("note: [sweep] is run by `jaxaperture sweep`, and is skipped here", file=sys.stderr)
+
+
+def _rescue(state: Run, out: Path) -> None:
+    """Keep an optimised field when a later stage refuses it, so that the search is not lost."""
+    if state.field is not state.start:
+        folder = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
+        pattern.write_field(folder, state.field)
+        print(f"The optimised field is kept in {folder / 'aperture.csv'}", file=sys.stderr)

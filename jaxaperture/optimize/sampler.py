@@ -1,0 +1,102 @@
+"""The optimiser's view of a pattern: one matrix product from a field to every checkpoint.
+
+The aperture is fixed during a search, so all frequencies can share one even grid in v = L·u,
+and the power over the sphere is a weighted sum of the same samples.
+"""
+
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxaperture.apertures import Aperture
+from jaxaperture.fields import ApertureField
+from jaxaperture.goals.goal import Goal, Scores
+from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE, Checkpoints, corner_angles
+from jaxaperture.kernel import Kernel
+from jaxaperture.numerics import bandlimited
+from jaxaperture.numerics.elementary import decibels
+from jaxaperture.numerics.tracing import compiled
+from jaxaperture.radiation import sphere_rule, squared_magnitude
+from jaxaperture.targets import Target
+
+_PER_LOBE = 4
+_LEAST_ACROSS_COVERAGE = 24
+
+
+class Sampler(eqx.Module):
+    kernel: Kernel
+    sizes: Float[Array, " frequencies"]
+    columns: Array
+    """For each frequency and checkpoint, the kernel's column that holds it."""
+    element_power: Float[Array, "frequencies checkpoints"]
+    power_weights: Float[Array, "frequencies grid"]
+    checkpoints: Checkpoints
+
+    @classmethod
+    def build(cls, aperture: Aperture, target: Target, goal: Goal) -> "Sampler":
+        """`goal` is resolved, and `aperture.max_size` reaches the top of its band."""
+        size = float(aperture.size)
+        ratios = goal.frequency_ratios(size, OPTIMISED_PER_CYCLE)
+        sizes = size * ratios
+        last = math.ceil(sizes[-1] * _PER_LOBE)
+        margin = bandlimited.MARGIN + 1
+        grid = np.arange(aperture.axis_start * last - margin, last + margin + 1) / _PER_LOBE
+
+        directions = grid[None] / sizes[:, None]
+        visible = (directions >= aperture.axis_start) & (directions <= 1)
+        on_grid = np.where(visible, aperture.angle_deg(np.clip(directions, -1, 1)), np.nan)
+        extra = _extra_angles(aperture, goal)
+        theta = np.hstack([on_grid, np.tile(extra, (sizes.size, 1))])
+        extra_v = np.outer(sizes, aperture.direction(extra))
+        columns = grid.size + np.arange(extra_v.size).reshape(extra_v.shape)
+
+        sphere, weights = sphere_rule(aperture)
+        checkpoints, element, on_sphere = _tabulate(aperture, target, goal, ratios, theta, sphere)
+        power_weights = np.zeros(directions.shape)
+        for row, each, share in zip(
+            power_weights, sizes, weights * np.asarray(on_sphere), strict=True
+        ):
+            indices, taps = bandlimited.stencil(
+                (each * aperture.direction(sphere) - grid[0]) * _PER_LOBE
+            )
+            np.add.at(row, indices, taps * share[:, None] / 2)
+        kernel = Kernel.build(type(aperture), aperture.max_size, np.append(grid, extra_v))
+        sizes, columns, power_weights = jax.device_put((sizes, columns, power_weights))
+        return cls(kernel, sizes, columns, element, power_weights, checkpoints)
+
+    def soft_scores(self, field: ApertureField, sharpness: Array) -> Scores:
+        intensity = squared_magnitude(self.kernel.apply(field, self.sizes))
+        on_grid = intensity[:, : self.power_weights.shape[1]]
+        power = jnp.sum(self.power_weights * on_grid, axis=1, keepdims=True)
+        intensity = jnp.hstack([on_grid, jnp.take_along_axis(intensity, self.columns, axis=1)])
+        dbi = decibels(self.element_power * intensity / power)
+        return self.checkpoints.soft_scores(dbi, sharpness)
+
+
+def _extra_angles(aperture: Aperture, goal: Goal) -> np.ndarray:
+    """The angles that an even grid in u serves badly."""
+    corners = np.asarray(corner_angles(goal))
+    lobes = float(aperture.size) * np.ptp(aperture.direction(np.array(goal.coverage)))
+    if _PER_LOBE * lobes < _LEAST_ACROSS_COVERAGE:
+        corners = np.append(corners, np.linspace(*goal.coverage, _LEAST_ACROSS_COVERAGE // 2))
+    # Behind a circular aperture the grid names no angle, so the back lobe needs its own.
+    behind = corners.max() - aperture.last_angle
+    count = math.ceil(_PER_LOBE * aperture.max_span * math.radians(max(behind, 0)))
+    return np.unique(np.append(corners, np.linspace(corners.max(), aperture.last_angle, count)))
+
+
+@compiled
+def _tabulate(
+    aperture: Aperture, target: Target, goal: Goal, ratios: Array, theta: Array, sphere: Array
+) -> tuple[Checkpoints, Array, Array]:
+    checkpoints = Checkpoints.at(theta, target, goal)
+    angles = jnp.hstack([checkpoints.theta_deg, jnp.tile(sphere, (ratios.size, 1))])
+    element = jax.vmap(lambda ratio, row: aperture.scaled(ratio).element_factor(row))(
+        ratios, angles
+    )
+    at_checkpoints, on_sphere = jnp.hsplit(squared_magnitude(element), [theta.shape[1]])
+    return checkpoints, at_checkpoints, on_sphere

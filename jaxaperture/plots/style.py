@@ -1,0 +1,47 @@
+"""The look that all figures share."""
+
+import io
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+COLOURS = ("#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c3e")
+"""Okabe and Ito's palette, which colour-blind readers can tell apart."""
+BEFORE, IDEAL, LIMIT, COVERAGE = "#9aa3b0", "#1c2330", "#d55e00", "#e8f1f8"
+THETA_LABEL = "θ (degrees)"
+
+
+class _DisplayedFigure(Figure):
+    """Shows itself in a notebook, which a figure made without pyplot does not."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 3.6, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as the report, `height` inches high, and its axes row by row."""
+    figure = _DisplayedFigure(figsize=(9.6, height), dpi=110, layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for axes in panels:
+        axes.set_prop_cycle(color=COLOURS)
+        axes.grid(color="#e3e7ee", linewidth=0.7)
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def literal(label: str) -> str:
+    """A user's label, kept from being read as mathematics or hidden from the legend."""
+    escaped = label.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def legend_above(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    columns = min(len(labels), 5)
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)

@@ -1,0 +1,141 @@
+"""What every section of a spec shares: strict keys, units, files and error keys."""
+
+import contextlib
+import dataclasses
+import difflib
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import pydantic
+from pydantic import BeforeValidator, Field, Strict, ValidationInfo
+
+from jaxaperture.io.text import parse_number
+from jaxaperture.validation import InputError
+
+SPEED_OF_LIGHT = 299_792_458.0
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048}
+
+
+@dataclasses.dataclass
+class Source:
+    """What a value needs to know of the spec that it stands in."""
+
+    folder: Path
+    wavelength_m: float | None
+    files: list[Path] = dataclasses.field(default_factory=list)
+
+
+class Section(pydantic.BaseModel):
+    """A table of a spec. Unknown keys are errors, and a choice of words ignores case and `_`."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _check_words(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or cls.model_config["extra"] != "forbid":
+            return given
+        for key in given:
+            if key not in cls.model_fields:
+                raise InputError(f"is not a known key; {suggest(key, cls.model_fields)}", key)
+        return {
+            key: _as_listed(value, key, _choices(cls.model_fields[key].annotation))
+            for key, value in given.items()
+        }
+
+    def stated(self, *names: str) -> dict[str, Any]:
+        """Those of these keys that have a value, to pass on as keyword arguments."""
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def check_keys(self, what: str, needs: Iterable[str], allows: Iterable[str] = ()) -> None:
+        """For a section whose keys depend on its kind. `what` names the kind, for messages."""
+        keys = [*needs, *allows]
+        for key in sorted(self.model_fields_set - {"kind", *keys}):
+            raise InputError(f"does not belong to {what}, which takes {', '.join(keys)}", key)
+        for key in needs:
+            if getattr(self, key) is None:
+                raise InputError(f"is missing, and {what} needs it", key)
+
+
+@contextlib.contextmanager
+def under(prefix: str) -> Iterator[None]:
+    """Put the spec's name for a section in front of the key of any error from the library."""
+    try:
+        yield
+    except InputError as error:
+        if error.key and "." in error.key:
+            raise
+        raise InputError(error.problem, f"{prefix}.{error.key}" if error.key else prefix) from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    known = list(known)
+    near = difflib.get_close_matches(word.lower(), [name.lower() for name in known], n=1)
+    if near:
+        return f'did you mean "{next(name for name in known if name.lower() == near[0])}"?'
+    return f"choose from {', '.join(known)}"
+
+
+def parse_frequency(value: Any) -> float:
+    hertz = _quantity(value, _HERTZ, '"30 GHz"')
+    if not 0 < hertz < float("inf"):
+        raise InputError(f"must be positive and finite, but is {value}")
+    return hertz
+
+
+def _quantity(value: Any, units: dict[str, float], example: str) -> float:
+    parts = re.fullmatch(r"(.*?)\s*([A-Za-z]+)", value.strip()) if isinstance(value, str) else None
+    number = parse_number(parts[1]) if parts else None
+    if parts is None or number is None or parts[2].lower() not in units:
+        raise InputError(f"must be a number with its unit, such as {example}, but is {value!r}")
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", parts[1]):
+        raise InputError(f"{value!r} can be read in two ways; write it without the comma")
+    return number * units[parts[2].lower()]
+
+
+def _wavelengths(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, str):
+        return value
+    metres = _quantity(value, _METRES, '"1.2 m" (or a bare number of wavelengths)')
+    if info.context is None or info.context.wavelength_m is None:
+        raise InputError(f'is {value!r}, so the spec needs a first line like frequency = "30 GHz"')
+    return metres / info.context.wavelength_m
+
+
+def _located(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str) or info.context is None:
+        raise InputError(f"must be a file's name in quotes, but is {value!r}")
+    path = info.context.folder / Path(value).expanduser()
+    info.context.files.append(path)
+    return path
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [choice for choice in get_args(annotation) if isinstance(choice, str)]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]
+
+
+def _as_listed(value: Any, key: str, choices: list[str]) -> Any:
+    if isinstance(value, list):
+        return [_as_listed(item, key, choices) for item in value]
+    if not choices or not isinstance(value, str):
+        return value
+    for choice in choices:
+        if re.sub(r"[-_ ]", "", choice).lower() == re.sub(r"[-_ ]", "", value).lower():
+            return choice
+    raise InputError(f"cannot be {value!r}; {suggest(value, choices)}", key)
+
+
+Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Count = Annotated[int, Strict()]
+Flag = Annotated[bool, Strict()]
+Length = Annotated[Number, BeforeValidator(_wavelengths)]
+"""Wavelengths, given as a number or as a string with a unit."""
+Frequency = Annotated[float, BeforeValidator(parse_frequency)]
+"""Hertz, given as a string with a unit."""
+File = Annotated[Path, BeforeValidator(_located)]
+"""A path relative to the spec."""

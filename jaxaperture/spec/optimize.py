@@ -1,0 +1,42 @@
+"""The [optimize], [trade_off] and [tolerance] sections."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from jaxaperture.spec.base import Count, Flag, Length, Number, Section
+
+_SEARCH_KEYS = ("starts", "steps", "seed")
+_TAPER_KEYS = ("freeze", "bounds")
+_FIELD_KEYS = ("basis_size", "smoothness", "monotone")
+
+
+class OptimizeSection(Section):
+    vary: Literal["taper", "phase", "field"] = "taper"
+    minimize: Literal["ripple", "sidelobe", "mask"] = "ripple"
+    starts: Count | None = None
+    steps: Count | None = None
+    seed: Count | None = None
+    freeze: list[str] | None = None
+    bounds: dict[str, tuple[Number, Number]] | None = None
+    basis_size: Count | None = None
+    smoothness: Number | None = None
+    monotone: Flag | None = None
+
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments that the optimiser and the trade-off share."""
+        keys = [*_SEARCH_KEYS, *(_TAPER_KEYS if self.vary == "taper" else _FIELD_KEYS)]
+        self.check_keys(f'vary = "{self.vary}"', [], ["vary", "minimize", *keys])
+        return self.stated(*keys)
+
+
+class TradeOffSection(Section):
+    sidelobe_db: Annotated[list[Number], Field(min_length=1, max_length=64)]
+
+
+class ToleranceSection(Section):
+    amplitude_db: Number = 0.0
+    phase_deg: Number = 0.0
+    correlation_length: Length = 2.0
+    trials: Count = 200
+    seed: Count = 0

@@ -1,0 +1,104 @@
+"""A whole spec, and the design that it describes."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import PrivateAttr
+
+from jaxaperture.apertures import Aperture
+from jaxaperture.fields import ApertureField
+from jaxaperture.goals import Goal
+from jaxaperture.spec.analysis import AnalysisSection
+from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
+from jaxaperture.spec.design import (
+    ApertureSection,
+    GoalSection,
+    TaperSection,
+    TargetSection,
+    default_taper,
+)
+from jaxaperture.spec.optimize import OptimizeSection, ToleranceSection, TradeOffSection
+from jaxaperture.spec.overlay import OverlaySection
+from jaxaperture.spec.reflector import FeedSection, ReflectorSection
+from jaxaperture.spec.sweep import SweepSection
+from jaxaperture.synthesis import design_rules
+from jaxaperture.tapers import Taper
+from jaxaperture.targets import Target
+from jaxaperture.validation import enforce
+
+
+class Design(NamedTuple):
+    aperture: Aperture
+    target: Target
+    taper: Taper
+    goal: Goal
+    """With its regions filled in for this aperture and target."""
+    stated_goal: Goal
+    """As the spec gives it, so that default regions can follow a swept size or beam."""
+    given_field: ApertureField | None
+    """The field of a table that holds the phase too, which needs no synthesis."""
+
+
+class Spec(Section):
+    frequency: Frequency | None = None
+    aperture: ApertureSection
+    target: TargetSection
+    taper: TaperSection | None = None
+    goal: GoalSection | None = None
+    optimize: OptimizeSection | None = None
+    trade_off: TradeOffSection | None = None
+    tolerance: ToleranceSection | None = None
+    sweep: SweepSection | None = None
+    reflector: ReflectorSection | None = None
+    feed: FeedSection | None = None
+    analysis: AnalysisSection | None = None
+    overlay: list[OverlaySection] | None = None
+    _name: str = PrivateAttr("")
+    _files: list[Path] = PrivateAttr(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        """The file's stem, or the bundled spec's name."""
+        return self._name
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that the spec names."""
+        return self._files
+
+    @property
+    def wavelength_m(self) -> float | None:
+        return None if self.frequency is None else SPEED_OF_LIGHT / self.frequency
+
+    def design(self) -> Design:
+        """The library's objects, checked against one another."""
+        with under("aperture"):
+            aperture = self.aperture.build()
+        with under("target"):
+            target = self.target.build()
+        with under("taper"):
+            taper, field = (
+                self.taper.build(aperture) if self.taper else (default_taper(aperture), None)
+            )
+        enforce(design_rules(aperture, target, taper))
+        with under("goal"):
+            goal = Goal() if self.goal is None else self.goal.build()
+            return Design(aperture, target, taper, goal.resolved(aperture, target), goal, field)
+
+    def resolved(self, design: Design) -> dict[str, Any]:
+        """The spec as it was understood: lengths in wavelengths, and defaults filled in."""
+        stated = self.model_dump(mode="json", exclude_none=True)
+        if self.frequency is not None:
+            stated["frequency"] = f"{self.frequency / 1e9:.12g} GHz"
+        stated["aperture"] |= parameters(design.aperture)
+        stated["taper"] = {"kind": "GA3", **stated.get("taper", {}), **parameters(design.taper)}
+        regions = {
+            "coverage": design.goal.coverage,
+            "sidelobe_regions": design.goal.sidelobe_regions,
+        }
+        return {**stated, "goal": {**stated.get("goal", {}), **regions}}
+
+
+def parameters(part: Aperture | Taper) -> dict[str, float]:
+    """The single numbers that describe an aperture or a taper, under their spec keys."""
+    return {k: v for k, v in vars(part).items() if isinstance(v, float) and k != "max_size"}
