@@ -1,7 +1,7 @@
 """One design of the thesis, and what the aperture method gives for it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,12 @@ class Design:
         if self.taper_name == "GA3":
             return tapers.GA3.stock(self.aperture(), **dict(self.taper_changes))
         return getattr(tapers, self.taper_name)()
+
+    def as_dict(self) -> dict[str, Any]:
+        """The design under its spec keys."""
+        numbers = vars(self.aperture()) | vars(self.target())
+        del numbers["max_size"], numbers["compensate"]
+        return {"target": self.target_kind, **numbers, "taper": self.taper_name}
 
 
 class Curves(NamedTuple):

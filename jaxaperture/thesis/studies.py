@@ -1,6 +1,8 @@
 """The aperture-method studies of the thesis's chapter 4."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -146,9 +148,16 @@ def compute_all(progress: Callable[[int, int], None] | None = None) -> dict[Desi
         for taper_name in study.taper_names
     ]
     designs += REFLECTOR_APERTURES.values()
-    curves = {}
-    for done, design in enumerate(designs, start=1):
-        curves[design] = compute(design)
-        if progress:
-            progress(done, len(designs))
+    # Compiling takes nearly all the time, and each family compiles its own code, in its own thread.
+    families = [(design.is_cylindrical, design.taper_name == "GA3") for design in designs]
+    with ExitStack() as stack:
+        pools = {family: ThreadPoolExecutor(1) for family in set(families)}
+        for pool in pools.values():
+            stack.callback(pool.shutdown, cancel_futures=True)
+        jobs = {pools[f].submit(compute, d): d for f, d in zip(families, designs, strict=True)}
+        curves = {}
+        for job in as_completed(jobs):
+            curves[jobs[job]] = job.result()
+            if progress:
+                progress(len(curves), len(designs))
     return curves

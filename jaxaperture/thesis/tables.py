@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Mapping
 from importlib import resources
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxaperture.thesis.designs import Curves, Design
 
@@ -48,6 +48,11 @@ class EdgePhase(NamedTuple):
             return abs(self.difference / self.expected) <= FITTED_PHASE_TOLERANCE
         return abs(self.difference) <= PHASE_TOLERANCE_DEG
 
+    def as_dict(self) -> dict[str, Any]:
+        values = {"printed_deg": self.printed, "computed_deg": self.computed}
+        flags = {"fitted": self.is_fitted, "misprint": self.is_misprint, "agrees": self.agrees}
+        return {"table": self.table, **self.design.as_dict(), **values, **flags}
+
 
 class Peak(NamedTuple):
     """One row of Table 7: the greatest directivity and its angle."""
@@ -64,6 +69,10 @@ class Peak(NamedTuple):
             abs(self.computed_dbi - self.printed_dbi) <= DIRECTIVITY_TOLERANCE_DB
             and abs(self.computed_deg - self.printed_deg) <= ANGLE_TOLERANCE_DEG
         )
+
+    def as_dict(self) -> dict[str, Any]:
+        values = {name: value for name, value in self._asdict().items() if name != "design"}
+        return {**self.design.as_dict(), **values, "agrees": self.agrees}
 
 
 def edge_phases(curves: Mapping[Design, Curves]) -> list[EdgePhase]:

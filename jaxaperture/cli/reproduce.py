@@ -1,0 +1,39 @@
+"""`jaxaperture reproduce`: the thesis's tables and studies, recomputed on one page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxaperture.cli.console import finish, print_table, progress_bar
+from jaxaperture.cli.environment import provenance
+from jaxaperture.io.results import staged, write_summary
+from jaxaperture.report import write_report
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path(
+        "thesis-results"
+    ),
+) -> None:
+    """Recompute the source thesis's tables and studies, beside the printed values."""
+    from jaxaperture.thesis import page, studies, tables
+
+    with staged(out) as folder:
+        with progress_bar("Recomputing the thesis") as progress:
+            curves = studies.compute_all(progress)
+        phases, peaks = tables.edge_phases(curves), tables.peaks(curves)
+        missed = page.disagreements(phases, peaks)
+        with progress_bar("Drawing its figures") as progress:
+            write_report(folder, "The thesis, recomputed", page.sections(curves, phases, peaks))
+            progress(1, 1)
+        summary = {
+            "tables_met": not missed,
+            "edge_phases": [entry.as_dict() for entry in phases],
+            "peaks": [entry.as_dict() for entry in peaks],
+        }
+        write_summary(folder, "reproduce", {**summary, **provenance()})
+
+    print_table(page.agreement(phases, peaks))
+    print(f"\n{page.FITTED}\n{page.MISPRINTS[5]}")
+    finish(out, missed)

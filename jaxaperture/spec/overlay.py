@@ -1,0 +1,26 @@
+"""The [[overlay]] sections, each of which puts a pattern file in a run's report."""
+
+from jaxaperture import io
+from jaxaperture.io.columns import AngleUnit, Scale
+from jaxaperture.io.levels import Normalize
+from jaxaperture.spec.base import Count, File, Frequency, Number, Section, under
+
+
+class OverlaySection(Section):
+    file: File
+    label: str | None = None
+    angle_unit: AngleUnit | None = None
+    scale: Scale | None = None
+    column: str | Count | None = None
+    frequency: Frequency | None = None
+    cut_set: Count | None = None
+    phi: Number | None = None
+    normalize: Normalize | None = None
+    peak_dbi: Number | None = None
+
+    def read(self, design_frequency: float | None) -> io.PatternSamples:
+        """The file's pattern, at the design's frequency unless this section names another."""
+        options = self.model_dump(exclude={"file", "label"})
+        options["frequency"] = self.frequency or design_frequency
+        with under("overlay"):
+            return io.read_pattern(self.file, **options)
