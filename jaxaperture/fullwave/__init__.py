@@ -3,6 +3,7 @@
 from jaxaperture.fullwave.moments import solve_moments
 from jaxaperture.fullwave.physical_optics import solve_physical_optics
 from jaxaperture.fullwave.sampling import Sampling
+from jaxaperture.fullwave.scoring import score
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.fullwave.sources import Dipole, PlacedFeed, PlaneWave
 
@@ -12,6 +13,7 @@ __all__ = [
     "PlaneWave",
     "Sampling",
     "Solution",
+    "score",
     "solve_moments",
     "solve_physical_optics",
 ]

@@ -4,6 +4,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxaperture.fullwave import profiles as outlines
@@ -20,7 +21,7 @@ def solve_physical_optics(
     profiles: Profiles,
     source: Feed | PointSource,
     *,
-    bounces: int = 4,
+    bounces: int = 8,
     sampling: Sampling | None = None,
 ) -> Solution:
     """Find the currents 2 n × H on smooth open reflectors.
@@ -29,14 +30,12 @@ def solve_physical_optics(
         profiles: The main reflector alone, or the subreflector and then the main reflector:
             arrays of shape (n, 2), rho and z in wavelengths.
         source: A feed (at the origin, facing +z), a `PlacedFeed` or a `Dipole`.
-        bounces: How many reflections to follow between two reflectors. With 3 the wave goes
-            to the subreflector, the main reflector and back past the subreflector. The fourth
-            lets the main reflector stop what the subreflector then scatters.
+        bounces: How many reflections to follow between two reflectors. With 3 the wave meets the
+            subreflector, the main reflector and the subreflector again. More cost little.
         sampling: From `Sampling.fit`; needed under `jax.jit`, `jax.grad` and `jax.vmap`.
             There, reflectors that have outgrown it give NaN.
     """
-    if not isinstance(bounces, int) or not 2 <= bounces <= 50:
-        raise InputError(f"must be a whole number from 2 to 50, not {bounces!r}", "bounces")
+    check_bounces(bounces)
     arrays, source = outlines.as_list(profiles), as_point_source(source)
     if sampling is None:
         sampling = Sampling.fit(arrays, source)
@@ -49,6 +48,11 @@ def solve_physical_optics(
             "does not suit these reflectors; fit it again, or leave it out", "sampling"
         )
     return solution
+
+
+def check_bounces(bounces: int) -> None:
+    if not isinstance(bounces, int | np.integer) or not 2 <= bounces <= 50:
+        raise InputError(f"must be a whole number from 2 to 50, not {bounces!r}", "bounces")
 
 
 @partial(jax.jit, static_argnames=("sampling", "bounces"))
@@ -82,14 +86,19 @@ def _reflect(
     points = [surface[0] for surface in surfaces]
     kernels = coupling(points[0], points[1], order, azimuth_nodes)
     kernels_onto = kernels, kernels.swapaxes(1, 2)
-    moments = list(direct)
-    for bounce in range(1, bounces):
-        lit, other = bounce % 2, 1 - bounce % 2
-        rings = Rings(points[other], moments[other], order)
+    sides = [_lit_side(surfaces[lit], points[1 - lit]) for lit in (0, 1)]
+
+    def light(lit: int, other_moments: Array) -> Array:
+        rings = Rings(points[1 - lit], other_moments, order)
         field = magnetic_field(rings, points[lit], kernels_onto[lit])
-        side = _lit_side(surfaces[lit], points[other])
-        moments[lit] = direct[lit] + _currents(surfaces[lit], side, field)
-    return moments
+        return direct[lit] + _currents(surfaces[lit], sides[lit], field)
+
+    def round_trip(_: Array, moments: list[Array]) -> list[Array]:
+        on_sub = light(0, moments[1])
+        return [on_sub, light(1, on_sub)]
+
+    sub, main = jax.lax.fori_loop(0, bounces // 2, round_trip, [0 * each for each in direct])
+    return [light(0, main) if bounces % 2 else sub, main]
 
 
 def _lit_side(surface: Surface, lamps: Float[Array, "lamps 2"]) -> Float[Array, ""]:

@@ -14,6 +14,8 @@ Points = Float[np.ndarray, "points 2"]
 
 # A profile that turns by more than this at one point has a corner there.
 CORNER_DEG = 20.0
+# Neighbouring points are thinned to this many steps of their floating-point type.
+ROUNDING_STEPS = 2000
 
 
 def refinement_rule(refinement: float) -> Rule:
@@ -51,34 +53,35 @@ def same_point_tolerance(profiles: Sequence[Points]) -> float:
 
 def checked(profiles: Any) -> list[Points]:
     """Valid profiles in float64, without repeated points, and exactly on the axis where near it."""
-    arrays = [np.array(points, dtype=np.float64) for points in as_list(profiles)]
+    given = as_list(profiles)
+    arrays = [np.array(points, dtype=np.float64) for points in given]
     for index, points in enumerate(arrays):
         if not np.isfinite(points).all():
             raise InputError("holds a value that is not a finite number", f"profiles[{index}]")
         if not steps(points).any():
             raise InputError("has no length: all its points are equal", f"profiles[{index}]")
     tolerance = same_point_tolerance(arrays)
-    return [_cleaned(points, tolerance, f"profiles[{i}]") for i, points in enumerate(arrays)]
+    for index, points in enumerate(arrays):
+        # Rays crowd where an aperture's power fades, and their differences are then rounding.
+        epsilon = np.finfo(np.result_type(given[index].dtype, np.float32)).eps
+        spacing = max(tolerance, ROUNDING_STEPS * epsilon * np.abs(points).max())
+        points = _thinned(points, min(spacing, steps(points).sum() / 100))
+        arrays[index] = _snapped_to_axis(points, tolerance, f"profiles[{index}]")
+    return arrays
 
 
-def _cleaned(points: Points, tolerance: float, key: str) -> Points:
+def _snapped_to_axis(points: Points, tolerance: float, key: str) -> Points:
     if points[:, 0].min() < -tolerance:
         raise InputError(
             f"reaches rho = {points[:, 0].min():g}; give only the half with rho >= 0", key
         )
-    # Rays crowd where an aperture's power fades, and rounding then decides their order.
-    rounding = max(tolerance, 1e-4 * np.abs(points).max()) if _is_single(points) else tolerance
-    points = _thinned(points, min(rounding, steps(points).sum() / 100))
     on_axis = points[:, 0] < tolerance
-    if (on_axis[1:] & on_axis[:-1]).any():
+    stays_on_axis = on_axis[1:] & on_axis[:-1]
+    if steps(points)[stays_on_axis].sum() > 50 * tolerance:
         raise InputError("runs along the axis, where it has no surface; leave that part out", key)
     points[on_axis, 0] = 0.0
-    return points
-
-
-def _is_single(points: Points) -> bool:
-    """Whether the values went through float32."""
-    return bool((points.astype(np.float32) == points).all()) and len(points) > 50
+    # Several points of a sharp tip may lie this near the axis; one stands for them all.
+    return points[np.append(True, ~stays_on_axis)]
 
 
 def _thinned(points: Points, spacing: float) -> Points:

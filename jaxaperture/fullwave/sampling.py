@@ -22,6 +22,8 @@ LEAST_GAP = 0.5
 # A sampling still serves reflectors that need this much more than those it was fitted to.
 HEADROOM = 1.1
 MOST_RINGS = 20_000
+# A corner this near an end, such as the tip of a shaped subreflector, does not matter.
+SPECK = 0.05
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ def sample_surface(profile: Float[Array, "n 2"], count: int) -> Surface:
     size = len(profile)
     steps = jnp.linalg.norm(jnp.diff(jax.lax.stop_gradient(profile), axis=0), axis=1)
     # Where points crowd, their differences are mostly rounding: keep one for each short stretch.
-    rounding = 2000 * jnp.finfo(profile.dtype).eps * jnp.abs(jax.lax.stop_gradient(profile)).max()
+    epsilon = jnp.finfo(profile.dtype).eps
+    rounding = outlines.ROUNDING_STEPS * epsilon * jnp.abs(jax.lax.stop_gradient(profile)).max()
     shortest = jnp.minimum(jnp.maximum(0.01 * steps.mean(), rounding), steps.sum() / 100)
     travelled = jnp.cumsum(steps)
     is_kept = (jnp.floor(travelled / shortest) > jnp.floor((travelled - steps) / shortest)) & (
@@ -153,7 +156,8 @@ def _refuse_unsuitable(metal: Sequence[Points]) -> None:
         )
     for index, points in enumerate(metal):
         is_closed = not points[[0, -1], 0].any() or np.allclose(points[0], points[-1], atol=1e-4)
-        if is_closed or len(outlines.smooth_arcs(points)) > 1:
+        arcs = [arc for arc in outlines.smooth_arcs(points) if outlines.steps(arc).sum() > SPECK]
+        if is_closed or len(arcs) > 1:
             raise InputError(
                 f"{'is closed' if is_closed else 'has a corner'}, and physical optics takes "
                 "smooth open reflectors; use the method of moments",

@@ -1,6 +1,6 @@
 """The result of an analysis: currents on the metal, and their far field with the source's."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxaperture.fullwave.rings import Rings
-from jaxaperture.fullwave.spherical_waves import SphericalWaves, hemisphere_rule, power_scale
+from jaxaperture.fullwave.spherical_waves import SphericalWaves, power_scale
 from jaxaperture.numerics.elementary import decibels
 from jaxaperture.validation import InputError, as_real, enforce, finite
 
@@ -36,6 +36,19 @@ class Solution(eqx.Module):
     def azimuthal_order(self) -> int:
         return self._currents.order
 
+    def theta_deg(self) -> Float[np.ndarray, " angles"]:
+        """Even angles from 0° to 180° that resolve every lobe.
+
+        They follow from the body's size, so this and `radiated_power` cannot be traced.
+        """
+        radius = np.linalg.norm(self._currents.points, axis=1).max()
+        if self._source is not None:
+            radius = max(radius, abs(self._source.z) + len(self._source.tm) / (2 * np.pi))
+        # Ten samples for each cycle of the fastest term, on a step that is a round number.
+        needed = max(4.0, np.radians(10 * float(radius)))
+        per_degree = min(n * 10**e for e in range(5) for n in (2, 4, 5, 10) if n * 10**e >= needed)
+        return np.arange(180 * per_degree + 1) / per_degree
+
     def far_field(
         self, theta_deg: ArrayLike
     ) -> tuple[Complex[Array, "..."], Complex[Array, "..."]]:
@@ -61,15 +74,7 @@ class Solution(eqx.Module):
         Linear polarisation follows Ludwig's third definition. Circular polarisation drives the
         same feed right-handed. An omnidirectional antenna has E_theta as its co-polar field.
         """
-        if polarization not in ("linear", "circular"):
-            raise InputError(
-                f'must be "linear" or "circular", not {polarization!r}', "polarization"
-            )
-        if polarization == "circular" and self.azimuthal_order == 0:
-            raise InputError('must be "linear" for an omnidirectional feed', "polarization")
-        phi_deg = as_real(phi_deg)
-        enforce([finite("phi_deg", phi_deg)])
-        return _polarised(self.far_field(theta_deg), phi_deg, self.azimuthal_order, polarization)
+        return polarised(self.far_field(theta_deg), phi_deg, self.azimuthal_order, polarization)
 
     def gain_dbi(
         self,
@@ -83,19 +88,33 @@ class Solution(eqx.Module):
         return _level(co), _level(cross)
 
     def radiated_power(self) -> Float[Array, ""]:
-        """The far field integrated over the sphere, on the scale of `delivered_power`.
-
-        The number of angles follows from the body's size, so this does not run under `jax.jit`.
-        """
-        points, degree = np.asarray(self._currents.points), 0
-        if self._source is not None:
-            points = np.concatenate([points, [[0.0, self._source.z]]])
-            degree = len(self._source.tm)
-        radius = np.hypot(points[:, 0].max(), np.ptp(points[:, 1]) / 2)
-        theta, weights = hemisphere_rule(int(0.8 * (2 * np.pi * radius + degree)) + 24)
-        gain = (np.abs(self.far_field(np.degrees(theta))) ** 2).sum(0)
+        """The far field integrated over the sphere, on the scale of `delivered_power`."""
+        theta = self.theta_deg()
+        weights = _clenshaw_curtis(len(theta))
+        gain = (np.abs(self.far_field(theta)) ** 2).sum(0)
         mean_gain = power_scale(self.azimuthal_order) / (2 * np.pi) * gain @ weights
         return jnp.asarray(mean_gain * (1.0 if self._source is None else self.delivered_power))
+
+
+def polarised(
+    field: tuple[Array, Array], phi_deg: Any, order: int, polarization: Polarization
+) -> tuple[Array, Array]:
+    if polarization not in ("linear", "circular"):
+        raise InputError(f'must be "linear" or "circular", not {polarization!r}', "polarization")
+    if polarization == "circular" and order == 0:
+        raise InputError('must be "linear" for an omnidirectional feed', "polarization")
+    phi_deg = as_real(phi_deg)
+    enforce([finite("phi_deg", phi_deg)])
+    return _polarised(field, phi_deg, order, polarization)
+
+
+def _clenshaw_curtis(count: int) -> Float[np.ndarray, " count"]:
+    """Weights for the integral of f sin(theta), at even angles that include both poles."""
+    integrals = np.zeros(count)
+    integrals[::2] = 2 / (1 - np.arange(0.0, count, 2) ** 2)
+    weights = 2 * np.fft.irfft(integrals)[:count]
+    weights[[0, -1]] /= 2
+    return weights
 
 
 @jax.jit

@@ -49,17 +49,17 @@ class Dipole(Checked):
 
 
 class PlacedFeed(Checked):
-    """A feed moved to the height `z` on the axis, `facing` "+z" or "-z"."""
+    """A feed moved to the height `z` on the axis, `facing` "up" (along +z) or "down"."""
 
     feed: Feed
     z: Any = eqx.field(converter=as_real, default=0.0)
-    facing: Literal["+z", "-z"] = eqx.field(static=True, default="+z", kw_only=True)
+    facing: Literal["up", "down"] = eqx.field(static=True, default="up", kw_only=True)
 
     def rules(self) -> list[Rule]:
         return [
             Rule("feed", None, isinstance(self.feed, Feed), "be a jaxaperture.reflectors.Feed"),
             finite("z", self.z),
-            Rule("facing", None, self.facing in ("+z", "-z"), 'be "+z" or "-z"'),
+            Rule("facing", None, self.facing in ("up", "down"), 'be "up" or "down"'),
         ]
 
     @property
@@ -68,7 +68,7 @@ class PlacedFeed(Checked):
 
     def pattern(self, theta: Float[Array, " n"]) -> Complex[Array, "2 n"]:
         """The far field about the feed's own position."""
-        if self.facing == "+z":
+        if self.facing == "up":
             return jnp.stack(self.feed.far_field(jnp.rad2deg(theta))) + 0j
         e_theta, e_phi = self.feed.far_field(180 - jnp.rad2deg(theta))
         return jnp.stack([-e_theta, e_phi]) + 0j

@@ -11,14 +11,17 @@ def sphere(radius, count=401):
     return radius * np.column_stack([np.sin(angle), np.cos(angle)])
 
 
-def paraboloid(diameter, focal_length, count=201):
+def paraboloid(diameter, focal_length, count=201, hole=0):
     """Focus at the origin, opening towards +z."""
-    rho = np.linspace(0, diameter / 2, count)
+    rho = np.linspace(hole / 2, diameter / 2, count)
     return np.column_stack([rho, rho**2 / (4 * focal_length) - focal_length])
 
 
 def cassegrain(diameter, focal_length, sub_diameter, eccentricity, count=201):
-    """The hyperboloid and the paraboloid of a classical antenna fed from the origin."""
+    """The hyperboloid and the paraboloid of a classical antenna fed from the origin.
+
+    The paraboloid has a hole in the shadow, or waves would ring between the two vertices.
+    """
     rim = 2 * np.arctan(diameter / (4 * focal_length))
     angle = np.linspace(0, rim, count)
     distance = 1 / (1 + eccentricity * np.cos(angle))
@@ -26,7 +29,7 @@ def cassegrain(diameter, focal_length, sub_diameter, eccentricity, count=201):
     focus = 2 * scale * eccentricity / (eccentricity**2 - 1)
     sub = scale * distance[:, None] * np.column_stack([np.sin(angle), -np.cos(angle)])
     shift = np.array([0, focus])
-    return sub + shift, paraboloid(diameter, focal_length, count) + shift
+    return sub + shift, paraboloid(diameter, focal_length, count, sub_diameter) + shift
 
 
 def db(field):
