@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxaperture.io.surfaces import CHORD_ERROR, FINEST_CHORD_ERROR, outline, unit_name
-from jaxaperture.io.text import write_lines
-from jaxaperture.validation import InputError, Rule, enforce
+from jaxaperture.io.text import write_bytes, write_lines
+from jaxaperture.validation import Rule, enforce
 
 STL_HEADER_BYTES = 80
 
@@ -29,7 +29,7 @@ def write_dxf(
     unitless and in wavelengths if `wavelength_mm` is None.
     """
     ezdxf = _library("ezdxf")
-    _check(chord_error)
+    check_chord_error(chord_error)
     drawing = ezdxf.new(units=0 if wavelength_mm is None else ezdxf.units.MM)
     for name, profile in profiles.items():
         points = outline(profile, wavelength_mm, chord_error)
@@ -50,7 +50,7 @@ def write_stl(
 ) -> None:
     """Revolve a profile about z into a binary STL sheet. The units are as in `write_dxf`."""
     trimesh = _library("trimesh")
-    _check(chord_error)
+    check_chord_error(chord_error)
     # Half of the error is spent along the profile, and half round the axis.
     points = outline(profile, wavelength_mm, chord_error / 2)
     sag = chord_error / 2 * (wavelength_mm or 1) / points[:, 0].max()
@@ -68,7 +68,7 @@ def write_stl(
     mesh = trimesh.Trimesh(vertices.reshape(-1, 3), faces, process=False)
 
     header = _note(wavelength_mm, chord_error).encode().ljust(STL_HEADER_BYTES)
-    _write_bytes(Path(path), header + mesh.export(file_type="stl")[STL_HEADER_BYTES:])
+    write_bytes(path, header + mesh.export(file_type="stl")[STL_HEADER_BYTES:])
 
 
 def _library(name: str) -> ModuleType:
@@ -82,7 +82,7 @@ def _library(name: str) -> ModuleType:
         ) from None
 
 
-def _check(chord_error: float) -> None:
+def check_chord_error(chord_error: float) -> None:
     fits = FINEST_CHORD_ERROR <= chord_error <= 1
     enforce([Rule("chord_error", chord_error, fits, f"be {FINEST_CHORD_ERROR:g} to 1 wavelength")])
 
@@ -90,15 +90,3 @@ def _check(chord_error: float) -> None:
 def _note(wavelength_mm: float | None, chord_error: float) -> str:
     unit = unit_name(wavelength_mm)
     return f"jaxaperture: in {unit}, chord error {chord_error * (wavelength_mm or 1):.3g} {unit}"
-
-
-def _write_bytes(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}") from None
-    finally:
-        if partial.exists():
-            partial.unlink()

@@ -17,6 +17,10 @@ CHORD_ERROR = 0.005  # wavelengths
 FINEST_CHORD_ERROR = 1e-4  # an STL file grows as its inverse, and is some 300 MB here
 
 
+class FoldedProfile(InputError):
+    """A profile on which z is not a function of ρ."""
+
+
 def write_reflector(path: str | Path, antenna: "Antenna") -> None:
     """Write a CSV file with a row for each ray, in wavelengths and with the feed at the origin."""
     write_csv(
@@ -42,7 +46,9 @@ def write_rsf(path: str | Path, profile: ArrayLike, *, wavelength_mm: float | No
         points = points[::-1]
     steps = np.diff(points, axis=0)
     if np.any(steps[:, 0] <= 0):
-        raise InputError(f"{path}: .rsf cannot hold a profile that folds back in rho; use the DXF")
+        raise FoldedProfile(
+            f"{path}: .rsf cannot hold a profile that folds back in rho; use the DXF"
+        )
     on_axis = points[0, 0] < 1e-9 * points[-1, 0]
     has_tip = on_axis and _slope_at_start(points) > 1e-3
     write_lines(

@@ -11,7 +11,7 @@ from jaxaperture.reflectors.illumination import (
     ANGLES_DEG,
     level_db,
     mouth_radius,
-    phase_centre,
+    phase_fit,
     power_inside,
 )
 from jaxaperture.reflectors.profile import Profile, Vectors, first_crossing
@@ -155,7 +155,7 @@ def _warnings(antenna: Antenna, figures: Inspection, blocked: Blockage) -> list[
     geometry, feed = antenna.geometry, antenna.feed
     nearest = float(np.linalg.norm(antenna.sub, axis=-1).min())
     far_enough = 2 * mouth_radius(feed) ** 2
-    _, phase_error = phase_centre(feed, float(geometry.edge_angle))
+    _, phase_error = phase_fit(feed, float(geometry.edge_angle))
     messages = {
         f"the subreflector blocks {blocked.sub:.1%} of the power; a smaller sub_diameter or "
         "another feed_height would let it past": blocked.sub > 0.005,

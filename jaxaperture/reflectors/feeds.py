@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from jaxaperture.numerics.bessel import j0
 from jaxaperture.numerics.splines import Cubic
 from jaxaperture.numerics.tracing import array_module, compiled
+from jaxaperture.reflectors.illumination import phase_fit
 from jaxaperture.validation import Checked, InputError, Rule, as_real, positive, table_rules
 
 FarField = tuple[Complex[Array, "..."], Complex[Array, "..."]]
@@ -36,6 +37,10 @@ class Feed(Checked):
         # Not abs()**2, whose derivative is NaN at a null.
         both = jnp.real(e_theta * jnp.conj(e_theta) + e_phi * jnp.conj(e_phi))
         return both / 2 if self.azimuthal_order else both
+
+    def phase_center(self, edge_angle: float) -> float:
+        """The z, in wavelengths, that the field within `edge_angle` best seems to come from."""
+        return phase_fit(self, edge_angle)[0]
 
 
 class CosineFeed(Feed):

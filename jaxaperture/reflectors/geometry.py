@@ -8,7 +8,16 @@ from jaxtyping import Array, Float
 
 from jaxaperture.apertures import CircularAperture, CylindricalAperture
 from jaxaperture.numerics.tracing import array_module
-from jaxaperture.validation import Checked, InputError, Rule, as_real, finite, positive
+from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.validation import (
+    Checked,
+    InputError,
+    Rule,
+    as_real,
+    finite,
+    positive,
+    require_type,
+)
 
 Kind = Literal["ADC", "ADE", "OADC", "OADE"]
 Points = Float[Array, "n 2"]
@@ -27,6 +36,14 @@ def check_aperture(kind: Kind, aperture: Any) -> None:
         raise InputError(f"{kind} needs a cylindrical aperture; use {kind[1:]}", "kind")
     if not kind.startswith("O") and not isinstance(aperture, CircularAperture):
         raise InputError(f"{kind} needs a circular aperture; use O{kind}", "kind")
+
+
+def check_feed(kind: Kind, feed: Feed) -> None:
+    """Refuse a feed whose polarisation this kind of antenna cannot use."""
+    require_type(feed=(feed, Feed))
+    wanted, order = ("a coaxial", 0) if kind.startswith("O") else ("a linearly polarised", 1)
+    if feed.azimuthal_order != order:
+        raise InputError(f"{kind} needs {wanted} feed, of azimuthal order {order}", "feed")
 
 
 def rim_radius(aperture: Any) -> Any:

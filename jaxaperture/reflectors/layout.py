@@ -7,13 +7,21 @@ import equinox as eqx
 import numpy as np
 
 from jaxaperture.fields import ApertureField
+from jaxaperture.numerics.tracing import any_traced
 from jaxaperture.reflectors.balance import Balance
 from jaxaperture.reflectors.checks import blockage
 from jaxaperture.reflectors.feeds import CoaxialFeed, CosineFeed, Feed
-from jaxaperture.reflectors.geometry import Geometry, Kind, as_kind, check_aperture, rim_radius
+from jaxaperture.reflectors.geometry import (
+    Geometry,
+    Kind,
+    as_kind,
+    check_aperture,
+    check_feed,
+    rim_radius,
+)
 from jaxaperture.reflectors.illumination import beam_edge, mouth_radius
 from jaxaperture.reflectors.shaping import Antenna, Status, explain, try_shape
-from jaxaperture.validation import InputError
+from jaxaperture.validation import InputError, require_type
 
 RayOrder = Literal["diverging", "crossing"]
 
@@ -22,7 +30,7 @@ EDGE_DEPTH_DB = 20.0
 MOST_BLOCKED = 0.25
 
 # Each list starts with the value preferred, and the rest cost more the later they come.
-SUB_SCALES = (1.0, 1.3, 0.8, 1.7, 0.6, 2.0, 0.45)
+SUB_SCALES = (1.0, 4 / 3, 0.8, 0.6, 1.7, 0.45)
 # The subreflector's edge above the rim of a dish, in radii of the dish.
 DISH_CLEARANCES = (0.5, 0.7, 0.35, 1.0, 0.2, 1.4, 2.0, 2.8, 4.0)
 # The feed above the rim of an omnidirectional reflector, in heights of the aperture.
@@ -62,7 +70,13 @@ def design(
         InputError: If no layout can be built, or the best blocks over a quarter of the power.
     """
     kind = as_kind(kind)
+    require_type(field=(field, ApertureField))
     check_aperture(kind, field.aperture)
+    check_ray_order(kind, ray_order)
+    if feed is not None:
+        check_feed(kind, feed)
+    if any_traced(field, feed, sub_diameter, edge_angle, feed_height):
+        raise InputError("design cannot be traced; use shape with the geometry that it chose")
     if edge_angle is None:
         edge_angle = EDGE_ANGLE[kind] if feed is None else default_edge_angle(feed)
     choices = Choices(kind, edge_angle, sub_diameter, feed_height)
@@ -75,6 +89,13 @@ def design(
     if not _workable(best):
         raise InputError(_refusal(best, choices))
     return best
+
+
+def check_ray_order(kind: Kind, ray_order: RayOrder | None) -> None:
+    if ray_order is not None and not kind.startswith("O"):
+        raise InputError("applies only to OADC and OADE; leave it out", "ray_order")
+    if ray_order not in (None, "diverging", "crossing"):
+        raise InputError(f"must be 'diverging' or 'crossing', but is {ray_order!r}", "ray_order")
 
 
 def default_edge_angle(feed: Feed) -> float:
@@ -97,16 +118,12 @@ def _ordered_fields(
 ) -> list[ApertureField]:
     """The field, its mirror image, or both with the likelier first."""
     if not kind.startswith("O"):
-        if ray_order is not None:
-            raise InputError("applies only to OADC and OADE; leave it out", "ray_order")
         return [field]
     bottom, top = np.asarray(field.direction(np.array([-1.0, 1.0])))
     if ray_order is None:
         # The top ray has furthest to go to the aperture, so it had better be the more level.
         both = [field, field.mirrored()]
         return both if abs(top) <= abs(bottom) else both[::-1]
-    if ray_order not in ("diverging", "crossing"):
-        raise InputError(f"must be 'diverging' or 'crossing', but is {ray_order!r}", "ray_order")
     as_given = top == bottom or (top > bottom) == (ray_order == "diverging")
     return [field if as_given else field.mirrored()]
 
@@ -117,13 +134,13 @@ def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Ge
     aperture, radius = field.aperture, float(rim_radius(field.aperture))
     omnidirectional = kind.startswith("O")
     if omnidirectional:
-        usual = radius
+        usual = 1.5 * radius  # a smaller one blurs the rim, where the steep rays leave
     else:
         hole = 2 * radius * float(aperture.lower_edge)
         usual = max(hole, 0.2 * radius, min(12.0, 0.5 * radius))
-    diameters = [usual * scale for scale in SUB_SCALES] if sub_diameter is None else [sub_diameter]
+    diameters = [usual * scale for scale in SUB_SCALES if usual * scale < 2.001 * radius]
 
-    for size_rank, diameter in enumerate(diameters):
+    for size_rank, diameter in enumerate(diameters if sub_diameter is None else [sub_diameter]):
         edge_z = Geometry(kind, diameter, edge_angle, 0).edge_distance
         edge_z = float(edge_z) * np.cos(np.deg2rad(edge_angle))
         if feed_height is not None:

@@ -13,7 +13,7 @@ from jaxaperture.fields import ApertureField
 from jaxaperture.numerics.tracing import compiled
 from jaxaperture.reflectors.balance import Balance, Pairing, pair_rays
 from jaxaperture.reflectors.feeds import Feed
-from jaxaperture.reflectors.geometry import Geometry, Points, check_aperture, exit_rays
+from jaxaperture.reflectors.geometry import Geometry, Points, check_aperture, check_feed, exit_rays
 from jaxaperture.reflectors.subreflector import (
     Rays,
     distances_from,
@@ -97,12 +97,9 @@ def try_shape(
     field: ApertureField, feed: Feed, geometry: Geometry, *, balance: Balance, rays: int = RAYS
 ) -> Antenna:
     """`shape`, but failure shows only in the status."""
-    require_type(field=(field, ApertureField), feed=(feed, Feed), geometry=(geometry, Geometry))
+    require_type(field=(field, ApertureField), geometry=(geometry, Geometry))
     check_aperture(geometry.kind, field.aperture)
-    if feed.azimuthal_order == geometry.omnidirectional:
-        wanted = "a coaxial" if geometry.omnidirectional else "a linearly polarised"
-        order = 1 - feed.azimuthal_order
-        raise InputError(f"{geometry.kind} needs {wanted} feed (azimuthal order {order})", "feed")
+    check_feed(geometry.kind, feed)
     if balance not in get_args(Balance):
         raise InputError(f"must be 'field' or 'flux', but is {balance!r}", "balance")
     if rays < 16:

@@ -1,0 +1,70 @@
+"""The [reflector] and [feed] sections."""
+
+from typing import TYPE_CHECKING, Literal
+
+from jaxaperture import io
+from jaxaperture.io.columns import AngleUnit, Scale
+from jaxaperture.spec.base import Count, File, Frequency, Length, Number, Section, under
+
+if TYPE_CHECKING:
+    from jaxaperture.reflectors import Feed
+
+_FILE_OPTIONS = ("angle_unit", "scale", "cut_set")
+
+
+class ReflectorSection(Section):
+    kind: Literal["ADC", "ADE", "OADC", "OADE"]
+    sub_diameter: Length | None = None
+    edge_angle: Number | None = None
+    feed_height: Length | None = None
+    ray_order: Literal["diverging", "crossing"] | None = None
+    balance: Literal["field", "flux"] = "field"
+    chord_error: Length | None = None
+
+
+class FeedSection(Section):
+    kind: Literal["cosine", "coaxial", "table"] | None = None
+    edge_taper_db: Number | None = None
+    inner_radius: Length | None = None
+    outer_radius: Length | None = None
+    file: File | None = None
+    phase_center: Length | None = None
+    frequency: Frequency | None = None
+    cut_set: Count | None = None
+    angle_unit: AngleUnit | None = None
+    scale: Scale | None = None
+
+    def build(
+        self, reflector: ReflectorSection, design_frequency: float | None
+    ) -> tuple["Feed", float, float]:
+        """The feed, the subreflector's edge angle, and the z of a file's phase centre."""
+        from jaxaperture.reflectors import CoaxialFeed, CosineFeed, layout
+
+        usual = "coaxial" if reflector.kind.startswith("O") else "cosine"
+        kind = self.kind or ("table" if self.file else usual)
+        if kind == "table":
+            return self._from_table(reflector.edge_angle, design_frequency)
+        angle = reflector.edge_angle or layout.EDGE_ANGLE[reflector.kind]
+        if kind == "cosine":
+            self.check_keys("a cosine feed", [], ["edge_taper_db"])
+            return CosineFeed(angle, **self.stated("edge_taper_db")), angle, 0.0
+        if self.model_fields_set <= {"kind"}:
+            return layout.default_feed("OADC", angle), angle, 0.0
+        self.check_keys("a coaxial feed", ["inner_radius", "outer_radius"])
+        feed = CoaxialFeed(**self.stated("inner_radius", "outer_radius"))
+        return feed, reflector.edge_angle or layout.default_edge_angle(feed), 0.0
+
+    def _from_table(
+        self, edge_angle: float | None, design_frequency: float | None
+    ) -> tuple["Feed", float, float]:
+        """The file's horn, moved so that its phase centre is at the origin."""
+        from jaxaperture.reflectors import TableFeed, layout
+
+        self.check_keys("a table feed", ["file"], ["phase_center", "frequency", *_FILE_OPTIONS])
+        with under("feed.file"):
+            frequency = self.frequency or design_frequency
+            table = io.read_feed(str(self.file), frequency=frequency, **self.stated(*_FILE_OPTIONS))
+            feed = TableFeed(*table[:3], azimuthal_order=table.azimuthal_order)
+        angle = edge_angle or layout.default_edge_angle(feed)
+        centre = feed.phase_center(angle) if self.phase_center is None else self.phase_center
+        return feed.moved(-centre), angle, centre
