@@ -19,15 +19,10 @@ MARGIN = 11.0
 NODES_PER_STEP = 8
 
 
-def neighbouring_orders(order: int) -> tuple[int, int, int]:
-    """A current of order m has Cartesian components of orders m - 1, m and m + 1."""
-    return order - 1, order, order + 1
-
-
 def modal_green(
     gap_squared: Float[Array, " pairs"], radii_product: Float[Array, " pairs"], order: int
 ) -> Complex[Array, "3 pairs"]:
-    """The function for the three neighbouring orders, by one rule that suits every pair given."""
+    """The function for n = order - 1, order and order + 1, by one rule for all the pairs."""
     oscillation = 2 * jnp.pi * jnp.sqrt(radii_product.max())
     peak = jnp.sqrt(jnp.min(gap_squared / radii_product))
     # This knee balances the nodes spent inside it against those spent outside.
@@ -37,7 +32,7 @@ def modal_green(
     span = jnp.arcsinh(jnp.sinh(jnp.pi / knee) / slope)
     step_count = jnp.ceil(span * (MARGIN + oscillation * knee) / (2 * jnp.pi * NODES_PER_STEP))
     spacing = span / (step_count * NODES_PER_STEP)
-    orders = jnp.array(neighbouring_orders(order), dtype=float)
+    orders = order + jnp.array([-1.0, 0.0, 1.0])
 
     def add_nodes(step: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
         t = (step * NODES_PER_STEP + jnp.arange(NODES_PER_STEP) + 0.5) * spacing
@@ -46,7 +41,6 @@ def modal_green(
         weight = spacing * knee * slope * jnp.cosh(t) / jnp.hypot(1.0, stretched)
         weights = jnp.cos(orders[:, None] * phi[None]) * weight[None] / (2 * jnp.pi)
         chords = 4 * jnp.sin(phi / 2) ** 2
-        weights, chords = jax.lax.optimization_barrier((weights, chords))
         distance = jnp.sqrt(gap_squared[None] + chords[:, None] * radii_product[None])
         sine, cosine = sine_and_cosine(distance)
         return (

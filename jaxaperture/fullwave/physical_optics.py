@@ -10,9 +10,11 @@ from jaxtyping import Array, Complex, Float
 from jaxaperture.fullwave import profiles as outlines
 from jaxaperture.fullwave.profiles import Profiles
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
-from jaxaperture.fullwave.sampling import Sampling, Surface, sample_surface
+from jaxaperture.fullwave.sampling import Sampling
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.fullwave.sources import PointSource, as_point_source, expand
+from jaxaperture.fullwave.surfaces import Surface, sample_surfaces
+from jaxaperture.numerics.tracing import float_dtype
 from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import InputError, is_traced
 
@@ -41,8 +43,8 @@ def solve_physical_optics(
         sampling = Sampling.fit(arrays, source)
     if len(sampling.rings) != len(arrays):
         raise InputError("was fitted to a different number of profiles", "sampling")
-    solution = _solve([jnp.asarray(one, dtype=float) for one in arrays], source, sampling, bounces)
-    if not is_traced(solution.delivered_power) and jnp.isnan(solution.delivered_power):
+    solution = _solve([one.astype(float_dtype()) for one in arrays], source, sampling, bounces)
+    if not is_traced(solution.delivered_power) and np.isnan(solution.delivered_power):
         outlines.checked(arrays)
         raise InputError(
             "does not suit these reflectors; fit it again, or leave it out", "sampling"
@@ -60,7 +62,7 @@ def _solve(
     profiles: list[Array], source: PointSource, sampling: Sampling, bounces: int
 ) -> Solution:
     order = source.azimuthal_order
-    surfaces = list(map(sample_surface, profiles, sampling.rings))
+    surfaces = sample_surfaces(profiles, sampling.rings)
     points = jnp.concatenate([surface[0] for surface in surfaces])
     waves, fit = expand(source, sampling.feed_degree)
     feed_point = jnp.stack([0.0, source.z])[None]

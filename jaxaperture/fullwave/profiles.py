@@ -1,5 +1,6 @@
 """Metal bodies of revolution, given as profiles: (n, 2) arrays of rho and z in wavelengths."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -87,9 +88,9 @@ def _snapped_to_axis(points: Points, tolerance: float, key: str) -> Points:
 def _thinned(points: Points, spacing: float) -> Points:
     if steps(points).min() > spacing:
         return points
-    kept = [points[0]]
-    for point in points[1:]:
-        if np.hypot(*(point - kept[-1])) > spacing:
+    kept = points[:1].tolist()
+    for point in points.tolist():
+        if math.dist(point, kept[-1]) > spacing:
             kept.append(point)
     return np.array([*kept[: max(1, len(kept) - 1)], points[-1]])
 

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.fullwave.green import neighbouring_orders
 from jaxaperture.fullwave.special import j0_and_jinc, sine_and_cosine
 from jaxaperture.numerics.elementary import matmul
 
@@ -69,9 +68,13 @@ def _map_in_batches(function: Callable[[Array], Array], rows: Array, batch: int)
 def coupling(
     first: Float[Array, "first 2"], second: Float[Array, "second 2"], order: int, node_count: int
 ) -> Complex[Array, "3 first second"]:
-    """(1 + jkR) exp(-jkR) / (4 pi R³) round the rings, for the three neighbouring orders."""
+    """(1 + jkR) exp(-jkR) / (4 pi R³) round the rings, against three weights.
+
+    These are exp(jm phi) times 1, cos(phi) and -j sin(phi).
+    """
     phi = (np.arange(node_count) + 0.5) * np.pi / node_count
-    weights = jnp.asarray(np.cos(np.outer(neighbouring_orders(order), phi)) / (2 * node_count))
+    even, odd = np.cos(order * phi), np.sin(order * phi)
+    weights = np.stack([even, even * np.cos(phi), odd * np.sin(phi)]) / (2 * node_count)
     chords = jnp.asarray(4 * np.sin(phi / 2) ** 2)
 
     def from_ring(point: Float[Array, " 2"]) -> Complex[Array, "3 second"]:
@@ -91,17 +94,19 @@ def magnetic_field(
     rings: Rings, points: Float[Array, "points 2"], kernels: Complex[Array, "3 points rings"]
 ) -> Complex[Array, "3 points"]:
     """The field of the rings at the points, from their `coupling`."""
-    radial, azimuthal, axial = rings.moments[:, None]
-    rho, source_rho = points[:, :1], rings.points[None, :, 0]
-    height = points[:, 1:] - rings.points[None, :, 1]
-    plain = kernels[1]
-    cosine, sine = (kernels[0] + kernels[2]) / 2, (kernels[0] - kernels[2]) / 2
-    along_x = radial * cosine + azimuthal * sine
-    along_y = radial * sine + azimuthal * cosine
+    radial, azimuthal, axial = rings.moments
+    source_rho, source_z = rings.points.T
+    # Every term is a factor of the ring's times one of the point's, so one product does the sums.
+    factors = [radial, azimuthal, source_z * radial - source_rho * axial, source_z * azimuthal]
+    plain, cosine, sine = matmul(
+        kernels, jnp.stack([*factors, axial, source_rho * azimuthal], axis=1)
+    ).swapaxes(1, 2)
+    rho, z = points.T
+    along_x, along_y = cosine[0] + sine[1], sine[0] + cosine[1]
     return jnp.stack(
         [
-            (-height * along_y - axial * source_rho * sine).sum(1),
-            (axial * (rho * plain - source_rho * cosine) - height * along_x).sum(1),
-            (rho * along_y - source_rho * azimuthal * plain).sum(1),
+            sine[2] + cosine[3] - z * along_y,
+            cosine[2] + sine[3] - z * along_x + rho * plain[4],
+            rho * along_y - plain[5],
         ]
     )

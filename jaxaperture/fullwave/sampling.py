@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
-from scipy.special import roots_legendre
+from jaxtyping import Array, Bool
 
 from jaxaperture.fullwave import profiles as outlines
 from jaxaperture.fullwave.profiles import Points, Profiles
 from jaxaperture.fullwave.sources import PointSource, as_point_source, choose_degree, highest_degree
-from jaxaperture.numerics.tracing import any_traced
+from jaxaperture.fullwave.surfaces import Surface
+from jaxaperture.numerics.tracing import any_traced, array_module
 from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import InputError, enforce
 
@@ -73,7 +72,7 @@ class Sampling:
         clearance = outlines.clearance(metal, float(source.z))
         return cls(rings, azimuth_nodes, choose_degree(source, clearance))
 
-    def serves(self, surfaces: Sequence["Surface"], source_z: Any) -> Bool[Array, ""]:
+    def serves(self, surfaces: Sequence[Surface], source_z: Any) -> Bool[Array, ""]:
         """Whether the sizes are enough for these reflectors, which may be traced."""
         holds = jnp.asarray(True)
         for (points, elements), rings in zip(surfaces, self.rings, strict=True):
@@ -87,46 +86,6 @@ class Sampling:
         return holds
 
 
-# Gauss points on a profile, and the tangent at each times its weight.
-Surface = tuple[Float[Array, "rings 2"], Float[Array, "rings 2"]]
-
-
-def sample_surface(profile: Float[Array, "n 2"], count: int) -> Surface:
-    """A Gauss rule in arc length, on the cubic through the four nearest points of the profile."""
-    size = len(profile)
-    steps = jnp.linalg.norm(jnp.diff(jax.lax.stop_gradient(profile), axis=0), axis=1)
-    # Where points crowd, their differences are mostly rounding: keep one for each short stretch.
-    epsilon = jnp.finfo(profile.dtype).eps
-    rounding = outlines.ROUNDING_STEPS * epsilon * jnp.abs(jax.lax.stop_gradient(profile)).max()
-    shortest = jnp.minimum(jnp.maximum(0.01 * steps.mean(), rounding), steps.sum() / 100)
-    travelled = jnp.cumsum(steps)
-    is_kept = (jnp.floor(travelled / shortest) > jnp.floor((travelled - steps) / shortest)) & (
-        travelled < travelled[-1] - shortest
-    )
-    is_kept = jnp.concatenate([jnp.array([True]), is_kept[:-1], jnp.array([True])])
-    points = profile[jnp.nonzero(is_kept, size=size, fill_value=size - 1)[0]]
-    kept = is_kept.sum()
-
-    is_step = jnp.arange(size - 1) < kept - 1
-    squares = jnp.where(is_step, (jnp.diff(points, axis=0) ** 2).sum(1), 1.0)
-    knots = jnp.concatenate([jnp.zeros(1), jnp.cumsum(jnp.where(is_step, jnp.sqrt(squares), 0.0))])
-    x, w = roots_legendre(count)
-    s = knots[-1] * jnp.asarray((1 + x) / 2)
-    width = min(4, size)
-    first = jnp.clip(jnp.searchsorted(knots, s) - width // 2, 0, kept - width)
-    window = first[None] + jnp.arange(width)[:, None]
-
-    def interpolate(s: Array) -> Array:
-        # Neville's scheme.
-        offsets, values = (s[None] - knots[window])[..., None], points[window]
-        for level in range(1, width):
-            left, right = offsets[:-level], offsets[level:]
-            values = values[:-1] + (values[1:] - values[:-1]) * left / (left - right)
-        return values[0]
-
-    return jax.jvp(interpolate, (s,), (knots[-1] * jnp.asarray(w / 2),))
-
-
 def _rings_needed(length: Any) -> Any:
     """Current and kernel each turn once a wavelength, and Gauss needs pi/2 points a turn."""
     return np.pi * length + 2 * length ** (1 / 3) + 8
@@ -134,11 +93,13 @@ def _rings_needed(length: Any) -> Any:
 
 def _azimuth_needed(first: Any, second: Any) -> tuple[Any, Any]:
     """The gap between two sampled reflectors, and the nodes that half a ring needs."""
-    gaps = ((first[:, None] - second[None]) ** 2).sum(-1) ** 0.5
+    sqrt = array_module(first, second).sqrt
+    gaps = sqrt((first[:, :1] - second[None, :, 0]) ** 2 + (first[:, 1:] - second[None, :, 1]) ** 2)
     radii = abs(first[:, :1] * second[None, :, 0])
     # The largest value of k dR/dphi for each pair of rings.
-    rate = np.pi * ((gaps**2 + 4 * radii) ** 0.5 - gaps)
-    return gaps.min(), (rate / 2 + 2 * rate ** (1 / 3) + 4 * radii**0.5 / (gaps + 1e-9)).max() + 4
+    rate = np.pi * (sqrt(gaps**2 + 4 * radii) - gaps)
+    peak = sqrt(radii) / (gaps + 1e-9)
+    return gaps.min(), (rate / 2 + 4 * peak).max() + 2 * rate.max() ** (1 / 3) + 4
 
 
 def _evenly_spaced(points: Points, count: int) -> Points:
@@ -163,3 +124,5 @@ def _refuse_unsuitable(metal: Sequence[Points]) -> None:
                 "smooth open reflectors; use the method of moments",
                 f"profiles[{index}]",
             )
+        if len(points) == 3:
+            raise InputError("needs two points if straight, or four or more", f"profiles[{index}]")

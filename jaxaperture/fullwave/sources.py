@@ -13,7 +13,7 @@ from jaxaperture.fullwave.spherical_waves import SphericalWaves, hemisphere_rule
 from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import Checked, InputError, Rule, as_real, finite
 
-LARGEST_DEGREE = 256
+TRIAL_DEGREES = (64, 256)
 # A feed's expansion stops once this part of its power is left, and must keep at least LEAST_FIT.
 NEGLIGIBLE_POWER = 1e-7
 LEAST_FIT = 0.97
@@ -101,6 +101,12 @@ def expand(source: PointSource, degree: int) -> tuple[SphericalWaves, Float[Arra
     return SphericalWaves(waves.tm * scale, waves.te * scale, source.z, order), kept / whole.real
 
 
+@partial(jax.jit, static_argnames="degree")
+def _power_up_to(source: PointSource, degree: int) -> tuple[Array, Array]:
+    waves, fit = expand(source, degree)
+    return jnp.cumsum(waves.power_by_degree()), fit
+
+
 def highest_degree(clearance: Any) -> Any:
     """Waves above this degree are evanescent, and huge, at the distance `clearance`."""
     return 2 * np.pi * clearance + 1
@@ -115,8 +121,10 @@ def choose_degree(source: PointSource, clearance: float) -> int:
         )
     if isinstance(source, Dipole):
         return 1
-    waves, fit = expand(source, LARGEST_DEGREE)
-    kept = np.cumsum(np.asarray(waves.power_by_degree(), dtype=float))
+    for trial in TRIAL_DEGREES:
+        kept, fit = jax.device_get(_power_up_to(source, trial))
+        if fit > 1 - 10 * NEGLIGIBLE_POWER:
+            break
     if not np.isfinite(kept[-1]):
         raise InputError("has a far field that is zero everywhere, or not finite", "source")
     enough = int(np.argmax(kept >= kept[-1] * (1 - NEGLIGIBLE_POWER))) + 1
