@@ -54,10 +54,15 @@ def _decode(raw: bytes) -> str:
     even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
     if abs(even - odd) > min(len(raw), 400) / 4:
         return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+    # Line by line, so that one pasted legacy character does not garble the rest of the file.
+    return "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
     try:
-        return raw.decode("utf-8")
+        return line.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        return line.decode("cp1252", errors="replace")
 
 
 def write_lines(path: str | Path, lines: Iterable[str]) -> None:

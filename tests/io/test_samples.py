@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxaperture import io
+import jaxaperture as ja
+from jaxaperture import fullwave, io, reflectors
 from jaxaperture.validation import InputError
 
 
@@ -17,6 +18,21 @@ def test_the_horn(samples):
     integrated = io.read_pattern(path, normalize="sphere")
     assert integrated.peak_directivity_dbi == pytest.approx(24.961, abs=0.01)
     assert io.read_feed(path).residual < 1e-12
+
+
+@pytest.mark.slow
+def test_the_horn_feeds_a_shaped_reflector(samples):
+    horn = io.read_feed(samples / "ticra_hpol_horn.cut")
+    feed = reflectors.TableFeed(horn.theta_deg, horn.e_theta, horn.e_phi)
+    feed = feed.moved(-feed.phase_center(17))  # The file's origin is 11 wavelengths ahead of it.
+    aperture = ja.CircularAperture(200, 0.1)
+    field = ja.synthesize(aperture, ja.FlatTop(20), ja.tapers.GA6())
+    antenna = reflectors.design(field, "ADC", feed)
+
+    theta = np.linspace(2, 18, 161)
+    solution = fullwave.solve_physical_optics([antenna.sub, antenna.main], feed)
+    error = solution.gain_dbi(theta, 45.0)[0] - ja.radiate(field, theta).directivity_dbi
+    assert np.mean(np.abs(error)) < 1
 
 
 def test_the_dipole(samples):

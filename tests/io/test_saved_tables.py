@@ -56,6 +56,7 @@ WAYS = {
     "windows-1252": lambda text: with_degree_sign(text).encode("cp1252"),
     "mac roman": lambda text: text.replace("theta_deg", "theta (°)").encode("mac_roman"),
     "shift-jis title": lambda text: ("放射パターン\n" + text).encode("shift_jis"),
+    "stray byte": lambda text: b"Temp 20\xb0C\n" + text.replace("-", "−").encode(),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "doubled cr": lambda text: text.replace("\n", "\r\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
