@@ -72,7 +72,7 @@ class ApertureField(eqx.Module):
 
     def amplitude(self, xi: ArrayLike) -> Array:
         """√G."""
-        return _interpolate(self._mesh, self._nodes.amplitude, as_real(xi), 0.0, np.inf)
+        return _interpolate(self._mesh, self._nodes.amplitude, as_real(xi), least=0.0)
 
     def enclosed_power(self, xi: ArrayLike) -> Array:
         """g, the share of the aperture's power between its lower edge and ξ."""
@@ -80,15 +80,17 @@ class ApertureField(eqx.Module):
 
     def direction(self, xi: ArrayLike) -> Array:
         """u, the component along the aperture of the ray that leaves ξ."""
-        return _interpolate(self._mesh, self._nodes.direction, as_real(xi), -np.inf, np.inf)
+        return _interpolate(self._mesh, self._nodes.direction, as_real(xi))
 
     def delay(self, xi: ArrayLike) -> Array:
         """−ψ/k: the path in wavelengths by which ξ lags the lower edge."""
-        return self._integral(xi) * (self.aperture.size / 2)
+        delays = self._nodes.direction_integral * (self.aperture.size / 2)
+        return _interpolate(self._mesh, delays, as_real(xi))
 
     def phase_deg(self, xi: ArrayLike) -> Array:
         """ψ, unwrapped, and 0 at the lower edge."""
-        return self._integral(xi) * (-180 * self.aperture.size)
+        phases = self._nodes.direction_integral * (-180 * self.aperture.size)
+        return _interpolate(self._mesh, phases, as_real(xi))
 
     def breakpoints(self) -> Array:
         """The ξ at which the field may not be smooth. Some can lie outside the aperture."""
@@ -122,10 +124,6 @@ class ApertureField(eqx.Module):
         mesh = Panels(-jnp.flip(self._mesh.edges), self._mesh.order)
         return ApertureField(self.aperture, -jnp.flip(self._breakpoints), mesh, flipped)
 
-    def _integral(self, xi: ArrayLike) -> Array:
-        values = self._nodes.direction_integral
-        return _interpolate(self._mesh, values, as_real(xi), -np.inf, np.inf)
-
 
 def collocate(
     aperture: Aperture, mesh: Panels, amplitude: Array, ray_map: Callable[[Array], Array]
@@ -137,8 +135,14 @@ def collocate(
     return NodeValues(amplitude, enclosed, direction, mesh.running_integral(direction))
 
 
+def _interpolate(
+    mesh: Panels, values: Array, xi: Array, least: float = -np.inf, most: float = np.inf
+) -> Array:
+    return _interpolate_within(mesh, values, xi, least, most)
+
+
 @compiled
-def _interpolate(mesh: Panels, values: Array, xi: Array, least: float, most: float) -> Array:
+def _interpolate_within(mesh: Panels, values: Array, xi: Array, least: float, most: float) -> Array:
     inside = (xi >= mesh.edges[0] - 1e-6) & (xi <= 1 + 1e-6)
     value = mesh.interpolate(values, xi)
     value = jnp.where(value < least, least, jnp.where(value > most, most, value))

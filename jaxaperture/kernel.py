@@ -62,5 +62,6 @@ def _moments(field: ApertureField, sizes: Array) -> Float[Array, "2 sizes moment
     strength = nodes.amplitude * mesh.weights * aperture.weight(mesh.nodes)
     sources = jnp.stack([cosine, sine]) * strength[None, None]
     by_panel = jnp.einsum("csPq,nPq->Pcsn", sources, basis, precision="highest")
-    by_zone = jax.ops.segment_sum(by_panel, zone.astype(int), zones)
-    return jnp.moveaxis(by_zone, 0, 2).reshape(2, sizes.size, -1)
+    # A product with ones and zeros, since a scatter becomes a slow loop on the CPU.
+    membership = (np.arange(zones)[:, None] == zone[None]).astype(by_panel.dtype)
+    return jnp.moveaxis(matmul(membership, by_panel), 0, 2).reshape(2, sizes.size, -1)

@@ -49,7 +49,7 @@ def radiate(field: ApertureField, theta_deg: ArrayLike | None = None) -> Pattern
     require_type(field=(field, ApertureField))
     theta = default_angles(field.aperture) if theta_deg is None else as_real(theta_deg)
     enforce([_on_the_sphere(theta)])
-    return _radiate(field, shared_kernel(field.aperture), theta)
+    return _pattern(far_field(field, shared_kernel(field.aperture)), theta)
 
 
 class FarField(eqx.Module):
@@ -57,15 +57,6 @@ class FarField(eqx.Module):
 
     aperture: Aperture
     samples: Complex[Array, " samples"]
-
-    @classmethod
-    def of(cls, field: ApertureField, kernel: Kernel) -> "FarField":
-        aperture = field.aperture
-        samples = kernel.apply(field, jnp.reshape(aperture.size, 1))[0]
-        theta, weights = sphere_rule(aperture)
-        power = jnp.sum(weights * squared_magnitude(cls(aperture, samples)(jnp.asarray(theta))))
-        validity = jnp.where(all_hold(aperture.rules()), 1, jnp.nan)
-        return cls(aperture, samples * (validity * jnp.sqrt(2 / power)))
 
     def __call__(self, theta_deg: Array) -> Array:
         aperture = self.aperture
@@ -75,6 +66,16 @@ class FarField(eqx.Module):
 
     def dbi(self, theta_deg: Array) -> Array:
         return decibels(squared_magnitude(self(theta_deg)))
+
+
+@compiled
+def far_field(field: ApertureField, kernel: Kernel) -> FarField:
+    aperture = field.aperture
+    samples = kernel.apply(field, jnp.reshape(aperture.size, 1))[0]
+    theta, weights = sphere_rule(aperture)
+    power = jnp.sum(weights * squared_magnitude(FarField(aperture, samples)(jnp.asarray(theta))))
+    validity = jnp.where(all_hold(aperture.rules()), 1, jnp.nan)
+    return FarField(aperture, samples * (validity * jnp.sqrt(2 / power)))
 
 
 def shared_kernel(aperture: Aperture) -> Kernel:
@@ -115,10 +116,10 @@ def _on_the_sphere(theta_deg: Array | np.ndarray) -> Rule:
 
 
 @compiled
-def _radiate(field: ApertureField, kernel: Kernel, theta_deg: Array) -> Pattern:
+def _pattern(far: FarField, theta_deg: Array) -> Pattern:
     # The pattern is a body of revolution, so −θ is the same as θ.
     folded = jnp.where(theta_deg < 0, -theta_deg, theta_deg)
-    values = FarField.of(field, kernel)(folded)
+    values = far(folded)
     return Pattern(theta_deg, jnp.where(_on_the_sphere(theta_deg).holds, values, jnp.nan))
 
 

@@ -4,6 +4,7 @@ from typing import Literal
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxaperture.apertures import Aperture
@@ -32,7 +33,7 @@ def synthesize(
         raise InputError(f'must be "collocation" or "adaptive", not {solver!r}', "solver")
     enforce(design_rules(aperture, target, taper))
     field = synthesize_on(EXACT, aperture, target, taper, solver)
-    if not any_traced(field) and not jnp.isfinite(field._nodes.direction_integral[-1, -1]):
+    if not any_traced(field) and np.isnan(np.asarray(field._nodes.direction_integral)).any():
         problem = "gives no field: its power and the target's must be finite, and not negative or 0"
         raise InputError(problem, "taper")
     return field

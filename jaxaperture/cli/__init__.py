@@ -1,5 +1,6 @@
 """The command line: one module for each command, and for each stage of `run`. Not public."""
 
+import gc
 import signal
 import sys
 
@@ -46,6 +47,9 @@ def main(arguments: list[str] | None = None) -> None:
     # Ending by an exception lets a terminated run clear away its unfinished files.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     configure_jax()
+    # Tracing and drawing make many objects, and each full collection walks all the modules.
+    gc.freeze()
+    gc.set_threshold(50_000)
     try:
         app(arguments, prog_name="jaxaperture")
     except (InputError, OSError) as error:

@@ -5,11 +5,13 @@ import jax
 from jaxaperture import optimize
 from jaxaperture.cli.console import progress_bar
 from jaxaperture.cli.state import Run
+from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.report import Section, Table
 from jaxaperture.spec.base import under
 from jaxaperture.spec.root import parameters
 
 
+@quick_compilation()
 def run_stage(run: Run) -> None:
     section, design = run.spec.optimize, run.design
     assert section is not None

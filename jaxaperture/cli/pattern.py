@@ -1,6 +1,5 @@
 """The stage of `run` that every spec has: the final field's pattern, scores, files and figures."""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
@@ -10,18 +9,17 @@ from jaxaperture.cli.state import Run
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals import score
 from jaxaperture.io import write_csv
+from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.radiation import Pattern, radiate
 from jaxaperture.report import Section, describe_missed, score_table
 from jaxaperture.spec.root import parameters
 
 
+@quick_compilation()
 def run_stage(run: Run) -> None:
     target, goal = run.design.target, run.design.goal
-    with ThreadPoolExecutor(1) as pool:  # the scores take longest to compile
-        scoring = pool.submit(lambda: [score(f, target, goal) for f in (run.start, run.field)])
-        edge_phase = write_field(run.folder, run.field)
-        sections = _pattern_sections(run)
-        start_scores, scores = jax.device_get(scoring.result())
+    edge_phase = write_field(run.folder, run.field)
+    start_scores, scores = jax.device_get([score(f, target, goal) for f in (run.start, run.field)])
 
     run.summary = {
         "edge_phase_deg": edge_phase,
@@ -35,7 +33,8 @@ def run_stage(run: Run) -> None:
     run.missed += missed
     columns = {"Start": start_scores, "Final": scores} if run.spec.optimize else {"Value": scores}
     table = score_table(columns, goal)
-    run.sections[:0] = [Section("Scores", [_describe(run)], [table], warnings=missed), *sections]
+    overview = Section("Scores", [_describe(run)], [table], warnings=missed)
+    run.sections[:0] = [overview, *_pattern_sections(run)]
 
 
 def write_field(folder: Path, field: ApertureField) -> float:

@@ -13,6 +13,7 @@ from jaxaperture.cli.console import OutOption, SpecArgument, finish, print_table
 from jaxaperture.cli.environment import provenance
 from jaxaperture.cli.state import Run
 from jaxaperture.io.results import staged, write_summary
+from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.report import write_report
 from jaxaperture.spec import Spec, load
 from jaxaperture.synthesis import synthesize
@@ -34,11 +35,12 @@ def run(spec: SpecArgument, out: OutOption = None) -> None:
         if hasattr(stage, "check"):
             stage.check(stated, design)
 
-    # XLA compiles without the interpreter's lock, so this slow import costs no time.
-    threading.Thread(target=importlib.import_module, args=["jaxaperture.plots"]).start()
+    # XLA compiles without the interpreter's lock, so these slow imports cost little time.
+    threading.Thread(target=_import_ahead).start()
     out = out or Path(f"{stated.name}-results")
     with staged(out, stated.files) as folder:
-        field = design.given_field or synthesize(design.aperture, design.target, design.taper)
+        with quick_compilation():
+            field = design.given_field or synthesize(design.aperture, design.target, design.taper)
         field = jax.device_get(field)
         state = Run(stated, design, folder, start=field, field=field)
         try:
@@ -58,6 +60,11 @@ def run(spec: SpecArgument, out: OutOption = None) -> None:
             if warning not in state.missed:
                 print(f"warning: {warning}", file=sys.stderr)
     finish(out, state.missed)
+
+
+def _import_ahead() -> None:
+    for name in ("scipy.special", "jaxaperture.plots", "matplotlib.backends.backend_agg", "jinja2"):
+        importlib.import_module(name)
 
 
 def _check_sections(spec: Spec) -> None:

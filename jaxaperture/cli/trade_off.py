@@ -6,6 +6,7 @@ from jaxaperture import optimize
 from jaxaperture.cli.console import progress_bar
 from jaxaperture.cli.state import Run
 from jaxaperture.io import write_csv
+from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.plots import plot_trade_off
 from jaxaperture.report import Section, Table
 from jaxaperture.report.scores import LABELS, format_score
@@ -14,6 +15,7 @@ from jaxaperture.spec.base import under
 _SCORES = ("ripple_db", "sidelobe_db", "gain_margin_db")
 
 
+@quick_compilation()
 def run_stage(run: Run) -> None:
     search, design = run.spec.optimize, run.design
     assert search is not None and run.spec.trade_off is not None

@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxaperture.apertures import Aperture
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.kernel import Kernel
 from jaxaperture.numerics.extrema import maxima
 from jaxaperture.numerics.tracing import compiled
-from jaxaperture.radiation import SAMPLES_PER_LOBE, FarField, shared_kernel
+from jaxaperture.radiation import SAMPLES_PER_LOBE, FarField, far_field, shared_kernel
 from jaxaperture.targets import Target
 from jaxaperture.validation import all_hold, require_type
 
@@ -30,7 +31,10 @@ def score(field: ApertureField, target: Target, goal: Goal | None = None) -> Sco
     They are differentiable wherever each extremum is unique; `smooth_score` is smooth everywhere.
     """
     field, goal, ratios = prepare(field, target, goal, CHECKED_PER_CYCLE)
-    return _score(field, shared_kernel(field.aperture), target, goal, ratios)
+    kernel = shared_kernel(field.aperture)
+    if goal.bandwidth:
+        return _score_band(field, kernel, target, goal, ratios)
+    return _extrema(far_field(field, kernel), target, goal)
 
 
 def prepare(
@@ -48,11 +52,11 @@ def over_band(
     field: ApertureField, kernel: Kernel, ratios: Array, measure: Callable[[FarField], Any]
 ) -> Any:
     """Whatever `measure` returns, stacked over the frequencies."""
-    return jax.lax.map(lambda r: measure(FarField.of(field.at_frequency(r), kernel)), ratios)
+    return jax.lax.map(lambda r: measure(far_field(field.at_frequency(r), kernel)), ratios)
 
 
-def search_grid(field: ApertureField) -> np.ndarray:
-    return np.linspace(0, 180, math.ceil(SAMPLES_PER_LOBE * math.pi * field.aperture.max_span))
+def search_grid(aperture: Aperture) -> np.ndarray:
+    return np.linspace(0, 180, math.ceil(SAMPLES_PER_LOBE * math.pi * aperture.max_span))
 
 
 def void_if_invalid(scores: Scores, target: Target, goal: Goal) -> Scores:
@@ -62,11 +66,10 @@ def void_if_invalid(scores: Scores, target: Target, goal: Goal) -> Scores:
 
 
 @compiled
-def _score(
+def _score_band(
     field: ApertureField, kernel: Kernel, target: Target, goal: Goal, ratios: Array
 ) -> Scores:
-    grid = jnp.asarray(search_grid(field))
-    band = over_band(field, kernel, ratios, lambda far: _extrema(far, grid, target, goal))
+    band = over_band(field, kernel, ratios, lambda far: _extrema(far, target, goal))
     middle = ratios.size // 2
     worst = Scores(
         jnp.max(band.ripple_db),
@@ -79,12 +82,13 @@ def _score(
         tightest = jnp.argmin(band.mask_margin_db)
         margin, angle = band.mask_margin_db[tightest], band.mask_theta_deg[tightest]
         worst = dataclasses.replace(worst, mask_margin_db=margin, mask_theta_deg=angle)
-    return void_if_invalid(worst, target, goal)
+    return worst
 
 
-def _extrema(far: FarField, grid: Array, target: Target, goal: Goal) -> Scores:
+@compiled
+def _extrema(far: FarField, target: Target, goal: Goal) -> Scores:
     """Every score is the maximum of one row: ±(directivity − a reference) on an interval."""
-    mask, sphere = goal.mask, (0.0, 180.0)
+    mask, sphere, grid = goal.mask, (0.0, 180.0), jnp.asarray(search_grid(far.aperture))
     intervals = [sphere, goal.coverage, goal.coverage, *goal.sidelobe_regions]
     regions = slice(_FIRST_REGION, len(intervals))
     intervals += [] if mask is None else [sphere, sphere]
@@ -117,10 +121,10 @@ def _extrema(far: FarField, grid: Array, target: Target, goal: Goal) -> Scores:
         peak_directivity_dbi=highest[_PEAK],
         peak_theta_deg=where[_PEAK],
     )
-    if mask is None:
-        return scores
-    # A mask's corners and steps can be worse than any lobe.
-    breaches = jnp.append(highest[-2:], jnp.max(everywhere(mask.theta_deg)[-2:], axis=0))
-    worst = jnp.argmax(breaches)
-    angle = jnp.append(where[-2:], mask.theta_deg)[worst]
-    return dataclasses.replace(scores, mask_margin_db=-breaches[worst], mask_theta_deg=angle)
+    if mask is not None:
+        # A mask's corners and steps can be worse than any lobe.
+        breaches = jnp.append(highest[-2:], jnp.max(everywhere(mask.theta_deg)[-2:], axis=0))
+        worst = jnp.argmax(breaches)
+        angle = jnp.append(where[-2:], mask.theta_deg)[worst]
+        scores = dataclasses.replace(scores, mask_margin_db=-breaches[worst], mask_theta_deg=angle)
+    return void_if_invalid(scores, target, goal)

@@ -127,7 +127,7 @@ def _smooth_score(
     ratios: Array,
     sharpness: Array,
 ) -> Scores:
-    theta = jnp.append(search_grid(field), corner_angles(goal))
+    theta = jnp.append(search_grid(field.aperture), corner_angles(goal))
     dbi = over_band(field, kernel, ratios, lambda far: far.dbi(theta))
     checkpoints = Checkpoints.at(jnp.broadcast_to(theta, dbi.shape), target, goal)
     return void_if_invalid(checkpoints.soft_scores(dbi, sharpness), target, goal)

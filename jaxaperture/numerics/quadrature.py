@@ -27,14 +27,28 @@ def running_integral_matrix(order: int) -> np.ndarray:
     return antiderivatives @ chebyshev.chebvander(gauss_legendre(order)[0], order).T
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
 def chebyshev_basis(x: Float[Array, "*shape"], count: int) -> Float[Array, "count *shape"]:
     """T_0(x) to T_(count−1)(x)."""
+    return _recur(x, jnp.ones_like(x), x, count)
 
+
+@chebyshev_basis.defjvp
+def _chebyshev_basis_jvp(
+    count: int, primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    """T_n' = n·U_(n−1), which is far cheaper than reverse mode through the recurrence."""
+    (x,), degrees = primals, np.arange(count).reshape(-1, *(1,) * primals[0].ndim)
+    slopes = degrees * _recur(x, jnp.zeros_like(x), jnp.ones_like(x), count)
+    return chebyshev_basis(x, count), slopes * tangents[0][None]
+
+
+def _recur(x: Array, first: Array, second: Array, count: int) -> Array:
     def raise_degree(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         current, following = pair
         return (following, 2 * x * following - current), current
 
-    return jax.lax.scan(raise_degree, (jnp.ones_like(x), x), length=count)[1]
+    return jax.lax.scan(raise_degree, (first, second), length=count)[1]
 
 
 @functools.cache

@@ -1,7 +1,9 @@
 """Helpers for code that runs both on plain numbers and under JAX's transformations."""
 
+import contextlib
+import contextvars
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import equinox as eqx
@@ -11,6 +13,14 @@ import numpy as np
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
+
+# XLA's older code generator takes half the time, and later releases no longer have it.
+_FASTER_COMPILER: dict[str, Any] = {
+    "xla_llvm_disable_expensive_passes": True,
+    **({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}),
+}
+_UNOPTIMISED = {**_FASTER_COMPILER, "xla_backend_optimization_level": 0}
+_hurry = contextvars.ContextVar("hurry", default=False)
 
 
 def float_dtype() -> np.dtype:
@@ -23,15 +33,33 @@ def floats_to_arrays(tree: Any) -> Any:
     return jax.tree.map(lambda x: np.asarray(x, dtype) if isinstance(x, float) else x, tree)
 
 
-def compiled(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-    """Like `eqx.filter_jit`, but a new Python float does not cause a new compilation."""
+def compiled(
+    function: Callable[Parameters, Returned], *, hot: bool = False
+) -> Callable[Parameters, Returned]:
+    """Like `eqx.filter_jit`, but a new Python float does not cause a new compilation.
+
+    A `hot` function runs for long, so `quick_compilation` leaves it optimised.
+    """
     jitted = eqx.filter_jit(function)
+    hurried = eqx.filter_jit(function, compiler_options=_FASTER_COMPILER if hot else _UNOPTIMISED)
 
     @functools.wraps(function)
     def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
-        return jitted(*floats_to_arrays(args), **floats_to_arrays(kwargs))
+        chosen = hurried if _hurry.get() and not any_traced(args, kwargs) else jitted
+        with quick_compilation(False):  # only the outermost jit may take compiler options
+            return chosen(*floats_to_arrays(args), **floats_to_arrays(kwargs))
 
     return call
+
+
+@contextlib.contextmanager
+def quick_compilation(enabled: bool = True) -> Iterator[None]:
+    """Compile several times faster, for code that will run only a few times at half the speed."""
+    previous = _hurry.set(enabled)
+    try:
+        yield
+    finally:
+        _hurry.reset(previous)
 
 
 def any_traced(*trees: Any) -> bool:

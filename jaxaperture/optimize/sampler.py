@@ -47,7 +47,9 @@ class Sampler(eqx.Module):
         grid = np.arange(aperture.axis_start * last - margin, last + margin + 1) / _PER_LOBE
 
         directions = grid[None] / sizes[:, None]
-        visible = (directions >= aperture.axis_start) & (directions <= 1)
+        # A sample just past the end of the visible range stands in for that end.
+        visible = (directions >= 0) | (aperture.axis_start < 0)
+        visible &= np.abs(grid[None]) <= sizes[:, None] + 0.5 / _PER_LOBE
         on_grid = np.where(visible, aperture.angle_deg(np.clip(directions, -1, 1)), np.nan)
         extra = _extra_angles(aperture, goal)
         theta = np.hstack([on_grid, np.tile(extra, (sizes.size, 1))])
@@ -56,17 +58,18 @@ class Sampler(eqx.Module):
 
         sphere, weights = sphere_rule(aperture)
         checkpoints, element, on_sphere = _tabulate(aperture, target, goal, ratios, theta, sphere)
-        power_weights = np.zeros(directions.shape)
-        for row, each, share in zip(
-            power_weights, sizes, weights * np.asarray(on_sphere), strict=True
-        ):
-            indices, taps = bandlimited.stencil(
-                (each * aperture.direction(sphere) - grid[0]) * _PER_LOBE
-            )
-            np.add.at(row, indices, taps * share[:, None] / 2)
+        on_sphere = np.asarray(on_sphere)
+        power_weights, ceilings = np.zeros(directions.shape), np.zeros(theta.shape)
+        for row, each in enumerate(sizes):
+            position = (each * aperture.direction(sphere) - grid[0]) * _PER_LOBE
+            indices, taps = bandlimited.stencil(position)
+            np.add.at(power_weights[row], indices, taps * (weights * on_sphere[row])[:, None] / 2)
+            np.maximum.at(ceilings[row], np.round(position).astype(int), on_sphere[row])
+        # Toward the axis one step in u spans many degrees, and whole lobes of the element factor.
+        steep = (np.abs(aperture.direction(theta)) > 0.9) & np.asarray(checkpoints.in_sidelobes)
+        element = np.where(steep, np.maximum(element, ceilings), element)
         kernel = Kernel.build(type(aperture), aperture.max_size, np.append(grid, extra_v))
-        sizes, columns, power_weights = jax.device_put((sizes, columns, power_weights))
-        return cls(kernel, sizes, columns, element, power_weights, checkpoints)
+        return cls(kernel, *jax.device_put((sizes, columns, element, power_weights)), checkpoints)
 
     def soft_scores(self, field: ApertureField, sharpness: Array) -> Scores:
         intensity = squared_magnitude(self.kernel.apply(field, self.sizes))

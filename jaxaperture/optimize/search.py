@@ -1,6 +1,7 @@
 """The staged search behind every optimiser: descend on smooth scores, judge by the true ones."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
@@ -154,7 +155,7 @@ class Search:
                 best[index // starts] = min(best[index // starts], contender, key=lambda c: c.rank)
             for record, candidate in zip(stages, best, strict=True):
                 record.append((_CHUNK * len(history), candidate.scores))
-            if sharpness == schedule[-1][0] or sharpness >= 256:
+            if sharpness >= 16:
                 aims = {
                     name: _corrected(name, limit, scores, soft) for name, limit in limits.items()
                 }
@@ -217,7 +218,7 @@ class Search:
 def _badness(name: str, value: Any, xp: Any) -> Any:
     """A score in units where less is better, and where one unit matters about equally."""
     if name == "ripple_db":
-        return xp.log(value + 1e-9)
+        return xp.log(value + 1e-3)  # less ripple than this is worth nothing
     return SENSES[name] * value * (math.log(10) / 20 if name == "sidelobe_db" else 1.0)
 
 
@@ -246,7 +247,7 @@ def _next_state(problem: Problem, points: np.ndarray, state: Any) -> Any:
     return state.for_new_loss() if isinstance(state, BfgsState) else _initial_state(problem, points)
 
 
-@compiled
+@functools.partial(compiled, hot=True)
 def _descend(
     problem: Problem, runs: _Runs, sharpness: Array, limits: dict[str, Array]
 ) -> tuple[_Runs, Array]:

@@ -243,7 +243,7 @@ class FieldSpace(Space):
 
     @compiled
     def penalty(self, point: Array) -> Array:
-        """The log of the roughness, so that `smoothness` trades shares of it for shares of ripple."""
+        """The log of the roughness, so that shares of it trade against shares of ripple."""
         roughness = sum(
             jnp.sum(jnp.diff(curve, 2) ** 2) / (jnp.var(curve) + jnp.mean(curve) ** 2)
             for curve in self._coefficients(point)

@@ -56,7 +56,7 @@ def plot_pattern(
     goal = Goal() if goal is None else goal
     start, stop = map(float, target.beam())
     first, last = (start, stop) if goal.coverage is None else map(float, goal.coverage)
-    beam = np.linspace(start, stop, 2001)
+    beam = np.linspace(start, stop, 3601)
     ideal = np.asarray(target.ideal_dbi(beam))
 
     figure, (whole, error) = style.new_figure(1, 2, height=4.4, width_ratios=(3, 2))
