@@ -20,11 +20,12 @@ def plot_reflector(antenna: "Antenna", *, rays: int = 20) -> Figure:
     Each of the `rays` carries the same power; the axial ray and the edge ray are dashed.
     """
     sub, main = np.asarray(antenna.sub), np.asarray(antenna.main)
-    points = np.concatenate([sub, main, [[0, 0]]])
-    size = max(points[:, 0].max(), np.ptp(points[:, 1]))
-    exits = main + (0.3 if antenna.geometry.omnidirectional else 0.7) * size * np.asarray(
-        antenna.direction
-    )
+    direction, radius = np.asarray(antenna.direction), main[:, 0].max()
+    if antenna.geometry.omnidirectional:
+        reach = (1.2 * radius - main[:, :1]) / np.maximum(direction[:, :1], 0.3)
+    else:
+        reach = max(0.7 * radius, 1.2 * (sub[:, 1].max() - main[:, 1].min()))
+    exits = main + reach * direction
     paths = np.stack([np.zeros_like(sub), sub, main, exits], axis=1)
     chosen = np.searchsorted(np.asarray(antenna.power), (np.arange(rays) + 0.5) / rays)
 

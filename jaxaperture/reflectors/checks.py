@@ -22,6 +22,7 @@ from jaxaperture.validation import InputError
 # Geometrical optics gives a vanishing radius of curvature at any null of the taper or the feed,
 # over a length that no wave or tool can follow. So curvature is measured across this span.
 CURVATURE_SPAN = 0.5
+SMOOTH_IT = "optimise the field with monotone = true and smoothness = 1 or more"
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,17 @@ def traced_errors(antenna: Antenna, rays: Trace) -> tuple[float, float]:
     inside = np.clip(np.nan_to_num(xi), lower, 1)
     overshoot = (xi - inside) * half * np.asarray(field.direction(inside))
     path_gap = rays.path + onward - np.asarray(field.delay(inside)) - overshoot
-    return float(np.ptp(path_gap[arrived])), float(np.abs(rays.power - wanted_power)[arrived].max())
+    lost = np.gradient(rays.power)[~arrived].sum()
+    power_gap = max(np.abs(rays.power - wanted_power)[arrived].max(), lost)
+    return float(np.ptp(path_gap[arrived])), float(power_gap)
+
+
+def reversals(antenna: Antenna) -> int:
+    """How often the ray map turns back by more than a tenth of a degree."""
+    steps = np.diff(np.arctan2(*np.asarray(antenna.direction, float).T))
+    run_starts = np.flatnonzero(np.diff(steps > 0, prepend=~(steps[0] > 0)))
+    swings = np.add.reduceat(steps, run_starts)
+    return int(np.count_nonzero(np.diff(swings[np.abs(swings) > np.deg2rad(0.1)] > 0)))
 
 
 def _warnings(antenna: Antenna, figures: Inspection, blocked: Blockage) -> list[str]:
@@ -176,6 +187,10 @@ def _warnings(antenna: Antenna, figures: Inspection, blocked: Blockage) -> list[
         f"to about {far_enough:.3g}; raise sub_diameter": nearest < far_enough,
         f"the feed's phase is {phase_error:.0f}° r.m.s. from that of a point at the origin, which "
         "shaping leaves out; move its phase centre there or narrow edge_angle": phase_error > 15,
+        f"the field's ray direction turns back {reversals(antenna)} times, and diffraction will "
+        f"blur such detail; check it with the method of moments, or {SMOOTH_IT}": (
+            reversals(antenna) > 2
+        ),
         f"traced rays miss the field by {figures.path_error:.2g} wavelength and "
         f"{figures.power_error:.1%} of the power; the field changes too fast near an edge or "
         "between two rays": figures.path_error > 0.02 or figures.power_error > 0.01,

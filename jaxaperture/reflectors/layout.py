@@ -9,7 +9,7 @@ import numpy as np
 from jaxaperture.fields import ApertureField
 from jaxaperture.numerics.tracing import any_traced
 from jaxaperture.reflectors.balance import Balance
-from jaxaperture.reflectors.checks import blockage
+from jaxaperture.reflectors.checks import SMOOTH_IT, blockage, reversals
 from jaxaperture.reflectors.feeds import CoaxialFeed, CosineFeed, Feed
 from jaxaperture.reflectors.geometry import (
     Geometry,
@@ -32,7 +32,7 @@ MOST_BLOCKED = 0.25
 # Each list starts with the value preferred, and the rest cost more the later they come.
 SUB_SCALES = (1.0, 4 / 3, 0.8, 0.6, 1.7, 0.45)
 # The subreflector's edge above the rim of a dish, in radii of the dish.
-DISH_CLEARANCES = (0.5, 0.7, 0.35, 1.0, 0.2, 1.4, 2.0, 2.8, 4.0)
+DISH_CLEARANCES = (0.5, 0.7, 0.35, 1.0, 0.2, 1.4, 2.0, 2.8, 4.0, 0.1, 0.85, 1.2, 1.7, 2.4)
 # The feed above the rim of an omnidirectional reflector, in heights of the aperture.
 MAST_HEIGHTS = (1.0, 1.15, 1.3, 0.85, 1.6, 2.0, 3.0)
 
@@ -134,7 +134,8 @@ def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Ge
     aperture, radius = field.aperture, float(rim_radius(field.aperture))
     omnidirectional = kind.startswith("O")
     if omnidirectional:
-        usual = 1.5 * radius  # a smaller one blurs the rim, where the steep rays leave
+        # In OADC a smaller one blurs the rim, from which the steep rays leave.
+        usual = 1.5 * radius if kind == "OADC" else radius
     else:
         hole = 2 * radius * float(aperture.lower_edge)
         usual = max(hole, 0.2 * radius, min(12.0, 0.5 * radius))
@@ -220,4 +221,10 @@ def _refusal(failed: Antenna, choices: Choices) -> str:
             wider = eqx.tree_at(lambda f: f.aperture.radius, failed.field, float(radius))
             if _workable(_search([wider], failed.feed, free, failed.balance)):
                 return f"{message}. An aperture radius of {radius:.4g} wavelengths works"
+    if turns := reversals(failed):
+        return (
+            f"cannot shape this {choices.kind} with any layout that was tried: the field's ray "
+            f"direction turns back {turns} time{'s' * (turns > 1)}, too sharply for a smooth "
+            f"reflector; {SMOOTH_IT}, or try the other kind of reflector"
+        )
     return f"{message}. No other sub_diameter or feed_height that was tried works either"

@@ -66,7 +66,7 @@ def distances_from(rays: Rays, first_distance: Array) -> Float[Array, " n"]:
         sideways = leg[0] * radial[1] - leg[1] * radial[0]
         return angle_rate * sideways / (1 - dot(leg, radial))
 
-    term, solver = diffrax.ODETerm(reflection_law), diffrax.Bosh3(scan_kind="lax")
+    term, solver = diffrax.ODETerm(reflection_law), diffrax.Bosh3(scan_kind="bounded")
     start, stop = jnp.zeros_like(first_path), jnp.ones_like(first_path)
 
     def advance(carry: tuple[Array, Any], cubics: Rays) -> tuple[tuple[Array, Any], Array]:

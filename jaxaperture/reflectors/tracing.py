@@ -49,8 +49,11 @@ def trace(feed: Feed, sub: ArrayLike, main: ArrayLike, *, rays: int = 400) -> Tr
 
 def _reflect(mirror: Profile, start: Vectors, direction: Vectors) -> tuple[Vectors, Vectors]:
     """Where each ray first meets the mirror, and its direction afterwards."""
-    distance, segment = first_crossing(start, direction, mirror.points)
-    low, high = mirror.knots[segment], mirror.knots[segment + 1]
+    # Beside a null of the feed many rays aim at the very edge; rounding must not lose them.
+    knots = mirror.knots.copy()
+    knots[[0, -1]] += np.array([-1e-6, 1e-6]) * mirror.length
+    distance, segment = first_crossing(start, direction, mirror(knots))
+    low, high = knots[segment], knots[segment + 1]
     first_side = np.sign(cross(direction, mirror(low) - start))
     for _ in range(45):
         middle = (low + high) / 2
