@@ -1,6 +1,7 @@
 """Bodies, and series solutions for them that share no code with the solver."""
 
 import numpy as np
+from scipy.integrate import quad
 from scipy.special import legendre_p_all, spherical_jn, spherical_yn
 
 K = 2 * np.pi
@@ -67,3 +68,16 @@ def radial_dipole(radius, height, theta_deg):
     theta = np.radians(theta_deg)
     weight = (2 * n + 1) * 1j ** (n - 1) * (j - reflection * h) / (K * height)
     return weight @ _angular(n, theta)[0] * np.sin(theta)
+
+
+def disc_cross_section(ka):
+    """Bouwkamp's low-frequency series for normal incidence, in λ²."""
+    terms = 1 + 22 / 25 * ka**2 + 7312 / 18375 * ka**4
+    return 128 / (27 * np.pi) * (ka / K) ** 2 * ka**4 * terms
+
+
+def paraboloid_gain_dbi(diameter, focal_length, q):
+    """From the aperture-efficiency integral, for a feed whose gain is 2(2q + 1) cos^(2q)."""
+    rim = 2 * np.arctan(diameter / (4 * focal_length))
+    integral = quad(lambda t: np.sqrt(4 * q + 2) * np.cos(t) ** q * np.tan(t / 2), 0, rim)[0]
+    return 20 * np.log10(np.pi * diameter * integral / np.tan(rim / 2))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jaxaperture.fullwave import Dipole, PlaneWave, solve_moments
-from tests.fullwave.references import K, db, mie, radial_dipole, sphere
+from tests.fullwave.references import K, db, disc_cross_section, mie, radial_dipole, sphere
 
 THETA = np.linspace(0, 180, 721)
 
@@ -53,8 +53,7 @@ def test_order_zero_matches_a_radial_dipole_over_a_sphere(radius, height):
 
 @pytest.mark.parametrize("ka", [0.01, 0.3])
 def test_a_small_disc_matches_bouwkamps_series(ka):
-    radius = ka / K
-    series = 128 / (27 * np.pi) * radius**2 * ka**4 * (1 + 22 / 25 * ka**2 + 7312 / 18375 * ka**4)
+    radius, series = ka / K, disc_cross_section(ka)
     solution = solve_moments([[[0, 0], [radius, 0]]], PlaneWave())
     assert solution.radiated_power() == pytest.approx(series, rel=1e-4)
     assert solution.delivered_power == pytest.approx(series, rel=1e-3)

@@ -2,12 +2,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.integrate import quad
 
 from jaxaperture.fullwave import PlacedFeed, Sampling, solve_moments, solve_physical_optics
 from jaxaperture.reflectors import CosineFeed, TableFeed
 from jaxaperture.validation import InputError
-from tests.fullwave.references import cassegrain, paraboloid
+from tests.fullwave.references import cassegrain, paraboloid, paraboloid_gain_dbi
 
 THETA = np.linspace(0, 180, 721)
 DUAL, FEED = cassegrain(40, 16, 8, 2.6), CosineFeed(30.0, -14.0)
@@ -24,15 +23,10 @@ def sampling():
 
 
 def test_both_methods_give_a_paraboloid_its_textbook_gain():
-    diameter, focal_length, q = 40, 16, 2
-    rim = 2 * np.arctan(diameter / (4 * focal_length))
-    # Silver's integral for the efficiency of a feed whose gain is 2(2q + 1) cos^(2q).
-    integral = quad(lambda t: np.sqrt(4 * q + 2) * np.cos(t) ** q * np.tan(t / 2), 0, rim)[0]
-    textbook = 20 * np.log10(np.pi * diameter * integral / np.tan(rim / 2))
-    feed = PlacedFeed(CosineFeed(60.0, 20 * q * np.log10(0.5)), facing="down")
+    feed = PlacedFeed(CosineFeed(60.0, 40 * np.log10(0.5)), facing="down")
     for solve in (solve_moments, solve_physical_optics):
-        solution = solve([paraboloid(diameter, focal_length)], feed)
-        assert solution.gain_dbi(0.0)[0] == pytest.approx(textbook, abs=0.02)
+        gain = solve([paraboloid(40, 16)], feed).gain_dbi(0.0)[0]
+        assert gain == pytest.approx(paraboloid_gain_dbi(40, 16, q=2), abs=0.02)
 
 
 def test_a_cassegrain_agrees_with_moments_in_amplitude_and_phase(dual):
