@@ -5,6 +5,8 @@ import jax
 import pytest
 from hypothesis import settings
 
+from jaxaperture.numerics.tracing import quick_compilation
+
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
@@ -25,3 +27,10 @@ def samples():
     if not folder:
         pytest.skip("JAXAPERTURE_SAMPLES is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def unoptimised():
+    """For tests whose time goes to compiling rather than to running."""
+    with quick_compilation():
+        yield

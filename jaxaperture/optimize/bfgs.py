@@ -25,6 +25,7 @@ _LONGEST_STEP = 1.0
 class BfgsState(NamedTuple):
     point: Array
     value: Array
+    """Infinite at the start of a new loss, which keeps only the curvature learnt so far."""
     gradient: Array
     inverse_hessian: Array
     direction: Array
@@ -32,10 +33,6 @@ class BfgsState(NamedTuple):
     too_short: Array
     too_long: Array
     trials: Array
-
-    def for_new_loss(self) -> "BfgsState":
-        """Keep what was learnt of the curvature, and forget the search in progress."""
-        return self._replace(value=jnp.full_like(self.value, jnp.inf))
 
 
 def bfgs() -> optax.GradientTransformationExtraArgs:

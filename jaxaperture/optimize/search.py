@@ -1,37 +1,32 @@
 """The staged search behind every optimiser: descend on smooth scores, judge by the true ones."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array
 
 from jaxaperture.fields import ApertureField
-from jaxaperture.goals.goal import SENSES, Goal, Scores
+from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.goals.scoring import score
-from jaxaperture.numerics.tracing import compiled, float_dtype
-from jaxaperture.optimize.bfgs import BfgsState, bfgs
+from jaxaperture.numerics.tracing import float_dtype
+from jaxaperture.optimize.bfgs import bfgs
+from jaxaperture.optimize.descent import CHUNK, Loss, Problem, Runs, badness, descend
 from jaxaperture.optimize.sampler import Sampler
 from jaxaperture.optimize.spaces import Space
 from jaxaperture.tapers import Taper
 from jaxaperture.targets import Target
 
 Objective = Literal["ripple", "sidelobe", "mask"]
-Loss = Callable[[ApertureField], Array]
 Progress = Callable[[int, int], None]
 
 OBJECTIVES = {"ripple": "ripple_db", "sidelobe": "sidelobe_db", "mask": "mask_margin_db"}
-_STAGES = ((4, 0.15), (16, 0.25), (64, 0.25), (256, 0.15), (512, 0.1), (512, 0.05), (512, 0.05))
-"""Each stage's sharpness, and its share of the steps."""
-_LIMIT_WEIGHT = 20.0
-_CHUNK = 25
+_SCOUTING_SHARE = 0.125
+_REFINING = ((64.0, 0.3), (256.0, 0.2), (512.0, 0.125), (512.0, 0.0625), (512.0, 0.0625))
+"""Each stage's sharpness and share of the steps. All starts scout; the best are refined."""
 _BFGS = bfgs()
 
 
@@ -47,7 +42,8 @@ class Result:
     goal: Goal = dataclasses.field(repr=False)
     """The goal, with its regions filled in."""
     history: np.ndarray = dataclasses.field(repr=False)
-    """The loss at each step (rows) of each start (columns). It jumps as each stage sharpens."""
+    """The loss at each step (rows) of each start (columns). It jumps as each stage sharpens,
+    and is NaN once a start has been dropped."""
     stages: tuple[tuple[int, Scores], ...] = dataclasses.field(repr=False)
     """The number of steps, and the best true scores so far, at the end of each stage."""
 
@@ -61,52 +57,16 @@ class Result:
         return not self.missed
 
 
-class Problem(eqx.Module):
-    """All that a step of descent needs, as one pytree."""
-
-    space: Space
-    sampler: Sampler | None
-    objective: str
-    loss: Loss | None
-    optimizer: Any
-
-    def value(
-        self, point: Array, sharpness: Array, limits: dict[str, Array]
-    ) -> tuple[Array, Scores | None]:
-        """The loss at a point, and the smooth scores behind it."""
-        penalty = self.space.penalty(point)
-        if self.sampler is None:
-            assert self.loss is not None
-            return self.loss(self.space.field(point)) + penalty, None
-        soft = self.sampler.soft_scores(self.space.rough_field(point), sharpness)
-        total = _badness(self.objective, getattr(soft, self.objective), jnp) + penalty
-        # A softened exact penalty, whose optimum lies just inside each limit.
-        width = 0.5 / sharpness
-        for name, limit in limits.items():
-            excess = _badness(name, getattr(soft, name), jnp) - limit
-            total += _LIMIT_WEIGHT * width * jax.nn.softplus(excess / width)
-        return total, soft
-
-
-class _Runs(NamedTuple):
-    """The state of a batch of descents within one stage."""
-
-    point: Array
-    state: Any
-    best_point: Array
-    best_value: Array
-    best_soft: Scores | None
-
-
 class _Candidate(NamedTuple):
     rank: tuple[float, float]
+    field: ApertureField
     point: np.ndarray | None
     scores: Scores
 
 
 @dataclasses.dataclass(frozen=True)
 class Search:
-    """A search from one starting design toward one or more goals that differ only in limits."""
+    """A search from one design toward one or more goals that differ only in their limits."""
 
     space: Space
     start_field: ApertureField
@@ -120,153 +80,162 @@ class Search:
     optimizer: optax.GradientTransformation | None = None
 
     def run(self, starts: int, steps: int, seed: int, progress: Progress | None) -> list[Result]:
-        """One result for each goal. Every start of every goal descends in one batch."""
-        goals = [goal for goal in self.goals for _ in range(starts)]
-        problem = self._problem()
-        points = np.tile(self.space.starts(starts, seed), (len(self.goals), 1)).astype(
-            float_dtype()
-        )
-        state = _initial_state(problem, points)
-        start_scores = self._score(self.start_field)
-        best = [self._judge(goal, None, self.start_field, start_scores) for goal in self.goals]
-        limits = aims = self._limits(goals)
-        schedule = _STAGES if self.loss is None else ((2, 1.0),)
-        chunks = [max(1, round(share * steps / _CHUNK)) for _, share in schedule]
-        history: list[Array] = []
-        stages: list[list[tuple[int, Scores]]] = [[] for _ in self.goals]
+        """One result for each goal. A batch holds the same few starts for every goal."""
+        width, problem, count = min(self.space.batch, starts), self._problem(), len(self.goals)
+        rounds = math.ceil(starts / width)
+        scouting = [(p, _chunks(_SCOUTING_SHARE * steps)) for p in self.space.scouting]
+        refining = [(max(p, scouting[-1][0]), _chunks(share * steps)) for p, share in _REFINING]
+        tick = _ticker(progress, sum(chunks for _, chunks in rounds * scouting + refining))
+        start_scores = self._judge(self.goals[0], self.start_field).scores
+        best = [self._judge(goal, self.start_field, scores=start_scores) for goal in self.goals]
 
-        for (sharpness, _), count in zip(schedule, chunks, strict=True):
-            runs = None
-            for _ in range(count):
-                runs, values = _descend(
-                    problem, runs or _fresh(problem, points, state), float(sharpness), aims
-                )
-                history.append(values.block_until_ready())
-                if progress is not None:
-                    progress(_CHUNK * len(history), _CHUNK * sum(chunks))
-            assert runs is not None
-            points, soft = jax.device_get((runs.best_point, runs.best_soft))
-            state = _next_state(problem, points, runs.state)
-            scores = []
-            for index, (goal, point) in enumerate(zip(goals, points, strict=True)):
-                field = self.space.field(point)
-                scores.append(self._score(field))
-                contender = self._judge(goal, point, field, scores[-1])
-                best[index // starts] = min(best[index // starts], contender, key=lambda c: c.rank)
-            for record, candidate in zip(stages, best, strict=True):
-                record.append((_CHUNK * len(history), candidate.scores))
-            if sharpness >= 16:
-                aims = {
-                    name: _corrected(name, limit, scores, soft) for name, limit in limits.items()
-                }
+        scouts, history = self._scout(problem, rounds, width, scouting, seed, tick)
+        kept = _leaders(scouts, count, width)
+        runs, sharpness, stages = _rows(scouts, kept), scouting[-1][0], []
+        for stage in [*refining, None]:
+            found = self._judge_all(runs.best_point)
+            rivals = ([best[goal], *found[goal::count]] for goal in range(count))
+            best = [min(each, key=lambda candidate: candidate.rank) for each in rivals]
+            stages.append((len(history), best))
+            if stage is not None:
+                aims = _corrected(self._limits(width), found, runs.best_soft, sharpness / stage[0])
+                runs = problem.begin(runs.best_point, aims, runs.optimizer_state)
+                sharpness, (runs, losses) = stage[0], _advance(problem, runs, *stage, tick)
+                history = np.pad(history, ((0, len(losses)), (0, 0)), constant_values=np.nan)
+                history[-len(losses) :, kept] = losses
 
-        losses = np.split(np.concatenate(history), len(self.goals), axis=1)
         return [
-            self._result(goal, candidate, start_scores, loss, tuple(record))
-            for goal, candidate, loss, record in zip(self.goals, best, losses, stages, strict=True)
+            Result(
+                winner.field,
+                self.start_taper if winner.point is None else self.space.taper(winner.point),
+                winner.scores,
+                start_scores,
+                goal,
+                history[:, index::count],
+                tuple((step, leaders[index].scores) for step, leaders in stages),
+            )
+            for index, (goal, winner) in enumerate(zip(self.goals, best, strict=True))
         ]
 
+    def _scout(
+        self,
+        problem: Problem,
+        rounds: int,
+        width: int,
+        stages: list[tuple[float, int]],
+        seed: int,
+        tick: Callable[[], None],
+    ) -> tuple[Runs, np.ndarray]:
+        """Short descents from every start. Run i is start i // len(goals) of goal i % len(goals).
+
+        Where the space allows, the later rounds start beside the best points so far: these
+        losses have rows of nearly equal minima, a turn of phase apart.
+        """
+        count, random = len(self.goals), np.random.default_rng(seed)
+        fresh = math.ceil(rounds / 2) if self.space.hop else rounds
+        drawn = np.split(np.repeat(self.space.starts(fresh * width, seed), count, axis=0), fresh)
+        finished: list[Runs] = []
+        history = []
+        for index in range(rounds):
+            if index < fresh:
+                points = drawn[index]
+            else:
+                scouts = _joined(finished)
+                points = np.resize(scouts.best_point[_leaders(scouts, count, 2)], drawn[0].shape)
+                points = points + self.space.hop * random.standard_normal(points.shape)
+            state, losses = None, []
+            for stage in stages:
+                runs = problem.begin(points.astype(float_dtype()), self._limits(width), state)
+                runs, values = _advance(problem, runs, *stage, tick)
+                points, state = runs.best_point, runs.optimizer_state
+                losses.append(values)
+            finished.append(runs)
+            history.append(np.vstack(losses))
+        return _joined(finished), np.hstack(history)
+
     def _problem(self) -> Problem:
-        own_loss = self.loss is not None
-        sampler = (
-            None if own_loss else Sampler.build(self.space.aperture, self.target, self.goals[0])
-        )
+        measure = self.loss or Sampler.build(self.space.aperture, self.target, self.goals[0])
         optimizer = (
             _BFGS if self.optimizer is None else optax.with_extra_args_support(self.optimizer)
         )
-        return Problem(self.space, sampler, OBJECTIVES[self.minimize], self.loss, optimizer)
+        return Problem(self.space, measure, OBJECTIVES[self.minimize], optimizer)
 
-    def _score(self, field: ApertureField) -> Scores:
-        return jax.device_get(score(field, self.target, self.goals[0]))
+    def _limits(self, starts: int) -> dict[str, np.ndarray]:
+        """Each run's constraints, as badness."""
+        stated = [{**self.guards, **goal.limits()} for goal in self.goals] * starts
+        names = [] if self.loss else [n for n in stated[0] if n != OBJECTIVES[self.minimize]]
+        return {name: badness(name, np.array([each[name] for each in stated])) for name in names}
 
-    def _limits(self, goals: Sequence[Goal]) -> dict[str, np.ndarray]:
-        """Each run's constraints, in the units of `_badness`."""
-        stated = [{**self.guards, **goal.limits()} for goal in goals]
-        names = [name for name in stated[0] if name != OBJECTIVES[self.minimize]]
-        if self.loss is not None:
-            return {}
-        return {
-            name: _badness(name, np.array([each[name] for each in stated]), np) for name in names
-        }
+    def _judge_all(self, points: np.ndarray) -> list[_Candidate]:
+        return [
+            self._judge(self.goals[index % len(self.goals)], self.space.field(point), point)
+            for index, point in enumerate(points)
+        ]
 
     def _judge(
-        self, goal: Goal, point: np.ndarray | None, field: ApertureField, scores: Scores
+        self,
+        goal: Goal,
+        field: ApertureField,
+        point: np.ndarray | None = None,
+        scores: Scores | None = None,
     ) -> _Candidate:
         """Rank by how far the constraints are missed, and then by the objective."""
+        scores = scores or jax.device_get(score(field, self.target, goal))
         objective = OBJECTIVES[self.minimize]
         if self.loss is not None:
             rank = (0.0, float(self.loss(field)))
         else:
             missed = sum(by for name, by in goal.missed(scores).items() if name != objective)
-            rank = (missed, float(_badness(objective, getattr(scores, objective), np)))
-        return _Candidate((math.inf, math.inf) if np.isnan(rank).any() else rank, point, scores)
-
-    def _result(
-        self,
-        goal: Goal,
-        best: _Candidate,
-        start_scores: Scores,
-        history: np.ndarray,
-        stages: tuple[tuple[int, Scores], ...],
-    ) -> Result:
-        field, taper = self.start_field, self.start_taper
-        if best.point is not None:
-            field, taper = self.space.field(best.point), self.space.taper(best.point)
-        return Result(field, taper, best.scores, start_scores, goal, history, stages)
-
-
-def _badness(name: str, value: Any, xp: Any) -> Any:
-    """A score in units where less is better, and where one unit matters about equally."""
-    if name == "ripple_db":
-        return xp.log(value + 1e-3)  # less ripple than this is worth nothing
-    return SENSES[name] * value * (math.log(10) / 20 if name == "sidelobe_db" else 1.0)
-
-
-def _corrected(name: str, limit: np.ndarray, true: Sequence[Scores], soft: Scores) -> np.ndarray:
-    """The limit on the smooth score at which the true score would just meet its own."""
-    actual = _badness(name, np.array([getattr(scores, name) for scores in true]), np)
-    return limit - np.nan_to_num(
-        actual - _badness(name, getattr(soft, name), np), posinf=0, neginf=0
-    )
-
-
-def _fresh(problem: Problem, points: np.ndarray, state: Any) -> _Runs:
-    blank = np.zeros(len(points), points.dtype)
-    soft = None
-    if problem.sampler is not None:
-        soft = Scores(*[blank] * (5 if problem.sampler.checkpoints.mask_dbi is None else 7))
-    return _Runs(points, state, points, blank + np.inf, soft)
-
-
-@compiled
-def _initial_state(problem: Problem, points: Array) -> Any:
-    return jax.vmap(problem.optimizer.init)(points)
-
-
-def _next_state(problem: Problem, points: np.ndarray, state: Any) -> Any:
-    return state.for_new_loss() if isinstance(state, BfgsState) else _initial_state(problem, points)
-
-
-@functools.partial(compiled, hot=True)
-def _descend(
-    problem: Problem, runs: _Runs, sharpness: Array, limits: dict[str, Array]
-) -> tuple[_Runs, Array]:
-    """A chunk of steps for every run, and the least loss that each has seen after each step."""
-
-    def step(run: _Runs, limits: dict[str, Array]) -> tuple[_Runs, Array]:
-        def loss(point: Array) -> Array:
-            return problem.value(point, sharpness, limits)[0]
-
-        evaluate = jax.value_and_grad(problem.value, has_aux=True)
-        (value, soft), gradient = evaluate(run.point, sharpness, limits)
-        change, state = problem.optimizer.update(
-            gradient, run.state, run.point, value=value, grad=gradient, value_fn=loss
+            rank = (missed, float(badness(objective, getattr(scores, objective))))
+        return _Candidate(
+            (math.inf, math.inf) if np.isnan(rank).any() else rank, field, point, scores
         )
-        best = jax.tree.map(
-            lambda new, old: jnp.where(value < run.best_value, new, old),
-            (run.point, value, soft),
-            (run.best_point, run.best_value, run.best_soft),
-        )
-        return _Runs(run.point + change, state, *best), best[1]
 
-    return jax.lax.scan(lambda runs, _: jax.vmap(step)(runs, limits), runs, length=_CHUNK)
+
+def _advance(
+    problem: Problem, runs: Runs, sharpness: float, chunks: int, tick: Callable[[], None]
+) -> tuple[Runs, np.ndarray]:
+    """One stage of descent, and its losses."""
+    losses = []
+    for _ in range(chunks):
+        runs, values = descend(problem, runs, sharpness)
+        losses.append(np.asarray(values))
+        tick()
+    return jax.device_get(runs), np.vstack(losses)
+
+
+def _leaders(runs: Runs, goals: int, count: int) -> np.ndarray:
+    """The rows of each goal's `count` best runs, in the same layout as the runs."""
+    ranked = np.argsort(runs.best_value.reshape(-1, goals), axis=0)[:count]
+    return (ranked * goals + np.arange(goals)).ravel()
+
+
+def _chunks(steps: float) -> int:
+    return max(1, round(steps / CHUNK))
+
+
+def _joined(batches: list[Runs]) -> Runs:
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
+
+
+def _corrected(
+    limits: dict[str, np.ndarray], found: list[_Candidate], soft: Scores | None, softening: float
+) -> dict[str, np.ndarray]:
+    """The limits on the smooth scores at which the true scores would just meet their own."""
+    aims = {}
+    for name, limit in limits.items():
+        true = badness(name, np.array([getattr(each.scores, name) for each in found]))
+        with np.errstate(invalid="ignore"):
+            gap = np.nan_to_num(true - badness(name, getattr(soft, name)), posinf=0, neginf=0)
+        # The gap narrows as the next stage sharpens, though more slowly than in proportion.
+        aims[name] = limit - gap * softening**0.6
+    return aims
+
+
+def _rows(tree: Any, rows: np.ndarray) -> Any:
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[rows], tree)
+
+
+def _ticker(progress: Progress | None, total: int) -> Callable[[], None]:
+    done = iter(range(1, total + 1))
+    return lambda: progress(next(done), total) if progress else None

@@ -10,15 +10,17 @@ import optax
 from jaxaperture.apertures import Aperture
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals import Goal, score
-from jaxaperture.optimize.search import OBJECTIVES, Loss, Objective, Progress, Result, Search
-from jaxaperture.optimize.spaces import FieldSpace, TaperSpace
+from jaxaperture.optimize.descent import Loss
+from jaxaperture.optimize.field_space import FieldSpace
+from jaxaperture.optimize.search import OBJECTIVES, Objective, Progress, Result, Search
+from jaxaperture.optimize.taper_space import TaperSpace
 from jaxaperture.synthesis import synthesize
 from jaxaperture.tapers import Taper
 from jaxaperture.targets import Target
 from jaxaperture.validation import InputError, Rule, enforce, require_type, whole_number
 
-_TAPER_STARTS, _TAPER_STEPS = 16, 400
-_FIELD_STARTS, _FIELD_STEPS = 1, 5000
+_TAPER_STARTS, _TAPER_STEPS = 64, 400
+_FIELD_STARTS, _FIELD_STEPS = 3, 3200
 _GAIN_GUARD_DB = -1.0
 
 
@@ -71,7 +73,8 @@ def vary_field(
     The amplitude and the ray direction u are each `basis_size` cubic B-splines, by default a few
     more than the wavelengths across the aperture. The amplitude stays non-negative and |u| below
     1. With `smoothness` s, halving the field's roughness is worth a factor 2^s of ripple.
-    `monotone` keeps rays from crossing. The other options are those of `vary_taper`.
+    `monotone` keeps rays from crossing. Starts after the first are stationary-phase designs of
+    seeded smooth tapers; `starts=1` stays near `field`. The other options are `vary_taper`'s.
     """
     shape = {"basis_size": basis_size, "smoothness": smoothness, "monotone": monotone}
     search = _field_search(field, target, [goal], minimize, vary_amplitude=True, **shape)
@@ -169,6 +172,7 @@ def _field_search(
     space = FieldSpace.around(
         field,
         _for_band(field.aperture, resolved[0]),
+        target,
         vary_amplitude=vary_amplitude,
         basis_size=basis_size,
         smoothness=smoothness,

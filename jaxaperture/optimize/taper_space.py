@@ -1,0 +1,132 @@
+"""The search space of a taper's parameters."""
+
+import math
+from collections.abc import Collection, Mapping
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxaperture.apertures import Aperture
+from jaxaperture.fields import ApertureField
+from jaxaperture.mesh import EXACT, SEARCH
+from jaxaperture.numerics.tracing import compiled
+from jaxaperture.optimize.spaces import Space
+from jaxaperture.synthesis import synthesize_on
+from jaxaperture.tapers import Taper
+from jaxaperture.targets import Target
+from jaxaperture.validation import InputError
+
+
+class TaperSpace(Space):
+    """A taper's bounded parameters. Each is sin² of a coordinate, so it can reach its bounds."""
+
+    aperture: Aperture
+    target: Target
+    start: Taper
+    bounds: dict[str, Array]
+    logarithmic: tuple[str, ...] = eqx.field(static=True)
+    batch = 8
+    scouting = (16.0, 128.0)  # any softer, and the narrow spike at boresight goes unseen
+    hop = 0.12
+
+    @classmethod
+    def around(
+        cls,
+        aperture: Aperture,
+        target: Target,
+        taper: Taper,
+        freeze: Collection[str],
+        bounds: Mapping[str, tuple[float, float]],
+    ) -> "TaperSpace":
+        ranges = _free_ranges(taper, {**taper.bounds(aperture), **bounds}, freeze)
+        wide = tuple(name for name, (least, most) in ranges.items() if most > 10 * least > 0)
+        return cls(aperture, target, taper, {k: np.array(v) for k, v in ranges.items()}, wide)
+
+    def field(self, point: Array) -> ApertureField:
+        return synthesize_on(EXACT, self.aperture, self.target, self._decode(point))
+
+    def rough_field(self, point: Array) -> ApertureField:
+        return synthesize_on(SEARCH, self.aperture, self.target, self._decode(point))
+
+    def taper(self, point: np.ndarray) -> Taper:
+        return jax.tree.map(
+            lambda x: float(x) if eqx.is_array(x) and not x.ndim else x, self._decode(point)
+        )
+
+    def starts(self, count: int, seed: int) -> np.ndarray:
+        shares = []
+        for name, value in self._values(self.start).items():
+            least, most = self._range(name, self._values(self.start))
+            scale = np.log if name in self.logarithmic else np.asarray
+            inside = scale(np.clip(value, least, most)) - scale(least)
+            shares.append(np.ravel(inside / np.maximum(scale(most) - scale(least), 1e-12)))
+        own = np.concatenate(shares)
+        # A Latin hypercube, so that few starts still span every parameter's range.
+        random = np.random.default_rng(seed)
+        strata = random.permuted(np.tile(np.arange(count - 1), (own.size, 1)), axis=1).T
+        others = (strata + random.random(strata.shape)) / max(count - 1, 1)
+        # On a bound the slope of sin² is zero, and the parameter could never leave.
+        return np.arcsin(np.sqrt(np.clip(np.vstack([own, others]), 1e-3, 1 - 1e-3)))
+
+    def _values(self, taper: Taper) -> dict[str, Array]:
+        """The free parameters, with the ordered ones first and in their order."""
+        names = dict.fromkeys([*taper.ordered, *sorted(self.bounds)])
+        return {name: getattr(taper, name) for name in names if name in self.bounds}
+
+    def _range(self, name: str, values: dict[str, Array]) -> tuple[Array, Array]:
+        """The bounds, raised to the parameter before this one if the two are ordered."""
+        least, most = self.bounds[name]
+        for earlier, later in zip(self.start.ordered, self.start.ordered[1:], strict=False):
+            if later == name and earlier in values:
+                least = least + (values[earlier] > least) * (values[earlier] - least)
+        return least, most
+
+    @compiled
+    def _decode(self, point: Array) -> Taper:
+        values: dict[str, Array] = {}
+        shares = jnp.sin(point) ** 2
+        for name, start in self._values(self.start).items():
+            share, shares = shares[: jnp.size(start)], shares[jnp.size(start) :]
+            least, most = self._range(name, values)
+            if name in self.logarithmic:
+                value = least * (most / least) ** share
+            else:
+                value = least + (most - least) * share
+            values[name] = jnp.where(value > most, most, value).reshape(jnp.shape(start))
+        return eqx.tree_at(
+            lambda t: [getattr(t, n) for n in values], self.start, [*values.values()]
+        )
+
+
+def _free_ranges(
+    taper: Taper, bounds: dict[str, tuple[float, float]], freeze: Collection[str]
+) -> dict[str, tuple[float, float]]:
+    kind, known = type(taper).__name__, list(vars(taper))
+    for key, names in (("freeze", freeze), ("bounds", bounds)):
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f"{kind} has no parameter {name!r}; it has {', '.join(known)}", key
+                )
+    ranges = {n: (float(a), float(b)) for n, (a, b) in bounds.items() if n not in freeze}
+    if not ranges:
+        problem = f"{kind} has no free parameter with bounds; give some, or vary the phase or field"
+        raise InputError(problem, "vary")
+    for earlier, later in zip(taper.ordered, taper.ordered[1:], strict=False):
+        if earlier in ranges:
+            ceiling = ranges[later][1] if later in ranges else float(getattr(taper, later))
+            ranges[earlier] = (ranges[earlier][0], min(ranges[earlier][1], ceiling))
+        elif later in ranges:
+            ranges[later] = (
+                max(ranges[later][0], float(getattr(taper, earlier))),
+                ranges[later][1],
+            )
+    for name, (least, most) in ranges.items():
+        if not -math.inf < least <= most < math.inf:
+            raise InputError(
+                f"{name} needs a finite, rising range, not {least} to {most}", "bounds"
+            )
+    return ranges
