@@ -23,7 +23,7 @@ def shaped(name: str, field: ApertureField | None = None) -> reflectors.Antenna:
     """The antenna of a bundled spec, or one with its feed and layout for another field."""
     stated = spec.load(name)
     design, layout = stated.design(), stated.reflector
-    feed, edge_angle, _ = (stated.feed or FeedSection()).build(layout, stated.frequency)
+    feed, edge_angle, *_ = (stated.feed or FeedSection()).build(layout, stated.frequency)
     field = field or synthesize(design.aperture, design.target, design.taper)
     options = layout.stated("sub_diameter", "feed_height", "ray_order", "balance")
     return jax.device_get(

@@ -52,7 +52,8 @@ def check(spec: Spec, design: Design) -> None:
 def run_stage(run: Run) -> None:
     section, target, goal = run.spec.analysis, run.design.target, run.design.goal
     assert section is not None
-    solutions, scores, records, warnings = {}, {}, {}, []
+    solutions, scores, warnings = {}, {}, []
+    records: dict[str, dict[str, Any]] = {}
     for method in dict.fromkeys(section.methods):
         title = TITLES[method]
         with under("analysis"):
@@ -112,9 +113,13 @@ def _analyse(run: Run, section: AnalysisSection, method: str) -> tuple[fullwave.
     count = section.frequencies if goal.bandwidth else 1
     # The highest frequency comes first, as it is the one that may not fit in memory.
     ratios = 1 + goal.bandwidth * (count // 2 - np.arange(count)) / max(1, count - 1)
-    solutions = []
+    solutions: list[fullwave.Solution] = []
     with progress_bar(TITLES[method]) as progress:
-        for index, ratio in enumerate(ratios):
+
+        def report_fill(done: int, total: int) -> None:
+            progress(len(solutions) * total + done, count * total)
+
+        for ratio in ratios:
             profiles = [ratio * points for points in metal]
             source = fullwave.PlacedFeed(
                 antenna.feed, ratio * section.feed_z, facing=section.feed_facing
@@ -124,7 +129,7 @@ def _analyse(run: Run, section: AnalysisSection, method: str) -> tuple[fullwave.
                     profiles,
                     source,
                     **section.stated("refinement", "max_memory_gb"),
-                    progress=lambda done, total, i=index: progress(i * total + done, count * total),  # type: ignore[misc]
+                    progress=report_fill,
                 )
             else:
                 sampling = fullwave.Sampling.fit(profiles, source, refinement=section.refinement)
@@ -132,7 +137,7 @@ def _analyse(run: Run, section: AnalysisSection, method: str) -> tuple[fullwave.
                     profiles, source, bounces=section.bounces, sampling=sampling
                 )
             solutions.append(solution)
-            progress(index + 1, count)
+            progress(len(solutions), count)
     band = [
         fullwave.score(solution, run.design.target, goal, polarization=section.polarization)
         for solution in solutions

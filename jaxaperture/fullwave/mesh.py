@@ -13,6 +13,7 @@ from jaxtyping import Float, Int
 from numpy.polynomial import chebyshev
 from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from jaxaperture.fullwave.profiles import (
     Points,
@@ -76,6 +77,11 @@ class Mesh:
         return np.concatenate([own, pairs[gap < NEAR_GAP * length[pairs].max(1)]])
 
 
+def fewest_elements(profiles: Sequence[Points], refinement: float) -> float:
+    arcs = (arc for points in profiles for arc in smooth_arcs(points))
+    return sum(max(3, refinement * steps(arc).sum()) for arc in arcs)
+
+
 def build_mesh(
     profiles: Sequence[Points], *, refinement: float = 1.0, source_z: float | None = None
 ) -> Mesh:
@@ -115,9 +121,7 @@ def _element_ends(
     length = curve.x[-1]
     s = np.union1d(np.linspace(0, length, 200 + int(16 * length)), curve.x)
     for _ in range(12):
-        size = np.ones_like(s)
-        for feature, feature_size in zip(features, feature_sizes, strict=True):
-            size = np.minimum(size, feature_size + np.linalg.norm(curve(s) - feature, axis=1))
+        size = (cdist(curve(s), features) + feature_sizes).min(axis=1, initial=1.0)
         demand = np.diff(s) * 2 / (size[1:] + size[:-1])
         if demand.max() < 0.25:
             break

@@ -1,15 +1,17 @@
 """The method of moments for perfectly conducting bodies of revolution."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike, Complex
 
 from jaxaperture.fullwave import profiles as outlines
 from jaxaperture.fullwave.basis import DEGREE, connection, currents_and_charge
 from jaxaperture.fullwave.matrix import GAUSS_NODES, GAUSS_WEIGHTS, impedance_matrix
-from jaxaperture.fullwave.mesh import build_mesh
+from jaxaperture.fullwave.mesh import Mesh, build_mesh, fewest_elements
 from jaxaperture.fullwave.profiles import Profiles
 from jaxaperture.fullwave.rings import Rings
 from jaxaperture.fullwave.solution import Solution
@@ -62,48 +64,57 @@ def solve_moments(
     source = source if isinstance(source, PlaneWave) else as_point_source(source)
     order = source.azimuthal_order
 
-    def check_memory(elements: float) -> None:
-        _check_memory(int(elements * DEGREE * (order + 1)), max_memory_gb)
-
-    # Length alone gives a lower bound, which spares meshing a body given in the wrong units.
-    check_memory(refinement * sum(outlines.steps(points).sum() for points in metal))
+    # A lower bound first, which spares meshing a body that is noisy or in the wrong units.
+    _check_memory(fewest_elements(metal, refinement), order, max_memory_gb)
+    source_z = None if isinstance(source, PlaneWave) else float(source.z)
     with jax.enable_x64(True):
-        waves, fit, source_z = None, 1.0, None
+        waves: SphericalWaves | None = None
+        fit: Any = 1.0
         if not isinstance(source, PlaneWave):
-            source_z = float(source.z)
-            waves, fit = expand(source, choose_degree(source, outlines.clearance(metal, source_z)))
+            clearance = outlines.clearance(metal, float(source.z))
+            waves, fit = expand(source, choose_degree(source, clearance))
         mesh = build_mesh(metal, refinement=refinement, source_z=source_z)
-        check_memory(len(mesh))
-
-        elements = np.arange(len(mesh))
-        points = mesh.position(elements, GAUSS_NODES).reshape(-1, 2)
-        basis = currents_and_charge(mesh, order, elements, GAUSS_NODES)[:3] * GAUSS_WEIGHTS[:, None]
-        if isinstance(source, PlaneWave):
-            incident, fields = source.electric_field(points), None
-        else:
-            fields = jax.device_get(_fields_at(waves, points))
-            incident = fields.electric
-        voltages = np.einsum("cenf,cen->ef", basis, incident.reshape(basis.shape[:3]))
-        joins = connection(mesh, order)
-        matrix = impedance_matrix(mesh, order, joins, progress)
-        unknowns = np.asarray(jnp.linalg.solve(matrix, joins.T @ voltages.ravel()))
-    moments = np.einsum("cenf,ef->cen", basis, (joins @ unknowns).reshape(voltages.shape))
-    moments = moments.reshape(3, -1)
-    if not np.isfinite(moments).all():
-        raise InputError("give a singular matrix; look for metal that overlaps itself", "profiles")
+        _check_memory(len(mesh), order, max_memory_gb)
+        points: Any = mesh.position(np.arange(len(mesh)), GAUSS_NODES).reshape(-1, 2)
+        fields = None if waves is None else jax.device_get(_fields_at(waves, points))
+        incident = PlaneWave().electric_field(points) if fields is None else fields.electric
+        moments, unknowns = _induced_moments(mesh, order, incident, progress)
 
     if fields is None:
         delivered = np.pi * np.vdot(moments, incident).real
     else:
         delivered = 1 + fields.work_against(moments, order)
-    solution = Solution(Rings(points, moments, order), waves, delivered, fit, len(unknowns))
-    return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), solution)
+    # Outside the float64 block, this gives the arrays the user's own precision.
+    points, moments, waves, delivered, fit = jax.device_put(
+        jax.tree.map(np.asarray, (points, moments, waves, delivered, fit))
+    )
+    return Solution(Rings(points, moments, order), waves, delivered, fit, unknowns)
 
 
 _fields_at = jax.jit(SphericalWaves.fields)
 
 
-def _check_memory(unknowns: int, max_memory_gb: float | None) -> None:
+def _induced_moments(
+    mesh: Mesh,
+    order: int,
+    incident: Complex[ArrayLike, "3 points"],
+    progress: Callable[[int, int], None] | None,
+) -> tuple[Any, int]:
+    """The ring moments that cancel a field at the Gauss points, and the number of unknowns."""
+    basis = currents_and_charge(mesh, order, np.arange(len(mesh)), GAUSS_NODES)[:3]
+    basis *= GAUSS_WEIGHTS[:, None]
+    voltages = np.einsum("cenf,cen->ef", basis, np.reshape(incident, basis.shape[:3]))
+    joins = connection(mesh, order)
+    matrix = impedance_matrix(mesh, order, joins, progress)
+    unknowns = np.asarray(jnp.linalg.solve(matrix, joins.T @ voltages.ravel()))
+    if not np.isfinite(unknowns).all():
+        raise InputError("give a singular matrix; look for metal that overlaps itself", "profiles")
+    moments = np.einsum("cenf,ef->cen", basis, (joins @ unknowns).reshape(voltages.shape))
+    return moments.reshape(3, -1), len(unknowns)
+
+
+def _check_memory(elements: float, order: int, max_memory_gb: float | None) -> None:
+    unknowns = int(elements * DEGREE * (order + 1))
     needed_gb = MATRIX_COPIES * 16 * unknowns**2 / 1e9
     limit_gb = available_bytes() / 1e9 if max_memory_gb is None else max_memory_gb
     if needed_gb > limit_gb:

@@ -1,7 +1,5 @@
 """Physical optics for one reflector or two, differentiable in the profiles and the feed."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +12,7 @@ from jaxaperture.fullwave.sampling import Sampling
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.fullwave.sources import PointSource, as_point_source, expand
 from jaxaperture.fullwave.surfaces import Surface, sample_surfaces
-from jaxaperture.numerics.tracing import float_dtype
+from jaxaperture.numerics.tracing import compiled, float_dtype
 from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import InputError, is_traced
 
@@ -43,7 +41,7 @@ def solve_physical_optics(
         sampling = Sampling.fit(arrays, source)
     if len(sampling.rings) != len(arrays):
         raise InputError("was fitted to a different number of profiles", "sampling")
-    solution = _solve([one.astype(float_dtype()) for one in arrays], source, sampling, bounces)
+    solution = _solve([one.astype(float_dtype()) for one in arrays], source, sampling, int(bounces))
     if not is_traced(solution.delivered_power) and np.isnan(solution.delivered_power):
         outlines.checked(arrays)
         raise InputError(
@@ -57,7 +55,7 @@ def check_bounces(bounces: int) -> None:
         raise InputError(f"must be a whole number from 2 to 50, not {bounces!r}", "bounces")
 
 
-@partial(jax.jit, static_argnames=("sampling", "bounces"))
+@compiled
 def _solve(
     profiles: list[Array], source: PointSource, sampling: Sampling, bounces: int
 ) -> Solution:

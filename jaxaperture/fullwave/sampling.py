@@ -12,6 +12,7 @@ from jaxaperture.fullwave import profiles as outlines
 from jaxaperture.fullwave.profiles import Points, Profiles
 from jaxaperture.fullwave.sources import PointSource, as_point_source, choose_degree, highest_degree
 from jaxaperture.fullwave.surfaces import Surface
+from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.numerics.tracing import any_traced, array_module
 from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import InputError, enforce
@@ -21,6 +22,7 @@ LEAST_GAP = 0.5
 # A sampling still serves reflectors that need this much more than those it was fitted to.
 HEADROOM = 1.1
 MOST_RINGS = 20_000
+BYTES_PER_RING_PAIR = 200
 # A corner this near an end, such as the tip of a shaped subreflector, does not matter.
 SPECK = 0.05
 
@@ -60,6 +62,10 @@ class Sampling:
             )
         azimuth_nodes = 0
         if len(metal) == 2:
+            if (needed_bytes := BYTES_PER_RING_PAIR * rings[0] * rings[1]) > available_bytes():
+                raise InputError(
+                    f"need {needed_bytes / 1e9:.3g} GB, which is more than is free", "profiles"
+                )
             first, second = map(_evenly_spaced, metal, rings)
             gap, needed = _azimuth_needed(first, second)
             if gap < LEAST_GAP:

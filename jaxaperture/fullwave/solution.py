@@ -1,5 +1,6 @@
 """The result of an analysis: currents on the metal, and their far field with the source's."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import equinox as eqx
@@ -13,6 +14,7 @@ from jaxaperture.fullwave.spherical_waves import SphericalWaves, power_scale
 from jaxaperture.numerics.elementary import decibels
 from jaxaperture.validation import InputError, as_real, enforce, finite
 
+Angles = ArrayLike | Sequence[float]
 Polarization = Literal["linear", "circular"]
 
 
@@ -49,23 +51,20 @@ class Solution(eqx.Module):
         per_degree = min(n * 10**e for e in range(5) for n in (2, 4, 5, 10) if n * 10**e >= needed)
         return np.arange(180 * per_degree + 1) / per_degree
 
-    def far_field(
-        self, theta_deg: ArrayLike
-    ) -> tuple[Complex[Array, "..."], Complex[Array, "..."]]:
+    def far_field(self, theta_deg: Angles) -> tuple[Complex[Array, "..."], Complex[Array, "..."]]:
         """(e_theta, e_phi) as a feed gives them, scaled so that the squared field is the gain.
 
         For a plane wave it is the scattered field, and its square is the bistatic cross-section
         in square wavelengths.
         """
-        theta_deg = as_real(theta_deg)
-        enforce([finite("theta_deg", theta_deg)])
-        e_theta, e_phi = _gain_field(self, theta_deg)
-        return e_theta, e_phi
+        angles = as_real(theta_deg)
+        enforce([finite("theta_deg", angles)])
+        return _gain_field(self, angles)
 
     def co_and_cross(
         self,
-        theta_deg: ArrayLike,
-        phi_deg: ArrayLike = 0.0,
+        theta_deg: Angles,
+        phi_deg: Angles = 0.0,
         *,
         polarization: Polarization = "linear",
     ) -> tuple[Complex[Array, "..."], Complex[Array, "..."]]:
@@ -78,8 +77,8 @@ class Solution(eqx.Module):
 
     def gain_dbi(
         self,
-        theta_deg: ArrayLike,
-        phi_deg: ArrayLike = 0.0,
+        theta_deg: Angles,
+        phi_deg: Angles = 0.0,
         *,
         polarization: Polarization = "linear",
     ) -> tuple[Float[Array, "..."], Float[Array, "..."]]:

@@ -1,6 +1,5 @@
 """What lights the metal: a feed, a dipole on the axis, or a plane wave along it."""
 
-from functools import partial
 from typing import Any, Literal
 
 import equinox as eqx
@@ -10,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxaperture.fullwave.spherical_waves import SphericalWaves, hemisphere_rule, power_scale
+from jaxaperture.numerics.tracing import compiled
 from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import Checked, InputError, Rule, as_real, finite
 
@@ -89,7 +89,7 @@ def as_point_source(source: Any) -> PointSource:
     return source
 
 
-@partial(jax.jit, static_argnames="degree")
+@compiled
 def expand(source: PointSource, degree: int) -> tuple[SphericalWaves, Float[Array, ""]]:
     """The source as spherical waves of unit power, and the part of its pattern that they keep."""
     theta, weights = map(jnp.asarray, hemisphere_rule(2 * degree + 64))
@@ -101,7 +101,7 @@ def expand(source: PointSource, degree: int) -> tuple[SphericalWaves, Float[Arra
     return SphericalWaves(waves.tm * scale, waves.te * scale, source.z, order), kept / whole.real
 
 
-@partial(jax.jit, static_argnames="degree")
+@compiled
 def _power_up_to(source: PointSource, degree: int) -> tuple[Array, Array]:
     waves, fit = expand(source, degree)
     return jnp.cumsum(waves.power_by_degree()), fit

@@ -20,7 +20,8 @@ _SWITCH = 8.0
 
 def _even_fit(function: Callable[[np.ndarray], np.ndarray], terms: int) -> list[float]:
     """Coefficients of an even function on (0, 1), in powers of 2 x² - 1."""
-    series = chebyshev.chebinterpolate(lambda t: function(np.sqrt((1 + t) / 2)), terms - 1)
+    t = chebyshev.chebpts1(terms)
+    series = chebyshev.chebfit(t, function(np.sqrt((1 + t) / 2)), terms - 1)
     return chebyshev.cheb2poly(series).tolist()
 
 

@@ -33,7 +33,8 @@ def _angular_functions(
 
     one = jnp.ones_like(cosine)
     degrees = jnp.arange(1, degree + 1, dtype=cosine.dtype)
-    return jax.lax.scan(advance, (one, cosine, 0 * one, one), degrees)[1].swapaxes(0, 1)
+    first: tuple[Array, ...] = one, cosine, 0 * one, one
+    return jax.lax.scan(advance, first, degrees)[1].swapaxes(0, 1)
 
 
 def _radial_functions(degree: int, radius: Float[Array, " n"]) -> Complex[Array, "2 degree n"]:
@@ -79,7 +80,7 @@ class SphericalWaves(eqx.Module):
 
     tm: Complex[Array, " degree"]
     te: Complex[Array, " degree"]
-    z: Float[ArrayLike, ""]
+    z: Any
     order: int = eqx.field(static=True)
 
     @classmethod

@@ -25,6 +25,7 @@ DISC = [[0, 1], [2, 1]]
         ([DISC, [[1.1, 0], [1.3, 2]]], "cross or touch"),
         ([DISC, [[1.1, 1], [1.1, 2]]], "cross or touch"),
         ([DISC, DISC], "cross or touch"),
+        ([np.random.default_rng(0).random((20_000, 2))], "unknowns need"),
         ([[[0, 0], [1e9, 0]]], "lengths are in wavelengths"),
     ],
 )
