@@ -1,11 +1,12 @@
 """Shaped-beam aperture synthesis in JAX.
 
-Lengths are in wavelengths and angles in degrees. The subpackages `sweep`, `reflectors`,
-`fullwave`, `io` and `plots` load when they are first used.
+Lengths are in wavelengths and angles in degrees. The subpackages `optimize`, `sweep`,
+`reflectors`, `fullwave`, `io` and `plots` load when they are first used.
 """
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from jaxaperture import tapers
 from jaxaperture.apertures import Aperture, CircularAperture, CylindricalAperture
@@ -15,6 +16,9 @@ from jaxaperture.radiation import Pattern, radiate
 from jaxaperture.synthesis import synthesize
 from jaxaperture.targets import CosecantSquared, FlatTop, Isoflux, TableTarget, Target
 from jaxaperture.validation import InputError
+
+if TYPE_CHECKING:
+    from jaxaperture import fullwave, io, optimize, plots, reflectors, sweep  # noqa: F401
 
 __version__ = "0.1.0"
 

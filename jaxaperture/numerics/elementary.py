@@ -4,6 +4,7 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike
 
 _SINE = [(-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(11)]
@@ -50,4 +51,6 @@ def decibels(power: Array) -> Array:
 
 def matmul(left: ArrayLike, right: ArrayLike) -> Array:
     """A matrix product at full precision: GPUs default to TF32, an error near 2e-4."""
+    # JAX 0.10 remembers a NumPy array's dtype by identity, even after a change of precision.
+    left, right = (x.view() if isinstance(x, np.ndarray) else x for x in (left, right))
     return jnp.tensordot(left, right, axes=1, precision="highest")

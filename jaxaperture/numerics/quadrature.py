@@ -51,7 +51,6 @@ def _recur(x: Array, first: Array, second: Array, count: int) -> Array:
     return jax.lax.scan(raise_degree, (first, second), length=count)[1]
 
 
-@functools.cache
 def polar_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
     """Fejér's rule: even angles in degrees, and weights for ∫ f sin θ dθ from 0 to 180°."""
     harmonics = np.arange(0, count, 2)

@@ -24,7 +24,7 @@ from jaxaperture.spec.sweep import SweepSection
 from jaxaperture.synthesis import design_rules
 from jaxaperture.tapers import Taper
 from jaxaperture.targets import Target
-from jaxaperture.validation import enforce
+from jaxaperture.validation import InputError, enforce
 
 
 class Design(NamedTuple):
@@ -83,6 +83,10 @@ class Spec(Section):
         enforce(design_rules(aperture, target, taper))
         with under("goal"):
             goal = Goal() if self.goal is None else self.goal.build()
+            try:
+                aperture.scaled(1 + goal.bandwidth / 2)
+            except InputError as error:
+                raise InputError(f"at the top of the band, {error}", "bandwidth") from None
             return Design(aperture, target, taper, goal.resolved(aperture, target), goal, field)
 
     def resolved(self, design: Design) -> dict[str, Any]:

@@ -3,6 +3,7 @@ import os
 import re
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -10,6 +11,7 @@ import jaxaperture as ja
 from jaxaperture import spec
 from tests.cases import SMALL
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
 APERTURE = '[aperture]\nkind = "circular"\ndiameter = 24\nblockage = 0.1\n'
 TARGET = '[target]\nkind = "flat_top"\nhalf_angle = 25\n'
 GOAL = "[goal]\ncoverage = [0, 20]\nsidelobe_regions = [[35, 90]]\n"
@@ -18,13 +20,17 @@ BAND = '[aperture]\nkind = "cylindrical"\nheight = 20\nradius = 10\n'
 SCORES = ("ripple_db", "sidelobe_db", "gain_margin_db", "peak_directivity_dbi")
 
 
+def stock_scores():
+    return jax.device_get(ja.score(SMALL.stock_field(), SMALL.target, SMALL.goal))
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
 def test_a_plain_run_writes_the_promised_files(run_spec):
     outcome = run_spec(PLAIN, name="<b>$x$.toml" if os.name == "posix" else "x.toml")
-    summary, wanted = outcome.summary, ja.score(SMALL.stock_field(), SMALL.target, SMALL.goal)
+    summary, wanted = outcome.summary, stock_scores()
     assert outcome.status == 0 and "Ripple" in outcome.out
     assert {name: summary[name] for name in wanted.as_dict()} == pytest.approx(
         wanted.as_dict(), abs=1e-4
@@ -89,7 +95,7 @@ def test_tables_are_found_beside_the_spec(run_spec):
     Path("specs/mask.csv").write_text("theta_deg,upper_dbi\n0,10\n90,10\n")
     text = APERTURE + '[target]\nkind = "table"\nfile = "beam.csv"\n' + GOAL + 'mask = "mask.csv"\n'
     outcome = run_spec(text, name="specs/spec.toml")
-    summary, wanted = outcome.summary, ja.score(SMALL.stock_field(), SMALL.target, SMALL.goal)
+    summary, wanted = outcome.summary, stock_scores()
     assert summary["ripple_db"] == pytest.approx(wanted.ripple_db, abs=1e-3)
     assert summary["mask_margin_db"] == pytest.approx(10 - wanted.peak_directivity_dbi, abs=1e-3)
     assert outcome.status == 1 and "goal.mask is missed" in outcome.err

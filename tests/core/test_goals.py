@@ -2,6 +2,7 @@ import csv
 import dataclasses
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -47,6 +48,7 @@ def test_band_scores_are_the_worst_of_many_frequencies():
         )
         for size in np.linspace(0.9, 1.1, 101) * aperture.size
     ]
+    each = jax.device_get(each)
     band = ja.score(SMALL.stock_field(), target, SMALL.limited(bandwidth=0.2))
     assert band.ripple_db == pytest.approx(max(s.ripple_db for s in each), abs=0.02)
     assert band.sidelobe_db == pytest.approx(max(s.sidelobe_db for s in each), abs=0.02)
@@ -83,7 +85,7 @@ def test_mask_margin_and_angle_match_a_fine_grid(shift):
 
 def test_smooth_scores_approach_the_true_ones_from_the_good_side():
     field, target, goal = SMALL.stock_field(), SMALL.target, SMALL.goal
-    true = ja.score(field, target, goal)
+    true = jax.device_get(ja.score(field, target, goal))
     ripples = [ja.smooth_score(field, target, goal, sharpness=p).ripple_db for p in (2, 16, 128)]
     assert ripples[0] < ripples[1] < ripples[2] < true.ripple_db
     sharp = ja.smooth_score(field, target, goal, sharpness=1e5)
@@ -110,5 +112,5 @@ def test_missed_limits_are_named_with_their_amounts():
 
 
 def test_samples_that_stop_short_of_a_region_are_refused():
-    with pytest.raises(ja.InputError, match="sidelobe_regions.*only from 0° to 60°"):
+    with pytest.raises(ja.InputError, match=r"sidelobe_regions.*only from 0° to 60°"):
         ja.score_samples(np.arange(61.0), np.zeros(61), SMALL.target, SMALL.goal)

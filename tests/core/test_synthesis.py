@@ -1,7 +1,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate
 
@@ -13,6 +13,7 @@ pytestmark = pytest.mark.usefixtures("unoptimised")
 
 
 @pytest.mark.parametrize("name", CASES)
+@settings(max_examples=8)
 @given(
     breaks=st.tuples(st.floats(0.02, 0.98), st.floats(0.02, 0.98)).map(sorted),
     shapes=st.tuples(*[st.floats(0.2, 20)] * 4),

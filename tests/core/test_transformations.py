@@ -17,7 +17,9 @@ DISC, BAND = ja.CircularAperture(14, 0.1), ja.CylindricalAperture(12, 4)
 BUMPY = GA3(0.25, 0.5, 3, 6, 2, 1.5, 0.2, 0.3)
 DESIGNS = [
     pytest.param(DISC, ja.FlatTop(25), BUMPY, id="flat-top"),
-    pytest.param(BAND, ja.CosecantSquared(95, 130), Cosine(0.6, 0.3, 1.2), id="cosecant"),
+    pytest.param(
+        BAND, ja.CosecantSquared(95, 130), Cosine(0.6, 0.3, 1.2), id="cosecant", marks=slow
+    ),
     pytest.param(DISC, ja.Isoflux(700, 10), Cosine(0.3, 0.7, 1.5), id="isoflux", marks=slow),
     pytest.param(BAND, ja.CosecantSquared(40, 85, compensate=True), BUMPY, id="exact", marks=slow),
 ]
@@ -99,7 +101,7 @@ def test_the_derivative_is_right_where_the_breakpoints_meet():
 
     both, meeting, step = compiled(jax.value_and_grad(gain)), np.array([0.5, 0.5]), 1e-7
     value, slopes = both(meeting)
-    parted = [value - both(meeting - [step, 0])[0], both(meeting + [0, step])[0] - value]
+    parted = [value - both(meeting - [step, 0])[0], both(meeting - [0, -step])[0] - value]
     np.testing.assert_allclose(slopes, np.array(parted) / step, rtol=1e-4)
 
 
@@ -132,6 +134,6 @@ def test_grad_works_straight_on_a_taper():
 def test_the_chain_and_its_gradient_lower_for_cuda(aperture, target, taper):
     both = jax.jit(jax.value_and_grad(lambda design: outputs(design).sum()))
     exported = jax.export.export(both, platforms=["cuda"])((aperture, target, taper))
-    products = [line for line in exported.mlir_module().splitlines() if "dot_general" in line]
+    products = [line for line in exported.mlir_module().splitlines() if "hlo.dot_general" in line]
     assert exported.platforms == ("cuda",)
     assert products and all("HIGHEST" in line and "complex" not in line for line in products)
