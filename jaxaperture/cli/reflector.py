@@ -17,7 +17,7 @@ from jaxaperture.reflectors.layout import check_ray_order
 from jaxaperture.report import Section, Table
 from jaxaperture.spec import Design, Spec
 from jaxaperture.spec.base import under
-from jaxaperture.spec.reflector import FeedSection
+from jaxaperture.spec.reflector import BuiltFeed, FeedSection
 
 _GEOMETRY_KEYS = ("sub_diameter", "edge_angle", "feed_height")
 
@@ -32,13 +32,13 @@ def check(spec: Spec, design: Design) -> None:
         # Any valid number serves for a key that the search will fill in.
         keys = dict.fromkeys(_GEOMETRY_KEYS, 1.0) | section.stated(*_GEOMETRY_KEYS)
         reflectors.Geometry(section.kind, **keys)
-    check_feed(section.kind, _feed(spec)[0])
+    check_feed(section.kind, _feed(spec).feed)
 
 
 def run_stage(run: Run) -> None:
     section = run.spec.reflector
     assert section is not None
-    feed, edge_angle, phase_center = _feed(run.spec)
+    feed, edge_angle, phase_center, residual = _feed(run.spec)
     options = section.stated("sub_diameter", "feed_height", "ray_order", "balance")
     with under("reflector"):
         antenna = reflectors.design(run.field, section.kind, feed, edge_angle=edge_angle, **options)
@@ -48,7 +48,10 @@ def run_stage(run: Run) -> None:
 
     wavelength_mm = None if run.spec.wavelength_m is None else 1e3 * run.spec.wavelength_m
     chord_error = section.chord_error or CHORD_ERROR
-    file_warnings = _write_files(run.folder, antenna, wavelength_mm, chord_error)
+    notes = [*figures.warnings, *_write_files(run.folder, antenna, wavelength_mm, chord_error)]
+    if residual > 0.01:
+        notes.append(f"{residual:.1%} of the feed file's power is in modes that are left out")
+    warnings = [f"{note[0].upper()}{note[1:]}." for note in notes]
     run.summary["reflector"] = {
         "kind": section.kind,
         **{key: getattr(antenna.geometry, key) for key in _GEOMETRY_KEYS},
@@ -56,6 +59,7 @@ def run_stage(run: Run) -> None:
         "balance": antenna.balance,
         "feed": _feed_record(feed, phase_center),
         **dataclasses.asdict(figures),
+        "warnings": warnings,
         "file_unit": unit_name(wavelength_mm),
         "chord_error": chord_error,
     }
@@ -66,13 +70,12 @@ def run_stage(run: Run) -> None:
             "The field is built upside down, which leaves its pattern unchanged: "
             "ξ in reflector.csv is −ξ in aperture.csv."
         )
-    warnings = [f"{text[0].upper()}{text[1:]}." for text in (*figures.warnings, *file_warnings)]
     tables = _tables(antenna, figures, wavelength_mm)
     drawing = {"reflector": plot_reflector(antenna)}
     run.sections.append(Section(f"{section.kind} reflector", paragraphs, tables, drawing, warnings))
 
 
-def _feed(spec: Spec) -> tuple[Feed, float, float]:
+def _feed(spec: Spec) -> BuiltFeed:
     assert spec.reflector is not None
     with under("feed"):
         return (spec.feed or FeedSection()).build(spec.reflector, spec.frequency)

@@ -67,7 +67,7 @@ def outline(profile: ArrayLike, wavelength_mm: float | None, chord_error: float)
 
     scale = 1.0 if wavelength_mm is None else wavelength_mm
     enforce([positive("wavelength_mm", scale), positive("chord_error", chord_error)])
-    return Profile(profile).polyline(chord_error) * scale
+    return Profile(np.asarray(profile)).polyline(chord_error) * scale
 
 
 def unit_name(wavelength_mm: float | None) -> str:

@@ -31,13 +31,12 @@ def plot_reflector(antenna: "Antenna", *, rays: int = 20) -> Figure:
 
     figure, (whole, close) = style.new_figure(1, 2, height=4.8, width_ratios=[2.2, 1])
     for axes in (whole, close):
-        for lines, dashes, label in (
-            (paths[chosen], "-", "Rays of equal power"),
-            (paths[[0, -1]], "--", "Axial and edge rays"),
+        for lines, colour, dashes, label in (
+            (paths[chosen], style.COLOURS[3], "-", "Rays of equal power"),
+            (paths[[0, -1]], style.BEFORE, "--", "Axial and edge rays"),
         ):
-            colour = style.COLOURS[3] if dashes == "-" else style.BEFORE
-            look = {"colors": colour, "linewidths": 0.7, "linestyles": dashes, "label": label}
-            axes.add_collection(LineCollection(list(lines), **look), autolim=axes is whole)
+            bundle = LineCollection(list(lines), color=colour, lw=0.7, ls=dashes, label=label)
+            axes.add_collection(bundle, autolim=axes is whole)
         _draw_profile(axes, sub, style.COLOURS[1], "Subreflector", scale=True)
         _draw_profile(axes, main, style.COLOURS[0], "Main reflector", scale=axes is whole)
         axes.plot(0, 0, "^", color=style.IDEAL, label="Feed")

@@ -85,7 +85,7 @@ def distances_to(rays: Rays, last_distance: Array) -> Float[Array, " n"]:
     """The same, given the last distance: Newton's method shoots for it from the first."""
 
     def shoot(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
-        first, _ = carry
+        first = carry[0]
         distances, rates = jax.jvp(lambda x: distances_from(rays, x), (first,), (first,))
         miss = jnp.log(distances[-1] / last_distance)
         step = miss * jax.lax.stop_gradient(distances[-1] / rates[-1])

@@ -1,15 +1,25 @@
 """The [reflector] and [feed] sections."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from jaxaperture import io
 from jaxaperture.io.columns import AngleUnit, Scale
 from jaxaperture.spec.base import Count, File, Frequency, Length, Number, Section, under
+from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:
     from jaxaperture.reflectors import Feed
 
 _FILE_OPTIONS = ("angle_unit", "scale", "cut_set")
+
+
+class BuiltFeed(NamedTuple):
+    feed: "Feed"
+    edge_angle: float
+    phase_center: float = 0.0
+    """The z, in a file's coordinates, that was moved to the origin."""
+    residual: float = 0.0
+    """The fraction of a file's power that does not fit a body of revolution."""
 
 
 class ReflectorSection(Section):
@@ -34,10 +44,7 @@ class FeedSection(Section):
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
 
-    def build(
-        self, reflector: ReflectorSection, design_frequency: float | None
-    ) -> tuple["Feed", float, float]:
-        """The feed, the subreflector's edge angle, and the z of a file's phase centre."""
+    def build(self, reflector: ReflectorSection, design_frequency: float | None) -> BuiltFeed:
         from jaxaperture.reflectors import CoaxialFeed, CosineFeed, layout
 
         usual = "coaxial" if reflector.kind.startswith("O") else "cosine"
@@ -47,16 +54,14 @@ class FeedSection(Section):
         angle = reflector.edge_angle or layout.EDGE_ANGLE[reflector.kind]
         if kind == "cosine":
             self.check_keys("a cosine feed", [], ["edge_taper_db"])
-            return CosineFeed(angle, **self.stated("edge_taper_db")), angle, 0.0
+            return BuiltFeed(CosineFeed(angle, **self.stated("edge_taper_db")), angle)
         if self.model_fields_set <= {"kind"}:
-            return layout.default_feed("OADC", angle), angle, 0.0
+            return BuiltFeed(layout.default_feed("OADC", angle), angle)
         self.check_keys("a coaxial feed", ["inner_radius", "outer_radius"])
         feed = CoaxialFeed(**self.stated("inner_radius", "outer_radius"))
-        return feed, reflector.edge_angle or layout.default_edge_angle(feed), 0.0
+        return BuiltFeed(feed, reflector.edge_angle or layout.default_edge_angle(feed))
 
-    def _from_table(
-        self, edge_angle: float | None, design_frequency: float | None
-    ) -> tuple["Feed", float, float]:
+    def _from_table(self, edge_angle: float | None, design_frequency: float | None) -> BuiltFeed:
         """The file's horn, moved so that its phase centre is at the origin."""
         from jaxaperture.reflectors import TableFeed, layout
 
@@ -65,6 +70,10 @@ class FeedSection(Section):
             frequency = self.frequency or design_frequency
             table = io.read_feed(str(self.file), frequency=frequency, **self.stated(*_FILE_OPTIONS))
             feed = TableFeed(*table[:3], azimuthal_order=table.azimuthal_order)
-        angle = edge_angle or layout.default_edge_angle(feed)
+        last = float(table.theta_deg[-1])
+        angle = edge_angle or min(layout.default_edge_angle(feed), last)
+        if angle > last:
+            problem = f"must be within the feed's file, which ends at {last:g}°, but is {angle:g}"
+            raise InputError(problem, "reflector.edge_angle")
         centre = feed.phase_center(angle) if self.phase_center is None else self.phase_center
-        return feed.moved(-centre), angle, centre
+        return BuiltFeed(feed.moved(-centre), angle, centre, table.residual)
