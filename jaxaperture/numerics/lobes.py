@@ -1,0 +1,244 @@
+"""The extremes of band-limited signals' weighted power, by branch and bound on their samples.
+
+The samples are at twice the Nyquist rate, one in the middle of each cell, with `Search.reach`
+more beyond each end. Cheap bounds rank the cells, the best few are interpolated finely, and the
+bound on the rest says whether the answer can be trusted. Signals run along the last axis, so that
+every loop vectorises.
+"""
+
+import functools
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.lax import optimization_barrier as stored
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxaperture.numerics.elementary import matmul
+
+_BULGE = 0.24
+"""A lobe rises above its best half-cell sample by at most 0.207 of their second difference."""
+_ROUGH_REACH = 5
+_NOTHING = np.iinfo(np.int32).min
+
+
+class Search(NamedTuple):
+    candidates: int
+    """The number of cells refined for each extreme, each with its two neighbours."""
+    steps: int
+    """Fine points to a cell; an even number."""
+    reach: int
+    """Samples on each side of a cell that its interpolation uses."""
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """The fine points around a cell's middle, in steps: three cells, and more for slopes."""
+        last = 3 * self.steps // 2 + 1
+        return np.arange(-last, last + 2)
+
+    def fine_positions(self, first: int, stop: int) -> np.ndarray:
+        """The fine points that refining these cells can touch, in cells from the first edge."""
+        count = (stop - first - 1) * self.steps + self.offsets.size
+        return first + 0.5 + (self.offsets[0] + np.arange(count)) / self.steps
+
+
+class Extreme(NamedTuple):
+    """The greatest of sense × weight × power."""
+
+    value: Float[Array, " signals"]
+    ceiling: Float[Array, " signals"]
+    """How great it could be, given the interpolation's error and the cells not refined."""
+    position: Float[Array, " signals"]
+
+
+class Question(eqx.Module):
+    """Where one extreme is sought, and with what weight."""
+
+    sense: int = eqx.field(static=True)
+    cells: tuple[int, int] = eqx.field(static=True)
+    intervals: Float[Array, "intervals 2"] | None
+    """In cells. Without them the weight may have steps, and is 0 at the points to leave out."""
+    counts: Bool[Array, "2 cells"]
+    """Whether each cell's middle, and its upper edge, stands for any point that is asked about."""
+    weight: Float[Array, " fine"] | None = None
+    rough_weight: Float[Array, "2 cells+1"] | None = None
+    kinks: Float[Array, " cells"] | None = None
+    """The relative error that the weight's kinks can cause near each cell."""
+
+    @classmethod
+    def pose(
+        cls,
+        search: Search,
+        sense: int,
+        cells: tuple[int, int],
+        intervals: Array | None,
+        weight: Array | None = None,
+    ) -> "Question":
+        """`weight` is given at `search.fine_positions(*cells)`."""
+        if intervals is not None:
+            reach = jnp.where(intervals[:, :1] <= intervals[:, 1:], np.array([[-0.25, 0.25]]), 0)
+            counts = _within(np.arange(*cells)[None] + np.array([[0.5], [1]]), intervals + reach)
+        if weight is None:
+            return cls(sense, cells, intervals, counts)
+
+        fixed, half = jax.lax.stop_gradient(weight), search.steps // 2
+        half_cells = half * np.arange(2 * (cells[1] - cells[0]) + 2) + search.steps + 1
+        around = fixed[half_cells[:, None] + np.arange(-half, half + 1)[None]]
+        rough, applies = _cautious_weight(around, sense)
+        rough = rough.reshape(-1, 2).T.astype(jnp.float32)
+        if intervals is None:
+            return cls(sense, cells, None, applies[1:-1].reshape(-1, 2).T, weight, rough)
+        # Parabolas misjudge a kink by up to a quarter of its fourth difference.
+        misjudged = jnp.abs(jnp.diff(fixed, 4)) / (4 * fixed[2:-2])
+        window = (search.offsets.size - 4,)
+        kinks = jax.lax.reduce_window(misjudged, 0.0, jax.lax.max, window, (search.steps,), "VALID")
+        return cls(sense, cells, intervals, counts, weight, rough, kinks)
+
+
+def extremes(
+    search: Search, signals: Float[Array, "samples 2 signals"], questions: list[Question]
+) -> list[Extreme]:
+    """Answer each question for signals given as their real and imaginary parts.
+
+    Rows past the last cell's margin are ignored.
+    """
+    # Single precision is enough to rank; the values come from `signals` themselves.
+    cells = max(question.cells[1] for question in questions)
+    single = jax.lax.stop_gradient(signals[: cells + 2 * search.reach]).astype(jnp.float32)
+    rough = _rough_power(search, stored(single))
+    found = []
+    for question in questions:
+        best, rest = _rank(search, *rough, question)
+        around = _windows(signals, best, 2 * search.reach + 1)
+        fine = matmul(_interpolator(search).astype(signals.dtype), around)
+        power = fine[:, 0] ** 2 + fine[:, 1] ** 2
+        found.append(_refine(search, power, best, rest.astype(signals.dtype), question))
+    return found
+
+
+def _rough_power(search: Search, signals: Array) -> tuple[Array, Array]:
+    """The power at every cell's lower edge and middle, from the first cell to one past the last."""
+    count = len(signals) - 2 * search.reach + 1
+
+    def shifted(by: int) -> Array:
+        return signals[search.reach + by : search.reach + by + count]
+
+    taps = _taps(np.arange(-_ROUGH_REACH, _ROUGH_REACH) + 0.5, np.zeros(1))[0, _ROUGH_REACH:]
+    edges = sum(float(tap) * (shifted(k) + shifted(-1 - k)) for k, tap in enumerate(taps))
+    at_edges, at_middles = (x[:, 0] ** 2 + x[:, 1] ** 2 for x in (jnp.asarray(edges), shifted(0)))
+    return stored((at_edges, at_middles))
+
+
+def _rank(
+    search: Search, at_edges: Array, at_middles: Array, question: Question
+) -> tuple[Int[Array, "candidates signals"], Array]:
+    """The most promising cells, and a bound on sense × weighted power in all the others."""
+    first, stop = question.cells
+    edges, middles = at_edges[first : stop + 1], at_middles[first : stop + 1]
+    if question.rough_weight is not None:
+        edges = edges * question.rough_weight[0, :, None]
+        middles = middles * question.rough_weight[1, :, None]
+
+    # Positive floats order as their bits do. With the cell's number in the lowest bits, a plain
+    # maximum is also an argmax, at a fraction of the cost.
+    def key(before: Array, here: Array, after: Array, counts: Array) -> Array:
+        bulged = here + _BULGE * (2 * here - before - after)
+        bits = [jax.lax.bitcast_convert_type(x, jnp.int32) for x in (here, bulged)]
+        signed = jnp.maximum(*bits) if question.sense > 0 else -jnp.maximum(jnp.minimum(*bits), 0)
+        return jnp.where(counts[:, None], signed, _NOTHING)
+
+    numbers = np.arange(stop - first, dtype=np.int32)[:, None]
+    low_bits = (1 << (stop - first - 1).bit_length()) - 1
+    keys = jnp.maximum(
+        key(edges[:-1], middles[:-1], edges[1:], question.counts[0]),
+        key(middles[:-1], edges[1:], middles[1:], question.counts[1]),
+    )
+    keys, best = stored(keys & ~low_bits | numbers), []
+    for _ in range(search.candidates):
+        best.append(jnp.max(keys, axis=0) & low_bits)
+        keys = jnp.where(jnp.abs(numbers - best[-1][None]) <= 1, _NOTHING, keys)
+    rest = jnp.max(keys, axis=0) | low_bits
+    bound = question.sense * jax.lax.bitcast_convert_type(jnp.abs(rest), jnp.float32)
+    return stored(first + jnp.stack(best)), jnp.where(rest == _NOTHING | low_bits, -jnp.inf, bound)
+
+
+def _refine(
+    search: Search,
+    power: Float[Array, "fine candidates signals"],
+    cells: Array,
+    rest: Array,
+    question: Question,
+) -> Extreme:
+    weight, own_cells = jnp.ones_like(power), cells - question.cells[0]
+    if question.weight is not None:
+        steps = np.arange(len(power), dtype=np.int32)[:, None, None]
+        weight = _take(question.weight, search.steps * own_cells[None] + steps)
+    offsets = (search.offsets[1:-2] / search.steps + 0.5).astype(power.dtype)
+    position = cells[None].astype(power.dtype) + offsets[:, None, None]
+
+    if question.intervals is None:
+        # No parabola fits a weight with steps, so the fine points alone must serve.
+        power, weight = question.sense * power, weight[1:-2]
+        value = jnp.where(weight > 0, weight * power[1:-2], -jnp.inf)
+        error = weight * jnp.maximum(2 * power[1:-2] - power[:-3] - power[2:-1], 0) / 8
+    else:
+        level = stored(question.sense * weight * power)
+        before, here, after, beyond = (level[k : k + offsets.size] for k in range(4))
+        slope, bend = (after - before) / 2, 2 * here - before - after
+        is_crest = 2 * jnp.abs(slope) < bend
+        shift = jnp.where(is_crest, slope, 0) / jnp.where(is_crest, bend, 1)
+        position += shift / search.steps
+        inside = _within(position, question.intervals)
+        value = stored(jnp.where(inside, here + slope * shift / 2, -jnp.inf))
+        error = jnp.abs(shift * (beyond - 3 * (after - here) - before)) / 4
+        if question.kinks is not None:
+            error += jnp.abs(here) * _take(question.kinks, own_cells)[None]
+    top = jnp.max(value, axis=(0, 1))
+    where = jnp.min(jnp.where(value == top[None, None], position, jnp.inf), axis=(0, 1))
+    return Extreme(top, jnp.maximum(jnp.max(value + error, axis=(0, 1)), rest), where)
+
+
+def _within(points: Array | np.ndarray, intervals: Array) -> Array:
+    inside = [(points >= first) & (points <= last) for first, last in intervals]
+    return functools.reduce(jnp.logical_or, inside)
+
+
+def _windows(signals: Array, starts: Array, length: int) -> Float[Array, "length 2 starts signals"]:
+    count = signals.shape[-1]
+    onward = count * np.arange(2 * length, dtype=np.int32).reshape(length, 2, 1, 1)
+    first = 2 * count * starts + np.arange(count, dtype=np.int32)[None]
+    return _take(signals.ravel(), first[None, None] + onward)
+
+
+def _take(values: Array, indices: Array) -> Array:
+    return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _cautious_weight(around: Float[Array, "points fine"], sense: int) -> tuple[Array, Array]:
+    """Weights at half cells that hide nothing between them, and whether any applies nearby."""
+    half = around.shape[1] // 2
+    share = np.linspace(-1, 1, around.shape[1])[None]
+    signed = jnp.where(around > 0, sense * around, -jnp.inf)
+    middle, strictest = signed[:, half], jnp.max(signed, axis=1)
+    ends = jnp.where(share < 0, signed[:, :1], signed[:, -1:])
+    excess = jnp.max(signed - (1 - abs(share)) * middle[:, None] - abs(share) * ends, axis=1)
+    whole, applies = jnp.all(around > 0, axis=1), jnp.any(around > 0, axis=1)
+    cautious = jnp.where(whole, jnp.minimum(middle + excess, strictest), strictest)
+    # A point where nothing applies still lends its power to its neighbours' second differences.
+    padded = jnp.pad(cautious, 1, constant_values=-jnp.inf)
+    cautious = jnp.where(applies, cautious, jnp.maximum(padded[:-2], padded[2:]))
+    return jnp.where(jnp.isfinite(cautious), sense * cautious, 0), applies
+
+
+@functools.cache
+def _interpolator(search: Search) -> np.ndarray:
+    return _taps(np.arange(-search.reach, search.reach + 1), search.offsets / search.steps)
+
+
+def _taps(samples: np.ndarray, points: np.ndarray) -> Float[np.ndarray, "points samples"]:
+    """The least-squares filter from `samples` to `points`, for half the band that they carry."""
+    frequencies = np.pi / 2 * np.cos(np.linspace(0, np.pi, 101))
+    at_samples, at_points = (np.exp(1j * np.outer(frequencies, x)) for x in (samples, points))
+    return np.linalg.lstsq(at_samples, at_points)[0].real.T

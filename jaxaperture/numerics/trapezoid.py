@@ -1,0 +1,78 @@
+"""The trapezoid rule on nodes that are evenly spaced but for a few that crowd toward each end.
+
+It integrates a wave with two thirds of the nodes that Gauss's rule needs, copes with any power of
+the distance from an end, and makes a running integral little more than a running sum.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.logarithm import log_positive
+
+BLOCK = 16
+"""Node counts are multiples of this."""
+_STENCIL = 7
+
+
+class CrowdedRule(NamedTuple):
+    """A rule for the interval from 0 to 1."""
+
+    size: int
+    crowding: float
+    """The number of nodes over which the spacing grows from nothing; at least 4."""
+
+    @classmethod
+    def with_density(cls, density: float, crowding: float) -> "CrowdedRule":
+        """The smallest rule whose even spacing is at most 1/`density`."""
+        return cls(BLOCK * math.ceil((density + _spare_nodes(crowding)) / BLOCK), crowding)
+
+    @property
+    def spacing(self) -> float:
+        return 1 / (self.size - _spare_nodes(self.crowding))
+
+    def nodes_and_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        rising = np.arange(1, self.size + 1) / self.crowding
+        falling, erf = rising[::-1], np.vectorize(math.erf)
+        lost = math.sqrt(math.pi) / 2 * (erf(rising) + 1 - erf(falling))
+        weights = 1 - np.exp(-(rising**2)) - np.exp(-(falling**2))
+        return self.spacing * self.crowding * (rising - lost), self.spacing * weights
+
+    def spacing_at(self, depth: Array) -> Array:
+        """Roughly, the distance between the nodes that lie at this depth from an end."""
+        share = jnp.exp(2 / 3 * log_positive(3 * depth / (self.spacing * self.crowding) + 1e-30))
+        return self.spacing * jnp.maximum(share / (1 + share / 2), self.crowding**-2).clip(max=1)
+
+
+def _spare_nodes(crowding: float) -> float:
+    return crowding * math.sqrt(math.pi) - 1
+
+
+def running_integral(
+    terms: Float[Array, "rows nodes"],
+) -> tuple[Float[Array, "rows nodes"], Float[Array, " rows"]]:
+    """The integral up to each node and over all, from the integrand times the weights.
+
+    Two small matrix products are several times faster on a CPU than `cumsum`.
+    """
+    blocks = terms.reshape(len(terms), -1, BLOCK)
+    sums, count = jnp.sum(blocks, axis=2), blocks.shape[1]
+    before = matmul(sums, np.tri(count + 1, count, -1, terms.dtype).T)
+    within = matmul(blocks, _within_block().astype(terms.dtype))
+    return (within + before[:, :-1, None]).reshape(terms.shape), before[:, -1]
+
+
+@functools.cache
+def _within_block() -> np.ndarray:
+    """The running trapezoid sum with Euler and Maclaurin's terms, −y′/12 + y‴/720 − y⁽⁵⁾/30240."""
+    matrix = np.tri(BLOCK) - np.eye(BLOCK) / 2
+    on_powers = np.array([0, -1 / 12, 0, 1 / 120, 0, -1 / 252, 0])
+    for node in range(BLOCK):
+        near = np.clip(node - _STENCIL // 2, 0, BLOCK - _STENCIL) + np.arange(_STENCIL)
+        matrix[node, near] += np.linalg.solve(np.vander(near - node, increasing=True).T, on_powers)
+    return matrix.T

@@ -1,0 +1,110 @@
+"""The [sweep] section: a few options, and the values of each swept key."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pydantic
+from pydantic import ValidationInfo
+
+from jaxaperture.spec.base import Count, Flag, Length, Number, Section, suggest
+from jaxaperture.validation import InputError
+
+_PARTS = ("aperture", "target", "taper")
+_LENGTHS = ("aperture.diameter", "aperture.height", "aperture.radius")
+_RANGE_KEYS = ("start", "stop", "count", "spacing")
+_FORMS = "a list of numbers, or a range such as { start = 0.1, stop = 0.35, count = 16 }"
+_DIGITS = 12
+
+
+class Range(Section):
+    start: Number
+    stop: Number
+    count: Count
+    spacing: Literal["linear", "log"] = "linear"
+
+    def __len__(self) -> int:
+        return self.count
+
+    def values(self) -> np.ndarray:
+        """Rounded, so that 0.3 is 0.3 both to `results.sel` and to the rule ξ1 ≤ ξ2."""
+        if self.spacing == "log":
+            exact = np.geomspace(self.start, self.stop, self.count)
+            scale = np.abs(exact)
+        else:
+            exact = np.linspace(self.start, self.stop, self.count)
+            scale = np.array(max(abs(self.start), abs(self.stop), 1e-9))
+        unit = 10.0 ** np.clip(_DIGITS - np.ceil(np.log10(scale)), 0, 22)
+        return np.round(exact * unit) / unit
+
+
+class SweepSection(Section):
+    axes: dict[str, Range | list[float]]
+    gradients: Flag = False
+    precision: Literal["float64", "float32"] = "float64"
+    rank_by: Literal["ripple", "sidelobe", "gain_margin", "mask"] = "ripple"
+    chunk_size: Count | None = None
+
+    @pydantic.model_validator(mode="wrap")
+    @classmethod
+    def _gather_axes(cls, given: Any, handler: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, dict):
+            return handler(given)
+        known = [name for name in cls.model_fields if name != "axes"]
+        options, axes = {}, {}
+        for key, value in given.items():
+            if key in known:
+                options[key] = value
+            elif key in _PARTS and isinstance(value, dict):  # TOML nests a key without quotes
+                axes |= {f"{key}.{name}": each for name, each in value.items()}
+            elif key.partition(".")[0] in _PARTS and "." in key:
+                axes[key] = value
+            else:
+                hint = f"for an option, {suggest(key, known)}"
+                problem = 'must be a key of the aperture, target or taper, as in "taper.xi1"'
+                raise InputError(f"{problem}; {hint}", key)
+        return handler({**options, "axes": {k: _axis(k, v, info) for k, v in axes.items()}})
+
+    @pydantic.model_serializer(mode="wrap")
+    def _as_written(self, handler: Any) -> dict[str, Any]:
+        dumped = handler(self)
+        return {**dumped.pop("axes"), **dumped}
+
+    def values(self) -> dict[str, Any]:
+        return {k: x.values() if isinstance(x, Range) else x for k, x in self.axes.items()}
+
+
+def _axis(key: str, given: Any, info: ValidationInfo) -> Range | list[float]:
+    numbers = pydantic.TypeAdapter(list[Length] if key in _LENGTHS else list[Number])
+
+    def read(values: list[Any]) -> list[float]:
+        try:
+            return numbers.validate_python(values, context=info.context)
+        except pydantic.ValidationError as error:
+            fault = error.errors()[0]
+            cause = fault.get("ctx", {}).get("error")
+            raise InputError(
+                str(cause or f"{fault['input']!r} is not a finite number"), key
+            ) from None
+
+    if isinstance(given, list) and given:
+        return read(given)
+    if not isinstance(given, dict):
+        raise InputError(f"must be {_FORMS}, but is {given!r}", key)
+    for name in given:
+        if name not in _RANGE_KEYS:
+            raise InputError(f"is not a known key; {suggest(name, _RANGE_KEYS)}", f"{key}.{name}")
+    for name in _RANGE_KEYS[:3]:
+        if name not in given:
+            raise InputError(f"is missing; give {_FORMS}", f"{key}.{name}")
+
+    start, stop = read([given["start"], given["stop"]])
+    count, spacing = given["count"], given.get("spacing", "linear")
+    if type(count) is not int or count < 1:
+        raise InputError(f"must be a whole number above 0, but is {count!r}", f"{key}.count")
+    if (count == 1) != (start == stop):
+        raise InputError("must be 1 if start equals stop, and only then", f"{key}.count")
+    if spacing not in ("linear", "log"):
+        raise InputError(f'must be "linear" or "log", but is {spacing!r}', f"{key}.spacing")
+    if spacing == "log" and start * stop <= 0:
+        raise InputError('cannot be "log" for a range that reaches 0', f"{key}.spacing")
+    return Range(start=start, stop=stop, count=count, spacing=spacing)

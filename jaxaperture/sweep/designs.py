@@ -1,0 +1,196 @@
+"""The sets of designs that a sweep can score: a grid, a table of points, or a list."""
+
+import abc
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from jaxaperture.apertures import Aperture
+from jaxaperture.sweep.family import Columns, Design, is_setting
+from jaxaperture.tapers import Taper
+from jaxaperture.targets import Target
+from jaxaperture.validation import InputError
+
+DESIGN_LIMIT = 100_000_000
+_SAMPLES = 96
+
+Region = tuple[slice, ...]
+
+
+class Group(NamedTuple):
+    """Designs that differ only in their numbers, and so share compiled code."""
+
+    design: Design
+    samples: Columns
+    """Some of the designs, among them those with each key's least and greatest value."""
+    columns: Columns
+    """Every value that each key takes."""
+    count: int
+    per_setting: float
+    """How many of them share an aperture and a target, on average."""
+
+
+class Batch(NamedTuple):
+    group: int
+    places: Any
+    """Where these designs stand in their region, once it is flattened."""
+    values: Float[np.ndarray, "keys designs"]
+
+
+class DesignSet(abc.ABC):
+    sizes: dict[str, int]
+    """The dimensions of the results."""
+    coordinates: dict[str, tuple[str, np.ndarray]]
+    """Each swept key's dimension and values."""
+    groups: list[Group]
+
+    @abc.abstractmethod
+    def batches(self, region: Region) -> Iterator[Batch]: ...
+
+    @abc.abstractmethod
+    def identity(self) -> Any:
+        """A pytree that differs for any other set."""
+
+    def __len__(self) -> int:
+        return math.prod(self.sizes.values())
+
+
+class Grid(DesignSet):
+    """Every combination of the values in `axes`, such as {"taper.xi1": [0.1, 0.2]}.
+
+    A key is "aperture", "target" or "taper", a dot, and the name of one of that part's numbers.
+    """
+
+    def __init__(
+        self, aperture: Aperture, target: Target, taper: Taper, axes: Mapping[str, ArrayLike]
+    ) -> None:
+        design = Design.checked(aperture, target, taper)
+        self._axes = _checked_columns(design, axes)
+        self.sizes = {key: axis.size for key, axis in self._axes.items()}
+        count = math.prod(self.sizes.values())
+        require_countable(count)
+        for key, axis in self._axes.items():
+            if np.unique(axis).size < axis.size:
+                raise InputError("must not hold the same value twice", key)
+        self.coordinates = {key: (key, axis) for key, axis in self._axes.items()}
+        per_setting = math.prod(size for key, size in self.sizes.items() if not is_setting(key))
+        self.groups = [Group(design, self._samples(), self._axes, count, per_setting)]
+
+    def batches(self, region: Region) -> Iterator[Batch]:
+        parts = [axis[part] for axis, part in zip(self._axes.values(), region, strict=True)]
+        values = np.stack(np.meshgrid(*parts, indexing="ij", copy=False))
+        yield Batch(0, slice(None), values.reshape(len(parts), -1))
+
+    def identity(self) -> Any:
+        return self.groups[0].design, list(self._axes.items())
+
+    def _samples(self) -> Columns:
+        ends = [
+            (axis.min(), axis.max()) if is_setting(key) else axis[:1]
+            for key, axis in self._axes.items()
+        ]
+        corners = np.array(list(itertools.islice(itertools.product(*ends), 4 * _SAMPLES))).T
+        pick = np.random.default_rng(0).choice
+        return {
+            key: np.append(corner, pick(axis, _SAMPLES))
+            for corner, (key, axis) in zip(corners, self._axes.items(), strict=True)
+        }
+
+
+class Points(DesignSet):
+    """One design for each row of `columns`, which are equally long. Keys are as for `Grid`."""
+
+    def __init__(
+        self, aperture: Aperture, target: Target, taper: Taper, columns: Mapping[str, ArrayLike]
+    ) -> None:
+        design = Design.checked(aperture, target, taper)
+        self._columns = _checked_columns(design, columns)
+        count = next(iter(self._columns.values())).size
+        for key, column in self._columns.items():
+            if column.size != count:
+                problem = f"has {column.size} values, but the first column has {count}"
+                raise InputError(problem, key)
+        require_countable(count)
+        self.sizes = {"design": count}
+        self.coordinates = {key: ("design", column) for key, column in self._columns.items()}
+        self.groups = [_group_of(design, self._columns, count)]
+
+    def batches(self, region: Region) -> Iterator[Batch]:
+        yield Batch(0, slice(None), np.stack([each[region] for each in self._columns.values()]))
+
+    def identity(self) -> Any:
+        return self.groups[0].design, list(self._columns.items())
+
+
+class DesignList(DesignSet):
+    """Whole designs, of any classes. Its keys are the numbers in which they differ."""
+
+    def __init__(self, designs: Sequence[Any]) -> None:
+        if not isinstance(designs, Sequence) or not designs:
+            problem = "must be a Grid, Points, or a list of (aperture, target, taper)"
+            raise InputError(problem, "designs")
+        kinds: dict[Any, int] = {}
+        firsts, numbers, self._kinds = [], [], np.empty(len(designs), int)
+        for place, parts in enumerate(designs):
+            if not isinstance(parts, Sequence) or len(parts) != 3:
+                raise InputError("must be (aperture, target, taper)", f"designs[{place}]")
+            design = Design.checked(*parts)
+            self._kinds[place] = kinds.setdefault(design.structure(), len(kinds))
+            firsts += [design] if len(firsts) < len(kinds) else []
+            numbers.append(design.numbers())
+
+        keys = dict.fromkeys(key for design in firsts for key in design.numbers())
+        columns = {key: np.array([each.get(key, np.nan) for each in numbers]) for key in keys}
+        self._columns = {key: x for key, x in columns.items() if np.nanmin(x) < np.nanmax(x)}
+        self.sizes = {"design": len(designs)}
+        self.coordinates = {key: ("design", column) for key, column in self._columns.items()}
+        self.groups = []
+        for kind, design in enumerate(firsts):
+            members = self._kinds == kind
+            own = {k: self._columns[k][members] for k in design.numbers() if k in self._columns}
+            self.groups.append(_group_of(design, own, int(members.sum())))
+
+    def batches(self, region: Region) -> Iterator[Batch]:
+        kinds = self._kinds[region]
+        for kind in np.unique(kinds):
+            places, keys = np.flatnonzero(kinds == kind), self.groups[kind].samples
+            values = np.array([self._columns[key][region][places] for key in keys])
+            yield Batch(kind, places, values.reshape(len(keys), places.size))
+
+    def identity(self) -> Any:
+        return [group.design for group in self.groups], self._kinds, list(self._columns.items())
+
+
+def require_countable(count: int) -> None:
+    if count > DESIGN_LIMIT:
+        problem = f"has {count:,} designs, but the limit is {DESIGN_LIMIT:,}; use fewer values"
+        raise InputError(problem, "sweep")
+
+
+def _checked_columns(design: Design, columns: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+    if not isinstance(columns, Mapping) or not columns:
+        raise InputError('needs values for at least one key, such as "taper.xi1"', "sweep")
+    design.require_keys(columns)
+    checked = {}
+    for key, values in columns.items():
+        column = np.asarray(jax.device_get(values))
+        if column.dtype.kind not in "iuf" or column.ndim != 1 or not column.size:
+            raise InputError("must be a list of at least one number", key)
+        if not np.isfinite(column).all():
+            raise InputError("must hold only finite numbers", key)
+        checked[key] = column.astype(float)
+    return checked
+
+
+def _group_of(design: Design, columns: Columns, count: int) -> Group:
+    rows = [row for column in columns.values() for row in (column.argmin(), column.argmax())]
+    rows += list(np.random.default_rng(0).integers(count, size=_SAMPLES))
+    settings = [column[:4096] for key, column in columns.items() if is_setting(key)]
+    sharing = min(count, 4096) / np.unique(settings, axis=1).shape[1] if settings else count
+    samples = {key: column[rows] for key, column in columns.items()}
+    return Group(design, samples, columns, count, sharing)

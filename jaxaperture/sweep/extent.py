@@ -1,0 +1,69 @@
+"""What a family's apertures and goals ask of the fast scorer, judged from a sample of them."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxaperture.goals import Goal
+from jaxaperture.sweep.family import Columns, Design, Family, is_setting
+from jaxaperture.validation import InputError, enforce
+
+_NEAR_REACH = 18.0
+"""How many beamwidths of sidelobes are searched when those beyond are only bounded."""
+
+
+class Extent(NamedTuple):
+    """The most that any member asks, at the top of its band, in wavelengths and degrees."""
+
+    circular: bool
+    size: float
+    span: float
+    """The greatest distance across the aperture."""
+    width: float
+    """Of the range of ξ."""
+    steepest: float
+    """The greatest |u| of a ray."""
+    coverage: tuple[float, float]
+    regions: tuple[float, float] | None
+    """From the first angle of any sidelobe region to the last."""
+    near_sine: float
+    """sin θ some lobes past the beam, and past the start of each region."""
+    masked: bool
+
+
+def measure_extent(family: Family, samples: Columns) -> Extent | None:
+    """None if no sampled setting is valid."""
+    members = list(_valid_settings(family, samples))
+    if not members:
+        return None
+    widest, top = family.design.aperture, 1 + family.goal.bandwidth / 2
+    beams = [np.array(design.target.beam(), float) for design, _ in members]
+    coverages = np.array([goal.coverage for _, goal in members], float)
+    regions = np.array([each for _, goal in members for each in goal.sidelobe_regions], float)
+    near_sines = []
+    for (design, goal), beam in zip(members, beams, strict=True):
+        last = max([beam[1], *(first for first, _ in goal.sidelobe_regions)])
+        reach = _NEAR_REACH / float(design.aperture.size)
+        near_sines.append(np.sin(np.radians(min(last, 90))) + reach)
+    return Extent(
+        circular=widest.kind == "circular",
+        size=top * float(widest.size),
+        span=top * float(np.hypot(widest.size, 2 * getattr(widest, "radius", 0))),
+        width=max(1 - float(design.aperture.lower_edge) for design, _ in members),
+        steepest=float(np.max(np.abs(widest.direction(np.array(beams))))),
+        coverage=(coverages.min(), coverages.max()),
+        regions=(regions.min(), regions.max()) if regions.size else None,
+        near_sine=float(max(near_sines)),
+        masked=family.goal.mask is not None,
+    )
+
+
+def _valid_settings(family: Family, samples: Columns) -> Iterator[tuple[Design, Goal]]:
+    keys = list(filter(is_setting, samples))
+    for point in set(zip(*(samples[key] for key in keys), strict=True)) or [()]:
+        with contextlib.suppress(InputError):
+            design = family.design.changed(dict(zip(keys, point, strict=True)))
+            enforce(design.target.rules_on(design.aperture))
+            yield design, family.goal.resolved(design.aperture, design.target)

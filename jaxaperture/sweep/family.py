@@ -1,0 +1,180 @@
+"""Designs that share compiled code: one design, some of whose numbers take other values."""
+
+import contextlib
+import dataclasses
+import difflib
+import functools
+import inspect
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from jaxaperture.apertures import SIZE_LIMIT, Aperture
+from jaxaperture.goals import Goal
+from jaxaperture.goals.scoring import CHECKED_PER_CYCLE
+from jaxaperture.synthesis import design_rules
+from jaxaperture.tapers import Taper
+from jaxaperture.targets import Target
+from jaxaperture.validation import InputError, Rule, all_hold, enforce, require_type
+
+Columns = Mapping[str, Any]
+"""Values under their spec keys, such as "taper.xi1"."""
+
+
+class Design(NamedTuple):
+    aperture: Aperture
+    target: Target
+    taper: Taper
+
+    @classmethod
+    def checked(cls, aperture: Aperture, target: Target, taper: Taper) -> "Design":
+        require_type(aperture=(aperture, Aperture), target=(target, Target), taper=(taper, Taper))
+        return cls(aperture, target, taper)
+
+    def numbers(self) -> dict[str, float]:
+        """Every number that a sweep can vary, under its key."""
+        return {
+            f"{section}.{name}": float(value)
+            for section, part in self._asdict().items()
+            for name, value in _arguments(part).items()
+            if name != "max_size" and _is_number(value) and not _is_static(part, name)
+        }
+
+    def structure(self) -> tuple[Any, ...]:
+        """Equal for designs that differ only in their `numbers`."""
+        numbers, fixed = self.numbers(), []
+        for section, part in self._asdict().items():
+            others = [
+                value
+                for name, value in _arguments(part).items()
+                if f"{section}.{name}" not in numbers and name != "max_size"
+            ]
+            leaves, tree = jax.tree.flatten(others)
+            held = (np.asarray(x).tobytes() if eqx.is_array(x) else x for x in leaves)
+            fixed.append((type(part), tree, *held))
+        return tuple(fixed)
+
+    def require_keys(self, keys: Any) -> None:
+        known = list(self.numbers())
+        for key in keys:
+            if key not in known:
+                close = difflib.get_close_matches(str(key), known, n=1)
+                hint = f'did you mean "{close[0]}"? ' if close else ""
+                problem = f"is not a number of this design; {hint}it has {', '.join(known)}"
+                raise InputError(problem, str(key))
+
+    def changed(self, values: Columns) -> "Design":
+        """This design with other values, built by each part's own constructor."""
+        parts = self._asdict()
+        for section, part in parts.items():
+            prefix = f"{section}."
+            own = {
+                key.removeprefix(prefix): values[key] for key in values if key.startswith(prefix)
+            }
+            if own:
+                parts[section] = type(part)(**{**_arguments(part), **own})
+        return Design(**parts)
+
+    def fault(self, values: Columns, goal: Goal) -> str:
+        """Why the design with these values is invalid."""
+        try:
+            enforce(Family(self, goal).rules({**values, "aperture.max_size": None}))
+        except InputError as error:
+            owner = next((key for key in self.numbers() if key.endswith(f".{error.key}")), None)
+            return f"{owner or error.key} {error.problem}"
+        return "the taper or the target gives no field"
+
+
+class Family(eqx.Module):
+    """A design whose aperture has the resolution for every size it will take, and its goal."""
+
+    design: Design
+    goal: Goal
+
+    @classmethod
+    def spanning(cls, design: Design, goal: Goal, columns: Columns) -> "Family":
+        """The family that serves all the values in `columns`."""
+        aperture, largest = design.aperture, {}
+        for name in aperture.lengths:
+            lengths = np.atleast_1d(columns.get(f"aperture.{name}", getattr(aperture, name)))
+            most = SIZE_LIMIT / 2 if name == "radius" else SIZE_LIMIT
+            largest[name] = np.max(lengths, where=(lengths > 0) & (lengths <= most), initial=1.0)
+        widest = dataclasses.replace(aperture, **largest, max_size=None)  # type: ignore[call-arg]
+        return cls(design._replace(aperture=widest), goal)
+
+    def member(self, values: Columns) -> Design:
+        """One design, for the exact path. Over a band it needs its own resolution."""
+        own_size = {"aperture.max_size": None} if self.goal.bandwidth else {}
+        return self.design.changed({**values, **own_size})
+
+    def frequency_counts(self, columns: Columns) -> np.ndarray:
+        """How many frequencies `score` would take for each design; they follow its size."""
+        aperture = self.design.aperture
+        if not self.goal.bandwidth:
+            return np.ones(1, int)
+        lengths = [columns.get(f"aperture.{k}", getattr(aperture, k)) for k in aperture.lengths]
+        distinct, which = np.unique(np.broadcast_arrays(*lengths, [0])[:-1], True, True, axis=1)[
+            ::2
+        ]
+        counts = np.ones(distinct.shape[1], int)
+        for place, sizes in enumerate(distinct.T):
+            with contextlib.suppress(InputError):
+                own = self.member(
+                    {f"aperture.{k}": x for k, x in zip(aperture.lengths, sizes, strict=True)}
+                )
+                counts[place] = self.goal.frequency_ratios(
+                    own.aperture.max_size, CHECKED_PER_CYCLE
+                ).size
+        return counts[which]
+
+    def rules(self, values: Columns) -> list[Rule]:
+        """The conditions on one member, each under its spec key."""
+        aperture, target, taper = self.design.changed(values)
+        goal = self.goal.resolved(aperture, target)
+        on_goal = [*goal.rules(), *goal.rules_on(target)]
+        return [
+            *design_rules(aperture, target, taper),
+            *(rule._replace(key=f"goal.{rule.key}") for rule in on_goal),
+        ]
+
+    def is_valid(self, values: Columns) -> Bool[Array, ""]:
+        verdict = all_hold(self.rules(values))
+        for value in values.values():
+            verdict &= jnp.isfinite(value)
+        return verdict
+
+
+def is_setting(key: str) -> bool:
+    """Whether a key belongs to the aperture or the target, and so changes the kernel's tables."""
+    return not key.startswith("taper.")
+
+
+@functools.cache
+def _argument_names(kind: Any) -> list[str]:
+    return list(inspect.signature(kind.__init__).parameters)[1:]
+
+
+def _arguments(part: Any) -> dict[str, Any]:
+    """What the part's constructor needs to make it again."""
+    names = _argument_names(type(part))  # type: ignore[arg-type]
+    missing = [name for name in names if not hasattr(part, name)]
+    if missing:
+        raise InputError(
+            f"{type(part).__name__} cannot be swept, because it does not keep its constructor's"
+            f" argument {missing[0]!r} in a field of that name"
+        )
+    return {name: getattr(part, name) for name in names}
+
+
+def _is_number(value: Any) -> bool:
+    numeric = isinstance(value, int | float | np.number | np.ndarray | jax.Array)
+    return numeric and not isinstance(value, bool) and np.ndim(value) == 0
+
+
+def _is_static(part: Any, name: str) -> bool:
+    return any(f.name == name and f.metadata.get("static") for f in dataclasses.fields(part))

@@ -1,0 +1,98 @@
+"""The designs that stand out in a sweep's results, found without loading the results whole."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from jaxaperture.goals.goal import SENSES
+from jaxaperture.sweep.store import SCORED, chunk_shape, regions
+from jaxaperture.validation import InputError
+
+_SENSES = {**SENSES, "peak_directivity_dbi": -1}
+_BLOCK = 65_536
+_PLACE = "place"
+
+Rows = Mapping[str, np.ndarray]
+
+
+def best(results: xr.Dataset, by: str = "ripple_db", *, count: int = 10) -> xr.Dataset:
+    """The `count` best designs by one score, along the dimension `design`.
+
+    Those that meet the goal's limits come first, and then those that miss them by least.
+    """
+    _require_scores(results, [by], "by")
+    if count < 1:
+        raise InputError(f"must be at least 1, but is {count}", "count")
+    limits = {name: results.attrs.get(f"limit_{name}") for name in SENSES}
+    limits = {name: limit for name, limit in limits.items() if limit is not None}
+
+    def leaders(rows: Rows) -> np.ndarray:
+        misses = (SENSES[name] * (rows[name] - limit) for name, limit in limits.items())
+        miss = functools.reduce(np.maximum, misses, np.zeros(rows[by].shape))
+        close = np.arange(miss.size)
+        if miss.size > count:  # sorting is slow, so first drop what cannot lead
+            close = np.flatnonzero(miss <= np.partition(miss, count)[count])
+        order = np.lexsort((rows[_PLACE][close], _SENSES[by] * rows[by][close], miss[close]))
+        return close[order[:count]]
+
+    return _survivors(results, {by, *limits}, leaders)
+
+
+def front(results: xr.Dataset, scores: Sequence[str] = ("sidelobe_db", "ripple_db")) -> xr.Dataset:
+    """The designs that no other beats in both of two scores, in order of the first."""
+    if isinstance(scores, str) or len(scores) != 2:
+        raise InputError(f"must name two scores, not {scores!r}", "scores")
+    _require_scores(results, scores, "scores")
+
+    def unbeaten(rows: Rows) -> np.ndarray:
+        first, second = (_SENSES[name] * rows[name] for name in scores)
+        order = np.lexsort((rows[_PLACE], second, first))
+        least_before = np.minimum.accumulate(np.append(np.inf, second[order]))[:-1]
+        return order[second[order] < least_before]
+
+    return _survivors(results, scores, unbeaten)
+
+
+def blocks(results: xr.Dataset, names: Iterable[str]) -> Iterator[dict[str, np.ndarray]]:
+    """These variables a block at a time, flattened, with each design's place in the whole."""
+    status = results["status"]
+    stored = status.encoding.get("chunks", ())
+    chunk = stored if len(stored) == status.ndim else ()
+    chunk = chunk or chunk_shape(status.shape, _BLOCK, range(status.ndim)[::-1])
+    for region in regions(status.shape, chunk):
+        indices = np.ix_(*(np.arange(part.start, part.stop) for part in region))
+        block = {name: results.variables[name][region].values.ravel() for name in names}
+        yield {**block, _PLACE: np.ravel_multi_index(indices, status.shape).ravel()}
+
+
+def _survivors(
+    results: xr.Dataset, names: Iterable[str], keep: Callable[[Rows], np.ndarray]
+) -> xr.Dataset:
+    """The designs that `keep` chooses from each block and those that it chose before."""
+    kept: dict[str, np.ndarray] = {}
+    for block in blocks(results, [*names, "status"]):
+        scored = block["status"] == SCORED
+        rows = {k: np.concatenate([kept.get(k, x[:0]), x[scored]]) for k, x in block.items()}
+        chosen = keep(rows)
+        kept = {name: column[chosen] for name, column in rows.items()}
+    return _gather(results, kept[_PLACE])
+
+
+def _gather(results: xr.Dataset, places: np.ndarray) -> xr.Dataset:
+    status = results["status"]
+    indices = np.unravel_index(places, status.shape)
+    chosen = {
+        dim: xr.Variable("design", each) for dim, each in zip(status.dims, indices, strict=True)
+    }
+    return results.isel(chosen).load().transpose("design", ...)
+
+
+def _require_scores(results: xr.Dataset, names: Iterable[str], key: str) -> None:
+    if not isinstance(results, xr.Dataset) or "status" not in results or not results["status"].ndim:
+        raise InputError("must be the results of a sweep, or a part of them", "results")
+    known = [name for name in _SENSES if name in results]
+    for name in names:
+        if name not in known:
+            raise InputError(f"cannot be {name!r}; choose from {', '.join(known)}", key)

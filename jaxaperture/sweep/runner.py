@@ -1,0 +1,209 @@
+"""A sweep from end to end: chunks shared among processes and threads, scored and stored."""
+
+import collections
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Literal
+
+import jax
+import numpy as np
+import xarray as xr
+
+import jaxaperture
+from jaxaperture.goals import Goal
+from jaxaperture.goals.goal import SENSES
+from jaxaperture.numerics.memory import available_bytes
+from jaxaperture.numerics.tracing import float_dtype
+from jaxaperture.sweep import store as storage
+from jaxaperture.sweep.designs import DesignList, DesignSet, Region
+from jaxaperture.sweep.family import is_setting
+from jaxaperture.sweep.scorer import SCORE_NAMES, Scorer
+from jaxaperture.validation import InputError, require_type
+
+Precision = Literal["float32", "float64"]
+Progress = Callable[[int, int], None]
+
+_CHUNK_PATTERNS = {"cpu": 32_768}
+"""The most work in a chunk, and so about the most that a kill can waste."""
+_ACCELERATOR_CHUNK_PATTERNS = 1_048_576
+_BYTES_PER_PATTERN = 1000
+_LEAST_CHUNKS, _LEAST_CHUNK = 8, 16
+_POLL_SECONDS = 0.2
+
+
+def run(
+    designs: DesignSet | Sequence[Any],
+    goal: Goal | None = None,
+    *,
+    store: str | os.PathLike[str] | None = None,
+    gradients: bool = False,
+    precision: Precision | None = None,
+    chunk_size: int | None = None,
+    devices: Sequence[Any] | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Score a `Grid`, `Points` or a list of (aperture, target, taper), within 0.02 dB of `score`.
+
+    Results go to the Zarr `store` as they come, and the same call resumes it; without one they
+    stay in memory. Invalid designs get NaN scores and a `status` of 2. `gradients` adds each
+    score's derivatives by the swept keys. `precision` follows JAX's setting unless it is given.
+    The work is shared among `devices`, by default all of this process's, and among the processes
+    of `jax.distributed`, which must all make the same call and see the same `store`.
+    """
+    goal = Goal() if goal is None else goal
+    require_type(goal=(goal, Goal))
+    devices = jax.local_devices() if devices is None else list(devices)
+    _check_options(store, precision, chunk_size, devices)
+    dtype = float_dtype() if precision is None else np.dtype(precision)
+    designs = designs if isinstance(designs, DesignSet) else DesignList(designs)
+
+    schema = _schema(designs, goal, gradients, dtype)
+    with jax.enable_x64(True):
+        scorers = [
+            Scorer(group, goal, dtype=dtype, gradients=gradients, devices=devices)
+            for group in designs.groups
+        ]
+    threads = _thread_count(devices)
+    chunk = _chunk(designs, chunk_size or _chunk_size(len(designs), scorers, devices, threads))
+    results = _open(schema, chunk, store)
+
+    def fill(region: Region) -> None:
+        results.write(region, _score_region(designs, scorers, schema, region))
+
+    done = 0
+    for count in _fill_all(results, fill, threads):
+        done += count
+        if progress is not None:
+            progress(done, len(designs))
+    return results.dataset()
+
+
+def _check_options(store: Any, precision: Any, chunk_size: Any, devices: list[Any]) -> None:
+    if precision not in (None, "float32", "float64"):
+        raise InputError(f'must be "float32" or "float64", not {precision!r}', "precision")
+    if chunk_size is not None and not (isinstance(chunk_size, int | np.integer) and chunk_size > 0):
+        raise InputError(f"must be a whole number above 0, but is {chunk_size!r}", "chunk_size")
+    if not devices or not set(devices) <= set(jax.local_devices(backend=devices[0].platform)):
+        raise InputError("must be some of `jax.local_devices()`", "devices")
+    if store is None and jax.process_count() > 1:
+        raise InputError("is needed, because processes share their results through it", "store")
+
+
+def _schema(designs: DesignSet, goal: Goal, gradients: bool, dtype: np.dtype) -> storage.Schema:
+    scores = tuple(n for n in SCORE_NAMES if goal.mask is not None or not n.startswith("mask"))
+    slopes = tuple(f"{name}_gradient" for name in scores if gradients and "theta" not in name)
+    identity = storage.FORMAT_VERSION, designs.identity(), goal, bool(gradients), dtype.name
+    attributes = {
+        "format_version": storage.FORMAT_VERSION,
+        "fingerprint": storage.fingerprint(identity),
+        "jaxaperture_version": jaxaperture.__version__,
+        "precision": dtype.name,
+        "keys": list(designs.coordinates),
+        **{f"limit_{name}": float(limit) for name, limit in goal.limits().items()},
+    }
+    return storage.Schema(designs.sizes, designs.coordinates, scores, slopes, dtype, attributes)
+
+
+def _open(schema: storage.Schema, chunk: tuple[int, ...], store: Any) -> storage.Store:
+    if store is not None:
+        return storage.ZarrStore(schema, chunk, Path(store))
+    needed = storage.size_in_bytes(schema)
+    if needed > available_bytes() / 2:
+        raise InputError(f"is needed, because the results take {needed / 1e9:.3g} GB", "store")
+    return storage.Store(schema, chunk)
+
+
+def _thread_count(devices: list[Any]) -> int:
+    """One for each core of a CPU. Two keep an accelerator busy while a chunk is written."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max((cores or 1) // len(devices), 2) if devices[0].platform == "cpu" else 2
+
+
+def _chunk_size(count: int, scorers: list[Scorer], devices: list[Any], threads: int) -> int:
+    most = len(devices) * _CHUNK_PATTERNS.get(devices[0].platform, _ACCELERATOR_CHUNK_PATTERNS)
+    most = min(most, available_bytes() / 4 / threads / _BYTES_PER_PATTERN)
+    by_work = most / max(scorer.patterns_per_design for scorer in scorers)
+    by_sharing = count / max(_LEAST_CHUNKS, 2 * threads * jax.process_count())
+    return max(math.ceil(min(by_work, by_sharing)), _LEAST_CHUNK)
+
+
+def _chunk(designs: DesignSet, size: int) -> tuple[int, ...]:
+    """The tapers' dimensions are filled first, so that a chunk needs few settings' tables."""
+    keys = list(designs.sizes)
+    order = sorted(range(len(keys)), key=lambda axis: (is_setting(keys[axis]), -axis))
+    return storage.chunk_shape(list(designs.sizes.values()), size, order)
+
+
+def _score_region(
+    designs: DesignSet, scorers: list[Scorer], schema: storage.Schema, region: Region
+) -> dict[str, np.ndarray]:
+    shape, keys = [part.stop - part.start for part in region], list(schema.coordinates)
+    scores = np.empty((len(SCORE_NAMES), math.prod(shape)), schema.dtype)
+    slopes = np.full((*scores.shape, len(keys) if schema.gradients else 0), np.nan, schema.dtype)
+    for group, places, values in designs.batches(region):
+        scored = scorers[group](values)
+        scores[:, places] = scored.scores
+        for key, gradient in zip(scorers[group].gradient_keys, scored.gradients, strict=True):
+            slopes[..., keys.index(key)][:, places] = gradient
+
+    named = {}
+    for name, score, slope in zip(SCORE_NAMES, scores, slopes, strict=True):
+        named[name] = score.reshape(shape)
+        named[f"{name}_gradient"] = slope.reshape(*shape, slope.shape[-1])
+    met = valid = ~np.isnan(named["ripple_db"])
+    for name, limit in scorers[0].family.goal.limits().items():
+        met = met & (SENSES[name] * (named[name] - limit) <= 0)
+    status = np.where(valid, np.int8(storage.SCORED), np.int8(storage.INVALID))
+    return {**named, "goal_met": met, "status": status}
+
+
+def _fill_all(
+    results: storage.Store, fill: Callable[[Region], None], threads: int
+) -> Iterator[int]:
+    """Yields the number of designs found done, and then each chunk's as it is finished."""
+    own: list[Region] = []
+    others: list[Region] = []
+    done = 0
+    for number, region in enumerate(results.regions()):
+        if results.is_done(region):
+            done += _count(region)
+        else:
+            (own if number % jax.process_count() == jax.process_index() else others).append(region)
+    yield done
+    yield from map(_count, _in_threads(fill, own, threads))
+    # `jax.distributed` ends every process if one dies, so this wait has an end.
+    for region in others:
+        while not results.is_done(region):
+            time.sleep(_POLL_SECONDS)
+        yield _count(region)
+
+
+def _in_threads(
+    fill: Callable[[Region], None], regions: Iterable[Region], threads: int
+) -> Iterator[Region]:
+    """Only a few chunks are under way at once, so memory stays flat and Ctrl-C acts soon."""
+    under_way: collections.deque[tuple[Region, Future[None]]] = collections.deque()
+
+    def finish_oldest() -> Region:
+        region, future = under_way.popleft()
+        future.result()
+        return region
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for region in regions:
+            under_way.append((region, pool.submit(fill, region)))
+            if len(under_way) > 2 * threads:
+                yield finish_oldest()
+        while under_way:
+            yield finish_oldest()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _count(region: Region) -> int:
+    return math.prod(part.stop - part.start for part in region)

@@ -1,0 +1,97 @@
+"""Synthesis for a tile of tapers on shared nodes, and the error that ignoring breakpoints costs.
+
+`stored` marks arrays that are read several times, which XLA would otherwise compute as often.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.lax import optimization_barrier as stored
+from jaxtyping import Array, Float
+
+from jaxaperture.numerics.elementary import horner, matmul
+from jaxaperture.numerics.trapezoid import CrowdedRule, running_integral
+from jaxaperture.sweep.tables import Tables
+from jaxaperture.tapers import Taper
+
+_PROBES = np.arange(-2, 3) / 8
+"""Around each breakpoint, in node spacings. This close, the third differences of a step, a corner
+and a kink all come to about the error that each causes in the trapezoid rule."""
+_PROBE_SHARE, _ROUGHNESS_SHARE, _SLIP_SHARE = 0.35, 0.003, 0.001
+"""Turn differences into errors. `python -m benchmarks.accuracy` shows that they are enough."""
+
+
+def synthesize_tile(
+    rule: CrowdedRule, tables: Tables, tapers: Taper
+) -> tuple[Float[Array, "nodes 2 designs"], Float[Array, " designs"]]:
+    """Each field's real and imaginary part at the nodes, and a bound on its integral's error."""
+    dtype, aperture = tables.xi.dtype, tables.aperture
+    amplitude = jax.vmap(lambda taper: taper.amplitude(tables.xi, aperture))(tapers).astype(dtype)
+    density = stored(amplitude) ** 2 * tables.areas[None]
+    enclosed, total = running_integral(density)
+    scale = stored(1 / total)
+    enclosed = jnp.clip(enclosed * scale[:, None], 0, 1)
+    direction = stored(tables.target.ray_map(enclosed, aperture).astype(dtype))
+    turns = -tables.half_size * running_integral(direction * tables.weights[None])[0]
+
+    scale = jnp.sqrt(scale)
+    amplitude, turns = _by_node(amplitude * scale[:, None]), _by_node(turns)
+    quarter_apart = turns[:, None] - np.array([0, 0.25], dtype)[None, :, None]
+    sources = amplitude[:, None] * _cosine_of_turns(quarter_apart)
+
+    amplitude, direction, tapers, scale = jax.lax.stop_gradient(
+        (amplitude, direction, tapers, scale)
+    )
+    at_breakpoints = jax.vmap(functools.partial(_breakpoint_error, rule, tables))(tapers).astype(
+        dtype
+    )
+    between = _roughness_error(tables, amplitude, _by_node(direction))
+    return sources, scale * at_breakpoints + between
+
+
+def _by_node(values: Float[Array, "designs nodes"]) -> Float[Array, "nodes designs"]:
+    """The transpose, laid out in memory as such."""
+    return stored(values.T.ravel()).reshape(values.shape[::-1])
+
+
+def _cosine_of_turns(turns: Array) -> Array:
+    """cos(2π·turns), to 1e-10 in float64: far below the error of the quadrature that it feeds."""
+    fraction = turns - jnp.floor(turns + 0.5)
+    x = np.cos(np.linspace(0, np.pi / 2, 40)) / 2
+    series = np.polyfit(x**2, np.cos(2 * np.pi * x), 7 if turns.dtype == jnp.float64 else 6)
+    return horner([float(term) for term in series[::-1]], fraction**2)
+
+
+def _roughness_error(tables: Tables, amplitude: Array, direction: Array) -> Array:
+    """What the nodes themselves show to be too fine for them, and the floor that rounding sets."""
+
+    def fourth_difference(x: Array) -> Array:
+        return jnp.abs(x[4:] + x[:-4] - 4 * (x[3:-1] + x[1:-3]) + 6 * x[2:-2])
+
+    # A slip in the phase lasts beyond its node, and so spoils a whole Fresnel zone of the field.
+    zone = jnp.sqrt(2 * tables.half_size) * np.pi * tables.error_weights[2:-2]
+    slips = matmul(zone, amplitude[2:-2] * fourth_difference(direction))
+    floor = 2e-7 + float(jnp.finfo(amplitude.dtype).eps) / 4 * tables.half_size
+    rough = _ROUGHNESS_SHARE * fourth_difference(amplitude) + floor * amplitude[2:-2]
+    return matmul(tables.error_weights[2:-2], rough) + _SLIP_SHARE * slips
+
+
+def _breakpoint_error(rule: CrowdedRule, tables: Tables, taper: Taper) -> Array:
+    """The error at the taper's breakpoints, and from what can hide between two that are close."""
+    aperture, dtype = tables.aperture, tables.xi.dtype
+    points = jnp.ravel(jnp.asarray(taper.breakpoints(aperture), dtype))
+    if not points.size:
+        return jnp.zeros((), dtype)
+    centres = jnp.concatenate([points, (points[1:] + points[:-1]) / 2])
+    gaps = jnp.concatenate([jnp.full_like(points, jnp.inf), jnp.abs(jnp.diff(points))])
+
+    lower = aperture.lower_edge
+    depth = jnp.minimum(centres - lower, 1 - centres)
+    spacing = stored((1 - lower) * rule.spacing_at(jnp.maximum(depth, 0) / (1 - lower)))
+    probes = centres[None] + spacing[None] * _PROBES.astype(dtype)[:, None]
+    near = stored(taper.amplitude(stored(jnp.clip(probes, lower, 1).ravel()), aperture))
+    jolt = jnp.sum(jnp.abs(jnp.diff(near.reshape(probes.shape), 3, axis=0)), axis=0)
+    weight = jnp.minimum(spacing, gaps) * jnp.sqrt(jnp.abs(aperture.weight(centres)))
+    return _PROBE_SHARE * jnp.sum(jnp.where(depth > 0, weight * jolt, 0))

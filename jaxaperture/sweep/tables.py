@@ -1,0 +1,210 @@
+"""All that depends on the aperture, the target and the goal but not on the taper."""
+
+import dataclasses
+import math
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxaperture.apertures import Aperture
+from jaxaperture.goals import Goal
+from jaxaperture.goals.smooth import corner_angles
+from jaxaperture.numerics.bessel import j0
+from jaxaperture.numerics.elementary import sincos_turns
+from jaxaperture.numerics.lobes import Question
+from jaxaperture.numerics.quadrature import polar_rule
+from jaxaperture.radiation import squared_magnitude
+from jaxaperture.sweep.layout import Layout, node_density
+from jaxaperture.targets import Target
+
+_NEPERS_PER_DB = math.log(10) / 10
+
+
+class Row(eqx.Module):
+    """One extreme of the directivity over a reference, which is 1 unless it is given."""
+
+    question: Question
+    corner_weight: Float[Array, " corners"]
+    """At the regions' ends and the mask's rows; 0 where the corner is not part of this row."""
+    far_weight: Float[Array, " far"] | None
+    sensitivity: Float[Array, ""]
+    """The most that √(weight × power) changes for each unit of error in the radiation integral."""
+
+
+class Tables(eqx.Module):
+    """The nodes, the kernel and the questions of one setting at one frequency."""
+
+    aperture: Aperture
+    target: Target
+    half_size: Float[Array, ""]
+    xi: Float[Array, " nodes"]
+    weights: Float[Array, " nodes"]
+    areas: Float[Array, " nodes"]
+    error_weights: Float[Array, " nodes"]
+    kernel: tuple[Float[Array, "angles nodes"], ...]
+    """Its real and any imaginary part. The angles are the samples, far samples and corners."""
+    power_weights: Float[Array, " angles"]
+    corner_deg: Float[Array, " corners"]
+    peak_ideal_dbi: Float[Array, ""]
+    rows: dict[str, Row]
+    fits: Bool[Array, ""]
+    """Whether the layout, planned from a sample of the settings, serves this one."""
+
+
+def build_tables(
+    layout: Layout, aperture: Aperture, target: Target, goal: Goal, ratio: Array, dtype: Any
+) -> Tables:
+    """Worked out in float64 and then rounded to `dtype`."""
+    goal, radiating = _resolved(goal, aperture, target), aperture.scaled(ratio)
+    unit_nodes, unit_weights = layout.rule.nodes_and_weights()
+    width = 1 - aperture.lower_edge
+    xi, weights = jnp.asarray(1 - width * (1 - unit_nodes)), jnp.asarray(width * unit_weights)
+    areas = weights * aperture.weight(xi)
+
+    corners = corner_angles(goal)
+    theta = jnp.concatenate([layout.sample_angles(), layout.far_angles(), corners])
+    tables = Tables(
+        aperture,
+        target,
+        radiating.size / 2,
+        xi,
+        weights,
+        areas,
+        weights * jnp.sqrt(aperture.weight(xi)),
+        tuple(areas[None] * part for part in _kernel(radiating, xi, theta)),
+        jnp.pad(_power_weights(layout, radiating), (0, corners.size)),
+        corners,
+        target.peak_ideal_dbi(),
+        _rows(layout, radiating, target, goal, corners),
+        _fits(layout, radiating, target, goal),
+    )
+    return cast(tables, dtype)
+
+
+def cast(tree: Any, dtype: Any) -> Any:
+    """Round every float64 array in the tree."""
+
+    def is_double(leaf: Any) -> bool:
+        return eqx.is_array(leaf) and leaf.dtype == np.float64
+
+    return jax.tree.map(lambda leaf: leaf.astype(dtype) if is_double(leaf) else leaf, tree)
+
+
+def _resolved(goal: Goal, aperture: Aperture, target: Target) -> Goal:
+    """A default region of no width is made empty, as it would be left out of a concrete goal."""
+    resolved = goal.resolved(aperture, target)
+    if goal.sidelobe_regions is not None:
+        return resolved
+    regions = [
+        (jnp.where(last - first > 1e-6, first, last + 1), last)
+        for first, last in resolved.sidelobe_regions
+    ]
+    return dataclasses.replace(resolved, sidelobe_regions=regions)
+
+
+def _kernel(aperture: Aperture, xi: Array, theta_deg: Array) -> tuple[Array, ...]:
+    """The far field of a ring at each ξ."""
+    element = aperture.element_factor(theta_deg)[:, None]
+    turns = aperture.size / 2 * jnp.outer(aperture.direction(theta_deg), xi)
+    if aperture.kind == "circular":
+        return (element * j0(2 * math.pi * turns),)
+    sine, cosine = sincos_turns(turns)
+    return cosine * element.real - sine * element.imag, sine * element.real + cosine * element.imag
+
+
+def _power_weights(layout: Layout, aperture: Aperture) -> Array:
+    """Give ½∫|E|² sin θ dθ over the sphere, from the samples and the far samples."""
+    theta, weights = (each[: layout.cells] for each in polar_rule(layout.sphere_cells))
+    if layout.cells < layout.sphere_cells:  # the back half mirrors the front
+        theta = np.append(theta, layout.far_angles())
+        weights = np.append(weights, -np.diff(np.sqrt(1 - layout.far_edges() ** 2)))
+        mirrored = aperture.element_factor(180 - theta) / aperture.element_factor(theta)
+        weights = weights * (1 + squared_magnitude(mirrored))
+    margin = np.zeros(layout.search.reach)
+    return jnp.concatenate([margin, weights[: layout.cells], margin, weights[layout.cells :]]) / 2
+
+
+def _rows(
+    layout: Layout, aperture: Aperture, target: Target, goal: Goal, corners: Array
+) -> dict[str, Row]:
+    search, everywhere = layout.search, (0, layout.cells)
+    far_deg = np.degrees(np.arcsin(layout.far_edges()))
+    turns_per_node = aperture.size / 2 * (1 - aperture.lower_edge) * layout.rule.spacing
+
+    def fine_angles(cells: tuple[int, int]) -> Array:
+        theta = search.fine_positions(*cells) * layout.cell_deg
+        return jnp.asarray(180 - np.abs(180 - np.abs(theta)))
+
+    def weight_of(reference_dbi: Array) -> Array:
+        given = jnp.isfinite(reference_dbi)
+        return jnp.where(given, jnp.exp(-_NEPERS_PER_DB * jnp.where(given, reference_dbi, 0)), 0)
+
+    def over_intervals(sense: int, cells: tuple[int, int], intervals: Any, ideal: bool) -> Row:
+        intervals, theta = jnp.asarray(intervals, float), fine_angles(cells)
+        fine, at_corners = (
+            weight_of(target.held_ideal_dbi(angles)) if ideal else jnp.ones_like(angles)
+            for angles in (theta, corners)
+        )
+        first, last = intervals[:, :1], intervals[:, 1:]
+
+        def touches(starts: Any, stops: Any) -> Array:
+            return jnp.any((stops[None] >= first) & (starts[None] <= last) & (first <= last), 0)
+
+        bounded = layout.far_samples and not ideal
+        nearby = touches(theta - layout.cell_deg, theta + layout.cell_deg)
+        return Row(
+            Question.pose(
+                search, sense, cells, intervals / layout.cell_deg, fine if ideal else None
+            ),
+            jnp.where(touches(corners, corners), at_corners, 0),
+            touches(far_deg[:-1], far_deg[1:]).astype(float) if bounded else None,
+            sensitivity(theta, jnp.where(nearby, fine, 0)),
+        )
+
+    def sensitivity(theta: Array, weight: Array) -> Array:
+        theta, weight = theta[:: search.steps // 4], weight[:: search.steps // 4]
+        reach = squared_magnitude(aperture.element_factor(theta)) * weight
+        if aperture.kind == "circular":  # J0(x)² < 2/πx
+            reach /= jnp.maximum(math.pi**2 / 2 * aperture.size * aperture.direction(theta), 1)
+        # A kink's aliases fade with the cube of their distance, which shrinks as the phase turns.
+        turns = (jnp.abs(aperture.direction(theta)) + _steepest(aperture, target)) * turns_per_node
+        turns = jnp.minimum(turns, 0.6)
+        aliasing = ((1 - turns) ** -3 + (1 + turns) ** -3) / 2
+        return jax.lax.stop_gradient(jnp.max(jnp.sqrt(reach) * aliasing))
+
+    rows = {
+        "peak": over_intervals(1, everywhere, [(-1, 181)], ideal=False),
+        "above": over_intervals(1, layout.coverage_cells, [goal.coverage], ideal=True),
+        "below": over_intervals(-1, layout.coverage_cells, [goal.coverage], ideal=True),
+    }
+    if layout.sidelobe_cells is not None:
+        rows["sidelobe"] = over_intervals(1, layout.sidelobe_cells, goal.sidelobe_regions, False)
+    if goal.mask is not None:
+        theta = fine_angles(everywhere)
+        limits = map(goal.mask.limits_dbi, (theta, corners))
+        for name, sense, fine, at_corners in zip(("under", "over"), (-1, 1), *limits, strict=True):
+            weight = weight_of(fine)
+            question = Question.pose(search, sense, everywhere, None, weight)
+            rows[name] = Row(question, weight_of(at_corners), None, sensitivity(theta, weight))
+    return rows
+
+
+def _fits(layout: Layout, aperture: Aperture, target: Target, goal: Goal) -> Array:
+    def holds(cells: tuple[int, int], first: Any, last: Any) -> Array:
+        return (first >= cells[0] * layout.cell_deg) & (last <= cells[1] * layout.cell_deg + 1e-9)
+
+    fits = holds(layout.coverage_cells, *goal.coverage) & holds((0, layout.cells), *target.beam())
+    for first, last in goal.sidelobe_regions:
+        searched = jnp.minimum(last, layout.cells * layout.cell_deg) if layout.far_samples else last
+        fits &= (first > last) | holds(layout.sidelobe_cells or (0, 0), first, searched)
+    density = node_density(aperture.size, _steepest(aperture, target), layout.near_sine)
+    return fits & (density * (1 - aperture.lower_edge) * layout.rule.spacing <= 1.02)
+
+
+def _steepest(aperture: Aperture, target: Target) -> Array:
+    """The greatest |u| of a ray."""
+    return jnp.max(jnp.abs(aperture.direction(jnp.asarray(target.beam(), float))))

@@ -1,0 +1,152 @@
+"""The fast levels against `score`, on designs chosen to be hard for them."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxaperture as ja
+from benchmarks.measuring import APERTURE, GOAL, TARGET, as_points, extreme_rows, random_rows
+from jaxaperture.numerics.tracing import floats_to_arrays
+from jaxaperture.sweep import tiles
+from jaxaperture.sweep.scorer import SCORE_NAMES, Scorer, is_trusted, scores_of
+from tests.sweep.helpers import PARTS, assert_matches, exact
+
+
+def scorer_for(designs, goal, dtype=float, gradients=False):
+    """With the levels that a sweep of a million such designs would have."""
+    group = designs.groups[0]._replace(count=10**6)
+    return Scorer(group, goal, dtype=np.dtype(dtype), gradients=gradients, devices=jax.devices())
+
+
+def check_first_level(designs, goal, least_trusted, dtype=float):
+    scorer = scorer_for(designs, goal, dtype)
+    values = next(designs.batches((slice(None),))).values
+    found, _ = tiles.estimate_designs(scorer.programs[0], scorer.family, values, jax.devices())
+    trusted = np.flatnonzero(is_trusted(found))
+    assert trusted.size >= least_trusted * len(designs)
+    for design in trusted:
+        member = scorer.family.member(dict(zip(scorer.keys, values[:, design], strict=True)))
+        stored = dict(zip(SCORE_NAMES, scores_of(found)[:, design], strict=True))
+        assert_matches(stored, exact(*member, goal))
+
+
+@pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
+def test_the_first_level_is_right_wherever_it_says_so(dtype):
+    designs = as_points(np.vstack([random_rows(200), extreme_rows(200)]))
+    check_first_level(designs, GOAL, 0.55, dtype)
+
+
+@pytest.mark.slow
+def test_a_cylinder_with_its_size_and_beam_swept():
+    rows = np.vstack([random_rows(60, -1), extreme_rows(40, -1)])
+    columns = dict(as_points(rows).groups[0].columns)
+    for key, values in {"aperture.height": [14, 20], "aperture.radius": [5, 8, 10]}.items():
+        columns[key] = np.resize(values, 100)
+    columns["target.start"] = np.resize([95, 97, 99, 101, 103], 100)
+    parts = ja.CylindricalAperture(20, 10), ja.CosecantSquared(95, 135), ja.tapers.GA3()
+    check_first_level(ja.sweep.Points(*parts, columns), ja.Goal(), 0.5)
+
+
+@pytest.mark.slow
+def test_a_mask_and_a_band_on_a_tabulated_target():
+    none = np.nan
+    mask = ja.Mask(
+        [0, 12, 12, 24, 45, 45, 70, 180],
+        lower_dbi=[9, 9, 6, 2, none, none, none, none],
+        upper_dbi=[22, 21, 21, 21, 21, 2, -4, -4],
+    )
+    target = ja.TableTarget([0, 10, 20, 30], [0, 2, -2, -6])
+    columns = {**as_points(random_rows(60)).groups[0].columns}
+    columns["aperture.diameter"] = np.resize([17, 19], 60)
+    designs = ja.sweep.Points(PARTS[0], target, ja.tapers.GA3(), columns)
+    check_first_level(designs, ja.Goal(mask=mask, bandwidth=0.1), 0.5)
+
+
+class Notched(ja.tapers.Taper):
+    """A parabola with a dark ring, which can be far narrower than the nodes' spacing."""
+
+    centre: Any
+    width: Any
+    edges: tuple = eqx.field(init=False)
+
+    def __post_init__(self):
+        self.edges = self.centre - self.width / 2, self.centre + self.width / 2
+
+    def power(self, xi, aperture):
+        return 1e6 * (1.1 - xi**2) * ((xi < self.edges[0]) | (xi > self.edges[1]))
+
+    def breakpoints(self, aperture):
+        return self.edges
+
+
+class Sloped(ja.Target):
+    stop: Any
+    slope: Any
+
+    def beam(self):
+        return 0.0, self.stop
+
+    def power(self, theta_deg):
+        return jnp.exp(self.slope * theta_deg)
+
+
+@pytest.mark.slow
+def test_a_users_own_taper_and_target():
+    random = np.random.default_rng(0)
+    columns = {
+        "taper.centre": random.uniform(0.2, 0.9, 200),
+        "taper.width": 10 ** random.uniform(-8, -2, 200),
+        "target.slope": np.resize([-0.05, 0.05], 200),
+    }
+    designs = ja.sweep.Points(PARTS[0], Sloped(30.0, 0.0), Notched(0.5, 0.1), columns)
+    check_first_level(designs, ja.Goal(), 0.1)
+
+
+@pytest.mark.slow
+def test_doubtful_designs_are_passed_on_until_they_are_right():
+    rows = extreme_rows(2000)
+    found = ja.sweep.run(as_points(rows), GOAL)
+    assert (found["status"] == 1).all()
+    for design in np.union1d(np.arange(200), np.argsort(found["ripple_db"].values)[-30:]):
+        wanted = exact(APERTURE, TARGET, ja.tapers.GA3(*rows[design]), GOAL)
+        assert_matches(found.isel(design=design), wanted)
+
+
+@pytest.mark.slow
+def test_stored_gradients_match_finite_differences(tmp_path):
+    axes = {
+        "aperture.diameter": [17, 18.5],
+        "aperture.blockage": [0.05, 0.1],
+        "target.half_angle": [22, 30],
+        "taper.xi2": [0.1, 0.4, 0.6],
+    }
+    found = ja.sweep.run(ja.sweep.Grid(*PARTS, axes), gradients=True, store=tmp_path)
+    assert found["ripple_db_gradient"].sel({"taper.xi2": 0.1}).isnull().all()
+
+    def scores_at(diameter, blockage, half_angle, xi2):
+        aperture = ja.CircularAperture(diameter, blockage)
+        return exact(aperture, ja.FlatTop(half_angle), ja.tapers.GA3(xi2=xi2), ja.Goal())
+
+    for point in np.array([(17, 0.05, 22, 0.4), (18.5, 0.1, 30, 0.6)]):
+        stored = found.sel(dict(zip(axes, point, strict=True)))
+        for key, step in zip(axes, 1e-5 * np.eye(4), strict=True):
+            above, below = scores_at(*(point + step)), scores_at(*(point - step))
+            for name in ("ripple_db", "sidelobe_db", "gain_margin_db", "peak_directivity_dbi"):
+                wanted = pytest.approx((above[name] - below[name]) / 2e-5, rel=0.01, abs=1e-3)
+                assert float(stored[f"{name}_gradient"].sel(key=key)) == wanted, (name, key)
+
+
+def test_the_loop_lowers_for_cuda(grid):
+    scorer = scorer_for(grid, ja.Goal(bandwidth=0.05), "float32")
+    program, values = scorer.programs[0], np.array([[20, 0.05, 0.2, 0.4]]).T
+    _, work = tiles.plan_calls(program, scorer.family, values, 1)
+    arrays, static = eqx.partition(floats_to_arrays(scorer.family), eqx.is_array)
+    loop = jax.jit(tiles.sharded_loop(program, static, tuple(jax.devices())).__wrapped__)
+    flat = jax.jit(lambda: jax.tree.leaves(loop(arrays, work[0])))
+    text = jax.export.export(flat, platforms=["cuda"])().mlir_module()
+    products = [line for line in text.splitlines() if "dot_general" in line and "stablehlo" in line]
+    assert products and all("HIGHEST" in line for line in products)

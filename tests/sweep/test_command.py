@@ -1,0 +1,161 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+import xarray as xr
+
+from jaxaperture import cli
+from jaxaperture.spec import load
+from jaxaperture.validation import InputError
+from tests.sweep.helpers import AXES, SPEC, files_of
+
+CASE = SPEC.partition("[sweep]")[0]
+
+
+@pytest.fixture
+def spec(tmp_path):
+    (tmp_path / "spec.toml").write_text(SPEC)
+    return tmp_path / "spec.toml"
+
+
+def sweep(spec, *options):
+    """The exit status, from this process so that compiled code is shared."""
+    arguments = ["sweep", str(spec), "--out", str(spec.parent / "out"), *options]
+    return cli.app(arguments, standalone_mode=False) or 0
+
+
+def launch(spec, out, *options, **variables):
+    command = [sys.executable, "-m", "jaxaperture", "sweep", spec, "--out", out, *options]
+    return subprocess.Popen(
+        command, env={**os.environ, **variables}, stdout=subprocess.PIPE, text=True
+    )
+
+
+def stored(out):
+    return xr.open_zarr(out / "results.zarr").load()
+
+
+def test_the_command_stores_ranks_reports_and_resumes(spec, results, capsys):
+    out = spec.parent / "out"
+    assert sweep(spec) == 0
+    xr.testing.assert_identical(stored(out), results)
+    summary, printed = json.loads((out / "summary.json").read_text()), capsys.readouterr().out
+    assert summary["ripple_db"] == results["ripple_db"].where(results["goal_met"]).min()
+    assert summary["ripple_db"] == results["ripple_db"].sel(summary["parameters"])
+    assert summary["sweep"]["invalid"] == (results["status"] == 2).sum() == 30
+    assert summary["spec"]["sweep"]["aperture.diameter"] == [12, 16, 20]
+    assert "Invalid designs: 30. In the first, taper.xi1 must not exceed xi2" in printed
+    assert f"{summary['ripple_db']:.2f}" in printed
+    assert (out / "report.html").read_text().count("<img") == 3
+    assert (out / "best.csv").read_text().startswith(",".join([*AXES, "ripple_db"]))
+
+    assert sweep(spec) == 0
+    assert "held 120 of 120" in capsys.readouterr().out
+    before = files_of(out)
+    spec.write_text(SPEC.replace("half_angle = 25", "half_angle = 26"))
+    with pytest.raises(InputError, match="another sweep"):
+        sweep(spec)
+    assert files_of(out) == before
+
+
+def test_a_goal_that_no_design_meets_gives_status_1(spec, results, capsys):
+    spec.write_text(SPEC.replace("-20", "-90"))
+    assert sweep(spec) == 1
+    assert "No design meets the goal" in capsys.readouterr().err
+    assert (spec.parent / "out/report.html").exists()
+
+
+def test_ranges_take_units_and_land_on_round_values(spec):
+    lines = [
+        'aperture.diameter = { start = "10 cm", stop = "10 m", count = 3, spacing = "log" }',
+        '"taper.xi1" = { start = 0.1, stop = 0.7, count = 7 }',
+    ]
+    spec.write_text("\n".join(['frequency = "29.9792458 GHz"', CASE, "[sweep]", *lines]))
+    values = load(str(spec)).sweep.values()
+    assert values["aperture.diameter"].tolist() == [10, 100, 1000]
+    assert values["taper.xi1"].tolist() == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+
+
+@pytest.mark.parametrize(
+    ("section", "words"),
+    [
+        ("", "needs a .sweep. section"),
+        ("[sweep]", "at least one key"),
+        ('[sweep]\n"taper.xi3" = [0.1]', "sweep.taper.xi3: .* did you mean"),
+        ('[sweep]\n"goal.bandwidth" = [0.1]', "aperture, target or taper"),
+        ("[sweep]\ngradient = true", 'did you mean "gradients"'),
+        ('[sweep]\n"taper.xi1" = 0.1', "must be a list of numbers"),
+        ('[sweep]\n"taper.xi1" = [0.1, nan]', "not a finite number"),
+        ('[sweep]\n"aperture.diameter" = ["1 m"]', "frequency"),
+        ('[sweep]\n"taper.xi1" = { start = 0.1, stop = 0.2 }', "xi1.count: is missing"),
+        ('[sweep]\n"taper.xi1" = { start = 0.1, stop = 0.2, count = 2.5 }', "whole number"),
+        ('[sweep]\n"taper.xi1" = { start = 0.1, stop = 0.2, step = 2 }', "not a known key"),
+        (
+            '[sweep]\n"taper.chi1" = { start = 0, stop = 1, count = 3, spacing = "log" }',
+            "reaches 0",
+        ),
+        ('[sweep]\n"taper.xi1" = { start = 0.1, stop = 0.2, count = 10_000_000_000 }', "limit"),
+        ('[sweep]\n"taper.xi1" = [0.1]\nrank_by = "mask"', "no mask"),
+        ('[sweep]\n"taper.xi1" = [0.1]\nchunk_size = 0', "sweep.chunk_size"),
+        ('[sweep]\n"taper.xi1" = [0.5, 0.6]', "no valid design.*must not exceed xi2"),
+    ],
+)
+def test_bad_sections_are_refused_and_leave_nothing(spec, section, words):
+    spec.write_text(CASE + section)
+    with pytest.raises(InputError, match=words):
+        sweep(spec)
+    assert not (spec.parent / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--processes 2", "together"),
+        ("--coordinator 127.0.0.1 --processes 2 --process-id 0", "--coordinator"),
+        ("--coordinator 127.0.0.1:9 --processes 2 --process-id 2", "--process-id"),
+    ],
+)
+def test_bad_cluster_options_are_refused(spec, options, words):
+    with pytest.raises(InputError, match=words):
+        sweep(spec, *options.split())
+
+
+@pytest.mark.slow
+def test_a_killed_command_resumes_with_the_same_values(spec, tmp_path):
+    spec.write_text(SPEC.replace("count = 5", "count = 80") + "chunk_size = 4")
+    with launch(spec, tmp_path / "killed") as process:
+        while process.poll() is None and not list(tmp_path.glob("killed/*.zarr/status/c/0/0/1")):
+            time.sleep(0.01)
+        process.kill()
+    assert set(stored(tmp_path / "killed")["status"].values.flat) >= {0, 1}
+    with launch(spec, tmp_path / "killed") as resumed, launch(spec, tmp_path / "whole") as whole:
+        assert "The store held" in resumed.communicate(timeout=200)[0]
+        assert whole.wait(200) == 0
+    xr.testing.assert_identical(stored(tmp_path / "killed"), stored(tmp_path / "whole"))
+
+
+@pytest.mark.slow
+def test_several_devices_give_what_one_does(spec, results, tmp_path):
+    with launch(spec, tmp_path / "out", JAX_NUM_CPU_DEVICES="3") as process:
+        assert process.wait(200) == 0
+    xr.testing.assert_identical(stored(tmp_path / "out"), results)
+
+
+@pytest.mark.slow
+def test_two_processes_give_what_one_does(spec, results, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        options = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", "2"]
+    processes = [launch(spec, tmp_path / "out", *options, "--process-id", k) for k in "01"]
+    try:
+        printed = [process.communicate(timeout=200)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    assert [process.returncode for process in processes] == [0, 0]
+    assert ["Report" in text for text in printed] == [True, False]
+    xr.testing.assert_identical(stored(tmp_path / "out"), results)

@@ -1,0 +1,63 @@
+import jax
+import numpy as np
+import pytest
+from scipy import special
+
+from jaxaperture.numerics.lobes import Question, Search, extremes
+from jaxaperture.numerics.logarithm import log_positive
+from jaxaperture.numerics.trapezoid import CrowdedRule, running_integral
+
+
+def test_the_logarithm_is_right_to_rounding():
+    random = np.random.default_rng(0)
+    x = np.concatenate([10 ** random.uniform(-300, 300, 999), 1 + random.normal(0, 1e-9, 99), [1]])
+    np.testing.assert_allclose(jax.jit(log_positive)(x), np.log(x), rtol=1e-15)
+    assert jax.grad(log_positive)(4.0) == 0.25
+
+
+@pytest.mark.parametrize("rule", [CrowdedRule(112, 8), CrowdedRule(208, 32)])
+def test_the_crowded_rule_integrates_waves_and_roots(rule):
+    x, weights = rule.nodes_and_weights()
+    assert weights @ np.cos(250 * x) == pytest.approx(np.sin(250) / 250, abs=2e-7)
+    assert weights @ (x * (1 - x)) ** 0.1 == pytest.approx(special.beta(1.1, 1.1), abs=1e-6)
+    np.testing.assert_allclose(rule.spacing_at(np.minimum(x, 1 - x)), weights, rtol=0.25)
+
+    running, total = running_integral((weights * (np.sqrt(x) + np.cos(20 * x)))[None])
+    np.testing.assert_allclose(running[0], x**1.5 / 1.5 + np.sin(20 * x) / 20, atol=2e-7)
+    assert total[0] == pytest.approx(1 / 1.5 + np.sin(20) / 20, abs=1e-7)
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize("stepped", [False, True])
+def test_extremes_are_bracketed_and_mostly_found(sense, stepped):
+    search, cells, (first, last) = Search(3, 32 if stepped else 8, 8), (0, 60), (3.3, 51.7)
+    random = np.random.default_rng(1)
+    rates = random.uniform(-np.pi / 2, np.pi / 2, (6, 200))
+    strengths = np.vstack([np.full((1, 200), 6), random.normal(size=(5, 200))])
+
+    def signal(x):
+        return np.sum(strengths * np.exp(1j * rates * x[:, None, None]), axis=1)
+
+    def weight(x):
+        return np.where((x > first) & (x < last), 1 + (x > 20), 0.0) if stepped else np.exp(x / 90)
+
+    samples = signal(np.arange(-search.reach, cells[1] + search.reach) + 0.5)
+    intervals = None if stepped else np.array([[first, last]])
+
+    @jax.jit
+    def find(signals, fine_weight):
+        question = Question.pose(search, sense, cells, intervals, fine_weight)
+        return extremes(search, signals, [question])[0]
+
+    found = find(np.stack([samples.real, samples.imag], 1), weight(search.fine_positions(*cells)))
+    # Callers evaluate the corners themselves.
+    corners = np.array([first + 1e-9, 20, 20 + 1e-9, last - 1e-9])
+    truth, at_corners = (
+        np.max(sense * weight(x)[:, None] * np.abs(signal(x)) ** 2, axis=0)
+        for x in (np.append(np.linspace(corners[0], corners[-1], 4000), corners), corners)
+    )
+    value, ceiling = (np.maximum(each, at_corners) for each in (found.value, found.ceiling))
+    slack = 5e-4 * np.abs(truth)
+    assert np.all(truth <= ceiling + slack)
+    assert np.all(truth >= value - (ceiling - value) - slack)
+    assert np.mean(ceiling - value < 4 * slack) > 0.6
