@@ -9,6 +9,7 @@ import jaxaperture as ja
 from benchmarks.fullwave import PLANES, shaped
 from jaxaperture import fullwave, optimize, spec
 from jaxaperture.reflectors import CosineFeed
+from jaxaperture.validation import InputError
 from tests.fullwave import references as series
 
 ANTENNAS = ("adc-flat-top", "adc-isoflux", "oadc-cosecant", "ade-flat-top", "oade-cosecant")
@@ -65,12 +66,23 @@ def optimised(name: str = "adc-flat-top") -> None:
     design = spec.load(name).design()
     target, stock = design.target, ja.synthesize(design.aperture, design.target, design.taper)
     goal = ja.Goal((0, 18), [(23, 90)], sidelobe_db=-40)
-    result = optimize.vary_field(stock, target, goal, monotone=True, smoothness=1.0)
-    for label, field in (("stock", stock), ("optimised", result.field)):
-        antenna = shaped(name, field)
-        solution = fullwave.solve_moments([antenna.sub, antenna.main], antenna.feed)
+    fields = {
+        "stock": stock,
+        "free": optimize.vary_field(stock, target, goal).field,
+        "smooth": optimize.vary_field(stock, target, goal, monotone=True, smoothness=1.0).field,
+    }
+    for label, field in fields.items():
         print(f"{label}, aperture method: {ja.score(field, target, goal)}")
-        print(f"{label}, moments: {fullwave.score(solution, target, goal)}", flush=True)
+        try:
+            antenna = shaped(name, field)
+        except InputError as error:
+            print(f"{label}: {error}")
+            continue
+        solution = fullwave.solve_moments([antenna.sub, antenna.main], antenna.feed)
+        print(f"{label}, moments: {fullwave.score(solution, target, goal)}")
+        off_axis = ja.Goal((3, 18), [(23, 90)])
+        ripples = ja.score(field, target, off_axis), fullwave.score(solution, target, off_axis)
+        print(f"{label}, ripple from 3°: {[round(float(one.ripple_db), 2) for one in ripples]}")
 
 
 def main() -> None:

@@ -132,7 +132,9 @@ def _analyse(run: Run, section: AnalysisSection, method: str) -> tuple[fullwave.
                     progress=report_fill,
                 )
             else:
-                sampling = fullwave.Sampling.fit(profiles, source, refinement=section.refinement)
+                sampling = fullwave.Sampling.fit(
+                    profiles, source, refinement=section.refinement, headroom=0
+                )
                 solution = fullwave.solve_physical_optics(
                     profiles, source, bounces=section.bounces, sampling=sampling
                 )

@@ -38,7 +38,7 @@ def solve_physical_optics(
     check_bounces(bounces)
     arrays, source = outlines.as_list(profiles), as_point_source(source)
     if sampling is None:
-        sampling = Sampling.fit(arrays, source)
+        sampling = Sampling.fit(arrays, source, headroom=0)
     if len(sampling.rings) != len(arrays):
         raise InputError("was fitted to a different number of profiles", "sampling")
     solution = _solve([one.astype(float_dtype()) for one in arrays], source, sampling, int(bounces))

@@ -15,12 +15,12 @@ from jaxaperture.fullwave.surfaces import Surface
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.numerics.tracing import any_traced, array_module
 from jaxaperture.reflectors.feeds import Feed
-from jaxaperture.validation import InputError, enforce
+from jaxaperture.validation import InputError, Rule, enforce
 
 # Reflectors must keep this far apart, in wavelengths.
 LEAST_GAP = 0.5
-# A sampling still serves reflectors that need this much more than those it was fitted to.
-HEADROOM = 1.1
+# `fit` and `serves` measure the same reflectors at different points, and differ by less than this.
+SLACK = 1.02
 MOST_RINGS = 20_000
 BYTES_PER_RING_PAIR = 200
 # A corner this near an end, such as the tip of a shaped subreflector, does not matter.
@@ -37,21 +37,30 @@ class Sampling:
 
     @classmethod
     def fit(
-        cls, profiles: Profiles, source: Feed | PointSource, *, refinement: float = 1.0
+        cls,
+        profiles: Profiles,
+        source: Feed | PointSource,
+        *,
+        refinement: float = 1.0,
+        headroom: float = 0.1,
     ) -> "Sampling":
-        """Sizes for these reflectors, and for any up to about a tenth larger."""
+        """Sizes for these reflectors, and for any that are larger by the fraction `headroom`.
+
+        `refinement` multiplies the sizes, to check that a result has converged.
+        """
         if any_traced(profiles, source):
             raise InputError(
                 "is needed under jit, grad or vmap; pass Sampling.fit(profiles, source), "
                 "made outside from a design of about the same size",
                 "sampling",
             )
-        enforce([outlines.refinement_rule(refinement)])
+        room = Rule("headroom", headroom, 0 <= headroom <= 3, "lie between 0 and 3")
+        enforce([outlines.refinement_rule(refinement), room])
         metal, source = outlines.checked(profiles), as_point_source(source)
         _refuse_unsuitable(metal)
 
         def rounded(needed: float) -> int:
-            return 8 * int(np.ceil(needed * HEADROOM * max(1.0, refinement) / 8))
+            return 8 * int(np.ceil(needed * SLACK * (1 + headroom) * max(1.0, refinement) / 8))
 
         rings = tuple(rounded(_rings_needed(outlines.steps(points).sum())) for points in metal)
         if sum(rings) > MOST_RINGS:
@@ -88,7 +97,7 @@ class Sampling:
             holds &= points[:, 0].min() > -1e-3
         if len(surfaces) == 2:
             gap, needed = _azimuth_needed(surfaces[0][0], surfaces[1][0])
-            holds &= (gap >= LEAST_GAP / HEADROOM) & (needed <= self.azimuth_nodes)
+            holds &= (gap >= 0.8 * LEAST_GAP) & (needed <= self.azimuth_nodes)
         return holds
 
 

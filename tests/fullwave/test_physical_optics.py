@@ -13,8 +13,8 @@ DUAL, FEED = cassegrain(40, 16, 8, 2.6), CosineFeed(30.0, -14.0)
 
 
 @pytest.fixture(scope="module")
-def dual():
-    return solve_physical_optics(DUAL, FEED)
+def dual(sampling):
+    return solve_physical_optics(DUAL, FEED, sampling=sampling)
 
 
 @pytest.fixture(scope="module")
@@ -46,9 +46,10 @@ def test_the_drawing_direction_and_crowded_points_do_not_matter(dual, sampling):
 
 
 @pytest.mark.slow
-def test_the_default_sampling_has_converged(dual):
+def test_the_default_sampling_has_converged():
+    default = solve_physical_optics(DUAL, FEED)
     fine = solve_physical_optics(DUAL, FEED, sampling=Sampling.fit(DUAL, FEED, refinement=2))
-    np.testing.assert_allclose(fine.far_field(THETA), dual.far_field(THETA), atol=1e-4)
+    np.testing.assert_allclose(fine.far_field(THETA), default.far_field(THETA), atol=1e-4)
 
 
 def gain_after(changes, sampling):
