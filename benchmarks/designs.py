@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 import jaxaperture as ja
+from jaxaperture.numerics.tracing import quick_compilation
 
 LIMITS = {"sidelobe_db": -40, "gain_margin_db": -1}
 
@@ -34,6 +35,7 @@ def seeded_designs(count: int, seed: int) -> Iterator[tuple[str, ja.Aperture, ja
             yield f"cosecant {start}° to {stop}°", band, ja.CosecantSquared(start, stop)
 
 
+@quick_compilation()  # as the command line does
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one small design, briefly")

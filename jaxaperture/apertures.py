@@ -80,11 +80,11 @@ class Aperture(Checked):
 
     def scaled(self, factor: Any) -> Self:
         """The same aperture at `factor` times the frequency."""
-        lengths = {name: getattr(self, name) * factor for name in self.lengths}
-        if any_traced(factor):
-            return dataclasses.replace(self, **lengths)
-        needed = min(self.max_size * float(factor), SIZE_LIMIT) if any_traced(self) else None
-        return dataclasses.replace(self, **lengths, max_size=needed)  # type: ignore[call-arg]
+        changes = {name: getattr(self, name) * factor for name in self.lengths}
+        if not any_traced(factor):
+            grown = min(self.max_size * float(factor), SIZE_LIMIT)
+            changes["max_size"] = grown if any_traced(self) else None
+        return dataclasses.replace(self, **changes)
 
 
 class CircularAperture(Aperture):

@@ -40,7 +40,7 @@ def zone_edges(axis_start: float, max_size: float) -> np.ndarray:
 def build_mesh(aperture: Aperture, breakpoints: Array, grading: Grading = EXACT) -> Panels:
     """Panels that straddle neither a zone's edge nor a breakpoint."""
     lower = jnp.asarray(aperture.lower_edge, float)
-    cuts = [zone_edges(aperture.axis_start, aperture.max_size)[1:-1], breakpoints]
+    cuts: list[Any] = [zone_edges(aperture.axis_start, aperture.max_size)[1:-1], breakpoints]
     first_width = last_width = 1 - lower
     if breakpoints.size <= _FEW_BREAKPOINTS:  # more are a spline's knots, and need no crowding
         ends = _partition(lower, breakpoints)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -111,7 +112,7 @@ def _cached_kernel(shape: type[Aperture], max_size: float, dtype: np.dtype) -> K
     return Kernel.build(shape, max_size, _sample_points(shape, max_size))
 
 
-def _on_the_sphere(theta_deg: Array | np.ndarray) -> Rule:
+def _on_the_sphere(theta_deg: Any) -> Rule:
     return Rule("theta_deg", theta_deg, abs(theta_deg) <= 180.001, "be from -180° to 180°")
 
 

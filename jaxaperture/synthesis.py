@@ -1,6 +1,6 @@
 """Stationary-phase synthesis: from aperture, target and taper to the aperture field."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -77,7 +77,7 @@ def _solve_adaptively(aperture: Aperture, target: Target, taper: Taper, mesh: Pa
     tolerance = max(1e-12, 10 * float(jnp.finfo(lower.dtype).eps))
 
     # ξ = lower + width·(3t² − 2t³) takes the square root out of the start of u.
-    def power_rate(t: Array) -> tuple[Array, Array]:
+    def power_rate(t: Any) -> tuple[Array, Array]:
         xi, stretch = lower + width * t**2 * (3 - 2 * t), 6 * width * t * (1 - t)
         return taper.power(xi, aperture) * aperture.weight(xi) * stretch, stretch
 
@@ -96,7 +96,7 @@ def _solve_adaptively(aperture: Aperture, target: Target, taper: Taper, mesh: Pa
     power_only = diffrax.ODETerm(lambda t, _, __: power_rate(t)[0] / scale)
     total = scale * solve(power_only, jnp.zeros(()), diffrax.SaveAt(t1=True))[0]
 
-    def rates(t: Array, state: Array, _: None) -> Array:
+    def rates(t: Any, state: Array, _: None) -> Array:
         power, stretch = power_rate(t)
         direction = target.ray_map(jnp.clip(state[0], 0, 1), aperture)
         return jnp.stack([power / total, direction * stretch])

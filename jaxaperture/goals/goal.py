@@ -151,7 +151,9 @@ class Goal(Checked):
         rules += [finite(name, limit) for name, limit in self.limits().items()]
         rules += [] if self.ripple_db is None else [positive("ripple_db", self.ripple_db)]
         for key, (first, last) in regions:
-            rising = (first >= 0) & (first <= last) & (last <= 180)
+            # Shapes are static, so a traced default region is left empty rather than left out.
+            has_width = first <= last if any_traced(first, last) else first < last
+            rising = (first >= 0) & has_width & (last <= 180)
             rules.append(Rule(key, None, rising, "run upward, within 0° to 180°"))
         for (key, one), (other_key, other) in itertools.combinations(regions, 2):
             apart = (one[1] <= other[0]) | (other[1] <= one[0])
@@ -225,10 +227,11 @@ def _default_regions(aperture: Aperture, target: Target) -> tuple[Any, list[Any]
         xp.where(start > 0, toward(first, last, _COVERAGE_INSET, 0.25), 0.0),
         toward(last, first, _COVERAGE_INSET, 0.25),
     )
-    regions = []
+    regions, end = [], aperture.last_angle
     if any_traced(start) or start > 0:
-        regions.append((0.0, toward(first, aperture.direction(0.0), _SIDELOBE_GUARD, 0.75)))
-    if any_traced(stop) or stop < aperture.last_angle:
-        end = aperture.direction(aperture.last_angle)
-        regions.append((toward(last, end, _SIDELOBE_GUARD, 0.75), aperture.last_angle))
+        below = toward(first, aperture.direction(0.0), _SIDELOBE_GUARD, 0.75)
+        regions.append((0.0, xp.where(start > 0, below, 0.0)))
+    if any_traced(stop) or stop < end:
+        above = toward(last, aperture.direction(end), _SIDELOBE_GUARD, 0.75)
+        regions.append((xp.where(stop < end, above, end), end))
     return coverage, regions

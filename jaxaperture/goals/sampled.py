@@ -1,7 +1,9 @@
 """Scores of a pattern that is known only at samples, such as a measurement."""
 
+from typing import Any
+
 import numpy as np
-from jaxtyping import ArrayLike
+from jaxtyping import Array, ArrayLike
 
 from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.numerics.tracing import compiled
@@ -25,9 +27,7 @@ def score_samples(
         raise InputError("must state its regions: pass goal.resolved(aperture, target)", "goal")
     enforce(goal.rules_on(target))
 
-    def within(
-        key: str, first: float, last: float, extra: ArrayLike = ()
-    ) -> tuple[np.ndarray, ...]:
+    def within(key: str, first: float, last: float, extra: Any = ()) -> tuple[np.ndarray, ...]:
         if first < theta[0] - 1e-6 or last > theta[-1] + 1e-6:
             problem = (
                 f"runs from {first:g}° to {last:g}°, but the pattern only from {theta[0]:g}° to "
@@ -63,5 +63,5 @@ def score_samples(
 
 
 @compiled
-def _ideal(target: Target, theta_deg: np.ndarray) -> tuple[ArrayLike, ArrayLike]:
-    return target.held_ideal_dbi(theta_deg), target.peak_ideal_dbi()  # type: ignore[arg-type]
+def _ideal(target: Target, theta_deg: Array) -> tuple[Array, Array]:
+    return target.held_ideal_dbi(theta_deg), target.peak_ideal_dbi()

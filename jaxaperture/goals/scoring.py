@@ -114,9 +114,13 @@ def _extrema(far: FarField, target: Target, goal: Goal) -> Scores:
         jnp.asarray(intervals, float),
         candidates=max(16, math.ceil(far.aperture.max_size / 2)),
     )
+    lobes = [
+        jnp.where(a < b, top, -jnp.inf)
+        for top, (a, b) in zip(highest[regions], intervals[regions], strict=True)
+    ]
     scores = Scores(
         ripple_db=highest[_ABOVE] + highest[_BELOW],
-        sidelobe_db=jnp.max(highest[regions], initial=-jnp.inf) - target.peak_ideal_dbi(),
+        sidelobe_db=jnp.max(jnp.array([-jnp.inf, *lobes])) - target.peak_ideal_dbi(),
         gain_margin_db=-highest[_BELOW],
         peak_directivity_dbi=highest[_PEAK],
         peak_theta_deg=where[_PEAK],

@@ -56,7 +56,7 @@ class Checkpoints(eqx.Module):
 
         in_sidelobes = jnp.zeros(theta_deg.shape, bool)
         for region in goal.sidelobe_regions:
-            in_sidelobes |= within(region)
+            in_sidelobes |= within(region) & (region[0] < region[1])
         known = jnp.nan_to_num(theta_deg, nan=-1.0)
         return cls(
             known,

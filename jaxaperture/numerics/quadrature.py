@@ -38,7 +38,7 @@ def _chebyshev_basis_jvp(
     count: int, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[Array, Array]:
     """T_n' = n·U_(n−1), which is far cheaper than reverse mode through the recurrence."""
-    (x,), degrees = primals, np.arange(count).reshape(-1, *(1,) * primals[0].ndim)
+    (x,), degrees = primals, jnp.arange(count).reshape(-1, *(1,) * primals[0].ndim)
     slopes = degrees * _recur(x, jnp.zeros_like(x), jnp.ones_like(x), count)
     return chebyshev_basis(x, count), slopes * tangents[0][None]
 

@@ -4,14 +4,13 @@ import contextlib
 import contextvars
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
 # XLA's older code generator takes half the time, and later releases no longer have it.
@@ -33,18 +32,18 @@ def floats_to_arrays(tree: Any) -> Any:
     return jax.tree.map(lambda x: np.asarray(x, dtype) if isinstance(x, float) else x, tree)
 
 
-def compiled(
-    function: Callable[Parameters, Returned], *, hot: bool = False
-) -> Callable[Parameters, Returned]:
+def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callable[..., Returned]:
     """Like `eqx.filter_jit`, but a new Python float does not cause a new compilation.
 
+    NumPy arrays and floats arrive as JAX arrays.
     A `hot` function runs for long, so `quick_compilation` leaves it optimised.
     """
     jitted = eqx.filter_jit(function)
-    hurried = eqx.filter_jit(function, compiler_options=_FASTER_COMPILER if hot else _UNOPTIMISED)
+    options: dict[str, Any] = {"compiler_options": _FASTER_COMPILER if hot else _UNOPTIMISED}
+    hurried = eqx.filter_jit(function, **options)
 
     @functools.wraps(function)
-    def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
+    def call(*args: Any, **kwargs: Any) -> Returned:
         chosen = hurried if _hurry.get() and not any_traced(args, kwargs) else jitted
         with quick_compilation(False):  # only the outermost jit may take compiler options
             return chosen(*floats_to_arrays(args), **floats_to_arrays(kwargs))

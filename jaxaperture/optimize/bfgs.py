@@ -24,7 +24,7 @@ _LONGEST_STEP = 1.0
 
 class BfgsState(NamedTuple):
     point: Array
-    value: Array
+    value: Any
     """Infinite at the start of a new loss, which keeps only the curvature learnt so far."""
     gradient: Array
     inverse_hessian: Array

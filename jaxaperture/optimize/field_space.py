@@ -14,7 +14,7 @@ from jaxaperture.fields import ApertureField, collocate
 from jaxaperture.mesh import EXACT, SEARCH, Grading, build_mesh
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.numerics.quadrature import Panels
-from jaxaperture.numerics.tracing import compiled, floats_to_arrays
+from jaxaperture.numerics.tracing import compiled
 from jaxaperture.optimize.spaces import Space
 from jaxaperture.targets import Target
 
@@ -41,16 +41,16 @@ class FieldSpace(Space):
 
     aperture: Aperture
     target: Target
-    breakpoints: Array
-    centres: Float[Array, " splines"]
+    breakpoints: Float[np.ndarray, " breakpoints"]
+    centres: Float[np.ndarray, " splines"]
     exact: _SplineMesh
     rough: _SplineMesh
-    start_tilt: Float[Array, " splines"]
+    start_tilt: Float[np.ndarray, " splines"]
     """The starting u, before the tanh that bounds it."""
-    start_root: Float[Array, " splines"] | None
+    start_root: Float[np.ndarray, " splines"] | None
     """The square root of the starting amplitude; None where the amplitude is fixed."""
-    tilt_per_radian: Float[Array, " splines"]
-    smoothness: Array
+    tilt_per_radian: Float[np.ndarray, " splines"]
+    smoothness: float
     trend: int = eqx.field(static=True)
     """1 or −1 to keep u rising or falling, and 0 to leave it free."""
     batch = 1
@@ -82,8 +82,10 @@ class FieldSpace(Space):
         centres = np.convolve(knots[1:-1], np.ones(3) / 3, mode="valid")
         order = min(SEARCH.order, math.ceil(math.pi * span / (count - 3)) + 5)
         rough = Grading(order, (), () if vary_amplitude else SEARCH.at_edges)
-        meshes, amplitude, direction = _sample(field, aperture, breakpoints, rough, centres)
-        amplitude, direction = np.asarray(amplitude), np.asarray(direction).clip(-0.99, 0.99)
+        (exact, coarse), amplitude, direction = jax.device_get(
+            _sample(field, aperture, breakpoints, rough, centres)
+        )
+        direction = direction.clip(-0.99, 0.99)
 
         def with_basis(panels: Panels, nodes: Array, start_amplitude: Array) -> _SplineMesh:
             basis = BSpline(knots, np.eye(count), 3)(np.clip(nodes, lower, 1))
@@ -94,11 +96,12 @@ class FieldSpace(Space):
             target,
             breakpoints,
             centres,
-            *(with_basis(*mesh) for mesh in meshes),
+            with_basis(*exact),
+            with_basis(*coarse),
             start_tilt=_tilt(direction),
             start_root=_root(amplitude) if vary_amplitude else None,
             tilt_per_radian=1 / (math.pi * size * (inner[1] - inner[0]) * (1.05 - direction**2)),
-            smoothness=floats_to_arrays(float(smoothness)),
+            smoothness=float(smoothness),
             trend=(1 if direction[-1] >= direction[0] else -1) if monotone else 0,
         )
 
@@ -151,7 +154,7 @@ class FieldSpace(Space):
         amplitude = mesh.start_amplitude if amplitudes is None else matmul(mesh.basis, amplitudes)
         direction = matmul(mesh.basis, directions)
         nodes = collocate(self.aperture, mesh.panels, amplitude, lambda _: direction)
-        return ApertureField(self.aperture, self.breakpoints, mesh.panels, nodes)
+        return ApertureField(self.aperture, jnp.asarray(self.breakpoints), mesh.panels, nodes)
 
 
 def _tilt(direction: np.ndarray) -> np.ndarray:
@@ -166,7 +169,7 @@ def _root(amplitude: np.ndarray) -> np.ndarray:
 @compiled
 def _bump(space: FieldSpace, inner: Array, outer: Array) -> tuple[Array, Array]:
     """The amplitude and u of the stationary-phase design whose taper rises and falls once."""
-    xi = space.centres
+    xi = jnp.asarray(space.centres)
     amplitude = jnp.abs(xi - xi[0]) ** inner * jnp.abs(xi[-1] - xi) ** outer
     power = amplitude**2 * space.aperture.weight(xi)
     enclosed = (jnp.cumsum(power) - power / 2) / jnp.sum(power)

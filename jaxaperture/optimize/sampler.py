@@ -29,11 +29,11 @@ _LEAST_ACROSS_COVERAGE = 24
 
 class Sampler(eqx.Module):
     kernel: Kernel
-    sizes: Float[Array, " frequencies"]
-    columns: Array
+    sizes: Float[Array | np.ndarray, " frequencies"]
+    columns: Array | np.ndarray
     """For each frequency and checkpoint, the kernel's column that holds it."""
-    element_power: Float[Array, "frequencies checkpoints"]
-    power_weights: Float[Array, "frequencies grid"]
+    element_power: Float[Array | np.ndarray, "frequencies checkpoints"]
+    power_weights: Float[Array | np.ndarray, "frequencies grid"]
     checkpoints: Checkpoints
 
     @classmethod
@@ -57,8 +57,9 @@ class Sampler(eqx.Module):
         columns = grid.size + np.arange(extra_v.size).reshape(extra_v.shape)
 
         sphere, weights = sphere_rule(aperture)
-        checkpoints, element, on_sphere = _tabulate(aperture, target, goal, ratios, theta, sphere)
-        on_sphere = np.asarray(on_sphere)
+        checkpoints, element, on_sphere = jax.device_get(
+            _tabulate(aperture, target, goal, ratios, theta, sphere)
+        )
         power_weights, ceilings = np.zeros(directions.shape), np.zeros(theta.shape)
         for row, each in enumerate(sizes):
             position = (each * aperture.direction(sphere) - grid[0]) * _PER_LOBE
@@ -66,13 +67,13 @@ class Sampler(eqx.Module):
             np.add.at(power_weights[row], indices, taps * (weights * on_sphere[row])[:, None] / 2)
             np.maximum.at(ceilings[row], np.round(position).astype(int), on_sphere[row])
         # Toward the axis one step in u spans many degrees, and whole lobes of the element factor.
-        steep = (np.abs(aperture.direction(theta)) > 0.9) & np.asarray(checkpoints.in_sidelobes)
+        steep = (np.abs(aperture.direction(theta)) > 0.9) & checkpoints.in_sidelobes
         element = np.where(steep, np.maximum(element, ceilings), element)
         kernel = Kernel.build(type(aperture), aperture.max_size, np.append(grid, extra_v))
-        return cls(kernel, *jax.device_put((sizes, columns, element, power_weights)), checkpoints)
+        return jax.device_put(cls(kernel, sizes, columns, element, power_weights, checkpoints))
 
     def soft_scores(self, field: ApertureField, sharpness: Array) -> Scores:
-        intensity = squared_magnitude(self.kernel.apply(field, self.sizes))
+        intensity = squared_magnitude(self.kernel.apply(field, jnp.asarray(self.sizes)))
         on_grid = intensity[:, : self.power_weights.shape[1]]
         power = jnp.sum(self.power_weights * on_grid, axis=1, keepdims=True)
         intensity = jnp.hstack([on_grid, jnp.take_along_axis(intensity, self.columns, axis=1)])
@@ -85,7 +86,9 @@ def _extra_angles(aperture: Aperture, goal: Goal) -> np.ndarray:
     corners = np.asarray(corner_angles(goal))
     lobes = float(aperture.size) * np.ptp(aperture.direction(np.array(goal.coverage)))
     if _PER_LOBE * lobes < _LEAST_ACROSS_COVERAGE:
-        corners = np.append(corners, np.linspace(*goal.coverage, _LEAST_ACROSS_COVERAGE // 2))
+        corners = np.append(
+            corners, np.linspace(goal.coverage[0], goal.coverage[1], _LEAST_ACROSS_COVERAGE // 2)
+        )
     # Behind a circular aperture the grid names no angle, so the back lobe needs its own.
     behind = corners.max() - aperture.last_angle
     count = math.ceil(_PER_LOBE * aperture.max_span * math.radians(max(behind, 0)))
@@ -101,5 +104,5 @@ def _tabulate(
     element = jax.vmap(lambda ratio, row: aperture.scaled(ratio).element_factor(row))(
         ratios, angles
     )
-    at_checkpoints, on_sphere = jnp.hsplit(squared_magnitude(element), [theta.shape[1]])
-    return checkpoints, at_checkpoints, on_sphere
+    power = squared_magnitude(element)
+    return checkpoints, power[:, : theta.shape[1]], power[:, theta.shape[1] :]

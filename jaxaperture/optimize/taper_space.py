@@ -26,7 +26,7 @@ class TaperSpace(Space):
     aperture: Aperture
     target: Target
     start: Taper
-    bounds: dict[str, Array]
+    bounds: dict[str, np.ndarray]
     logarithmic: tuple[str, ...] = eqx.field(static=True)
     batch = 8
     scouting = (16.0, 128.0)  # any softer, and the narrow spike at boresight goes unseen

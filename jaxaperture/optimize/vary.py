@@ -21,7 +21,7 @@ from jaxaperture.validation import InputError, Rule, enforce, require_type, whol
 
 _TAPER_STARTS, _TAPER_STEPS = 64, 400
 _FIELD_STARTS, _FIELD_STEPS = 3, 3200
-_GAIN_GUARD_DB = -1.0
+_GAIN_GUARD_DB = (-3.0, -1.0)
 
 
 def vary_taper(
@@ -76,8 +76,9 @@ def vary_field(
     `monotone` keeps rays from crossing. Starts after the first are stationary-phase designs of
     seeded smooth tapers; `starts=1` stays near `field`. The other options are `vary_taper`'s.
     """
-    shape = {"basis_size": basis_size, "smoothness": smoothness, "monotone": monotone}
-    search = _field_search(field, target, [goal], minimize, vary_amplitude=True, **shape)
+    search = _field_search(
+        field, target, [goal], minimize, "field", basis_size, smoothness, monotone
+    )
     search = dataclasses.replace(search, optimizer=optimizer, loss=loss)
     return _run(search, starts, steps, seed, progress)[0]
 
@@ -99,8 +100,9 @@ def vary_phase(
     progress: Progress | None = None,
 ) -> Result:
     """Like `vary_field`, but the amplitude stays as it is."""
-    shape = {"basis_size": basis_size, "smoothness": smoothness, "monotone": monotone}
-    search = _field_search(field, target, [goal], minimize, vary_amplitude=False, **shape)
+    search = _field_search(
+        field, target, [goal], minimize, "phase", basis_size, smoothness, monotone
+    )
     search = dataclasses.replace(search, optimizer=optimizer, loss=loss)
     return _run(search, starts, steps, seed, progress)[0]
 
@@ -131,7 +133,7 @@ def trade_off(
         field = (
             start if isinstance(start, ApertureField) else synthesize(start[0], target, start[1])
         )
-        search = _field_search(field, target, goals, "ripple", vary == "field", **options)
+        search = _field_search(field, target, goals, "ripple", vary, **options)
         return _run(search, starts or _FIELD_STARTS, steps or _FIELD_STEPS, seed, progress)
     if vary != "taper" or isinstance(start, ApertureField):
         raise InputError('must be "phase", "field" or, with an (aperture, taper), "taper"', "vary")
@@ -160,7 +162,7 @@ def _field_search(
     target: Target,
     goals: Sequence[Goal | None],
     minimize: Objective,
-    vary_amplitude: bool,
+    vary: str,
     basis_size: int | None = None,
     smoothness: float = 0.0,
     monotone: bool = False,
@@ -173,13 +175,13 @@ def _field_search(
         field,
         _for_band(field.aperture, resolved[0]),
         target,
-        vary_amplitude=vary_amplitude,
+        vary_amplitude=vary == "field",
         basis_size=basis_size,
         smoothness=smoothness,
         monotone=monotone,
     )
     # With no limit on gain, a free field would flatten its beam by throwing the power away.
-    gain = min(float(score(field, target, resolved[0]).gain_margin_db), _GAIN_GUARD_DB)
+    gain = np.clip(float(score(field, target, resolved[0]).gain_margin_db), *_GAIN_GUARD_DB)
     guards = {} if minimize == "mask" else {"gain_margin_db": gain}
     return Search(space, field, None, target, resolved, minimize, guards)
 

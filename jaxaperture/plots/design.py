@@ -51,8 +51,10 @@ def plot_pattern(
     named = (
         patterns if isinstance(patterns, Mapping) else {"Final" if before else "Pattern": patterns}
     )
-    curves = [(style.literal(label), _samples(curve), None) for label, curve in named.items()]
-    curves = [("Start", _samples(before), style.BEFORE), *curves] if before else curves
+    curves: list[tuple[str, Any, str | None]] = (
+        [("Start", _samples(before), style.BEFORE)] if before else []
+    )
+    curves += [(style.literal(label), _samples(curve), None) for label, curve in named.items()]
     goal = Goal() if goal is None else goal
     start, stop = map(float, target.beam())
     first, last = (start, stop) if goal.coverage is None else map(float, goal.coverage)
@@ -62,7 +64,7 @@ def plot_pattern(
     figure, (whole, error) = style.new_figure(1, 2, height=4.4, width_ratios=(3, 2))
     whole.axvspan(first, last, color=style.COVERAGE, zorder=0)
     for index, (label, (theta, dbi), colour) in enumerate(curves):
-        look = {"color": colour, "linewidth": 0.9 if colour or index > 1 else 1.2}
+        look: dict[str, Any] = {"color": colour, "linewidth": 0.9 if colour or index > 1 else 1.2}
         whole.plot(theta, dbi, label=label, **look)
         covered = (theta >= first) & (theta <= last)
         error.plot(theta[covered], dbi[covered] - np.interp(theta[covered], beam, ideal), **look)

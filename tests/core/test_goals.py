@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxaperture as ja
+from jaxaperture.numerics.tracing import compiled
 from tests import independent
 from tests.cases import CASES, RAY_MAPS, SMALL, independent_scores
 
@@ -100,6 +101,12 @@ def test_default_regions_stand_two_and_four_beamwidths_from_the_edges():
     np.testing.assert_allclose(offsets * 50, [-2, 2, 4, -4])
     goal = ja.Goal().resolved(*CASES["flat_top"][:2])
     assert goal.coverage[0] == 0 and [region[1] for region in goal.sidelobe_regions] == [90]
+
+
+def test_default_regions_are_the_same_when_the_beam_is_traced():
+    field, table = SMALL.stock_field(), ja.TableTarget([0, 25], [0, 0])
+    traced = compiled(ja.score)(field, table)
+    assert traced.as_dict() == pytest.approx(ja.score(field, table).as_dict(), abs=1e-4)
 
 
 def test_missed_limits_are_named_with_their_amounts():
