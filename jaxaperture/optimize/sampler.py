@@ -23,7 +23,9 @@ from jaxaperture.numerics.tracing import compiled
 from jaxaperture.radiation import sphere_rule, squared_magnitude
 from jaxaperture.targets import Target
 
-_PER_LOBE = 4
+_FEWEST_PER_LOBE, _MOST_PER_LOBE = 4, 12
+_CHEAP_GRID = 480
+"""Samples that cost little, which a small aperture spends on seeing its lobes more finely."""
 _LEAST_ACROSS_COVERAGE = 24
 
 
@@ -42,14 +44,16 @@ class Sampler(eqx.Module):
         size = float(aperture.size)
         ratios = goal.frequency_ratios(size, OPTIMISED_PER_CYCLE)
         sizes = size * ratios
-        last = math.ceil(sizes[-1] * _PER_LOBE)
+        affordable = int(_CHEAP_GRID / (size * (1 - aperture.axis_start)))
+        per_lobe = min(max(affordable, _FEWEST_PER_LOBE), _MOST_PER_LOBE)
+        last = math.ceil(sizes[-1] * per_lobe)
         margin = bandlimited.MARGIN + 1
-        grid = np.arange(aperture.axis_start * last - margin, last + margin + 1) / _PER_LOBE
+        grid = np.arange(aperture.axis_start * last - margin, last + margin + 1) / per_lobe
 
         directions = grid[None] / sizes[:, None]
         # A sample just past the end of the visible range stands in for that end.
         visible = (directions >= 0) | (aperture.axis_start < 0)
-        visible &= np.abs(grid[None]) <= sizes[:, None] + 0.5 / _PER_LOBE
+        visible &= np.abs(grid[None]) <= sizes[:, None] + 0.5 / per_lobe
         on_grid = np.where(visible, aperture.angle_deg(np.clip(directions, -1, 1)), np.nan)
         extra = _extra_angles(aperture, goal)
         theta = np.hstack([on_grid, np.tile(extra, (sizes.size, 1))])
@@ -62,7 +66,7 @@ class Sampler(eqx.Module):
         )
         power_weights, ceilings = np.zeros(directions.shape), np.zeros(theta.shape)
         for row, each in enumerate(sizes):
-            position = (each * aperture.direction(sphere) - grid[0]) * _PER_LOBE
+            position = (each * aperture.direction(sphere) - grid[0]) * per_lobe
             indices, taps = bandlimited.stencil(position)
             np.add.at(power_weights[row], indices, taps * (weights * on_sphere[row])[:, None] / 2)
             np.maximum.at(ceilings[row], np.round(position).astype(int), on_sphere[row])
@@ -85,13 +89,13 @@ def _extra_angles(aperture: Aperture, goal: Goal) -> np.ndarray:
     """The angles that an even grid in u serves badly."""
     corners = np.asarray(corner_angles(goal))
     lobes = float(aperture.size) * np.ptp(aperture.direction(np.array(goal.coverage)))
-    if _PER_LOBE * lobes < _LEAST_ACROSS_COVERAGE:
+    if _FEWEST_PER_LOBE * lobes < _LEAST_ACROSS_COVERAGE:
         corners = np.append(
             corners, np.linspace(goal.coverage[0], goal.coverage[1], _LEAST_ACROSS_COVERAGE // 2)
         )
     # Behind a circular aperture the grid names no angle, so the back lobe needs its own.
     behind = corners.max() - aperture.last_angle
-    count = math.ceil(_PER_LOBE * aperture.max_span * math.radians(max(behind, 0)))
+    count = math.ceil(_FEWEST_PER_LOBE * aperture.max_span * math.radians(max(behind, 0)))
     return np.unique(np.append(corners, np.linspace(corners.max(), aperture.last_angle, count)))
 
 

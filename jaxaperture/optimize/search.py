@@ -58,10 +58,10 @@ class Result:
 
 
 class _Candidate(NamedTuple):
-    rank: tuple[float, float]
     field: ApertureField
     point: np.ndarray | None
     scores: Scores
+    objective: float
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,16 +86,19 @@ class Search:
         scouting = [(p, _chunks(_SCOUTING_SHARE * steps)) for p in self.space.scouting]
         refining = [(max(p, scouting[-1][0]), _chunks(share * steps)) for p, share in _REFINING]
         tick = _ticker(progress, sum(chunks for _, chunks in rounds * scouting + refining))
-        start_scores = self._judge(self.goals[0], self.start_field).scores
-        best = [self._judge(goal, self.start_field, scores=start_scores) for goal in self.goals]
+        start = self._candidate(self.start_field, None)
+        best = [start] * count
 
         scouts, history = self._scout(problem, rounds, width, scouting, seed, tick)
         kept = _leaders(scouts, count, width)
         runs, sharpness, stages = _rows(scouts, kept), scouting[-1][0], []
         for stage in [*refining, None]:
-            found = self._judge_all(runs.best_point)
-            rivals = ([best[goal], *found[goal::count]] for goal in range(count))
-            best = [min(each, key=lambda candidate: candidate.rank) for each in rivals]
+            found = [self._candidate(self.space.field(point), point) for point in runs.best_point]
+            # A design found for one goal may be the best for another.
+            best = [
+                min([leader, *found], key=lambda each: self._rank(goal, each))
+                for goal, leader in zip(self.goals, best, strict=True)
+            ]
             stages.append((len(history), best))
             if stage is not None:
                 aims = _corrected(self._limits(width), found, runs.best_soft, sharpness / stage[0])
@@ -109,7 +112,7 @@ class Search:
                 winner.field,
                 self.start_taper if winner.point is None else self.space.taper(winner.point),
                 winner.scores,
-                start_scores,
+                start.scores,
                 goal,
                 history[:, index::count],
                 tuple((step, leaders[index].scores) for step, leaders in stages),
@@ -166,30 +169,18 @@ class Search:
         names = [] if self.loss else [n for n in stated[0] if n != OBJECTIVES[self.minimize]]
         return {name: badness(name, np.array([each[name] for each in stated])) for name in names}
 
-    def _judge_all(self, points: np.ndarray) -> list[_Candidate]:
-        return [
-            self._judge(self.goals[index % len(self.goals)], self.space.field(point), point)
-            for index, point in enumerate(points)
-        ]
-
-    def _judge(
-        self,
-        goal: Goal,
-        field: ApertureField,
-        point: np.ndarray | None = None,
-        scores: Scores | None = None,
-    ) -> _Candidate:
-        """Rank by how far the constraints are missed, and then by the objective."""
-        scores = scores or jax.device_get(score(field, self.target, goal))
+    def _candidate(self, field: ApertureField, point: np.ndarray | None) -> _Candidate:
+        scores = jax.device_get(score(field, self.target, self.goals[0]))
         objective = OBJECTIVES[self.minimize]
-        if self.loss is not None:
-            rank = (0.0, float(self.loss(field)))
-        else:
-            missed = sum(by for name, by in goal.missed(scores).items() if name != objective)
-            rank = (missed, float(badness(objective, getattr(scores, objective))))
-        return _Candidate(
-            (math.inf, math.inf) if np.isnan(rank).any() else rank, field, point, scores
-        )
+        value = self.loss(field) if self.loss else badness(objective, getattr(scores, objective))
+        return _Candidate(field, point, scores, float(value))
+
+    def _rank(self, goal: Goal, candidate: _Candidate) -> tuple[float, float]:
+        """How far the constraints are missed, and then the objective."""
+        missed = {} if self.loss else goal.missed(candidate.scores)
+        missed.pop(OBJECTIVES[self.minimize], None)
+        rank = sum(missed.values()), candidate.objective
+        return (math.inf, math.inf) if np.isnan(rank).any() else rank
 
 
 def _advance(
