@@ -16,7 +16,7 @@ from jaxaperture.reflectors.illumination import (
 )
 from jaxaperture.reflectors.profile import Profile, Vectors, first_crossing
 from jaxaperture.reflectors.shaping import Antenna, Status, explain
-from jaxaperture.reflectors.tracing import Trace, trace
+from jaxaperture.reflectors.tracing import trace
 from jaxaperture.validation import InputError
 
 # Geometrical optics gives a vanishing radius of curvature at any null of the taper or the feed,
@@ -77,7 +77,7 @@ def inspect(antenna: Antenna) -> Inspection:
     sub, main = np.asarray(antenna.sub), np.asarray(antenna.main)
     feed, edge_angle = antenna.feed, float(antenna.geometry.edge_angle)
     blocked = blockage(antenna, mouth_radius(feed))
-    path_error, power_error = traced_errors(antenna, trace(feed, sub, main, rays=len(sub)))
+    path_error, power_error = traced_errors(antenna)
     figures = Inspection(
         spillover=float(1 - power_inside(feed, edge_angle)),
         blocked_power=blocked.sub + blocked.main,
@@ -123,8 +123,9 @@ def _share_travelled(start: Vectors, end: Vectors, profile: Vectors) -> np.ndarr
     return np.min(reach, axis=0) / length
 
 
-def traced_errors(antenna: Antenna, rays: Trace) -> tuple[float, float]:
+def traced_errors(antenna: Antenna) -> tuple[float, float]:
     """How far traced rays are from the aperture field in path and in cumulative power."""
+    rays = trace(antenna.feed, antenna.sub, antenna.main, rays=len(antenna.sub))
     field, geometry = antenna.field, antenna.geometry
     aperture, height = field.aperture, float(geometry.feed_height)
     lower, half = float(aperture.lower_edge), float(aperture.size) / 2
@@ -149,8 +150,11 @@ def traced_errors(antenna: Antenna, rays: Trace) -> tuple[float, float]:
     inside = np.clip(np.nan_to_num(xi), lower, 1)
     overshoot = (xi - inside) * half * np.asarray(field.direction(inside))
     path_gap = rays.path + onward - np.asarray(field.delay(inside)) - overshoot
-    lost = np.gradient(rays.power)[~arrived].sum()
-    power_gap = max(np.abs(rays.power - wanted_power)[arrived].max(), lost)
+    # Summed in the order in which the rays land, which a sharp corner can change.
+    carried = np.gradient(rays.power)
+    order = np.argsort(np.sign(last_xi - first_xi) * xi)[: arrived.sum()]
+    landed = np.cumsum(carried[order]) - carried[order] / 2
+    power_gap = max(np.abs(landed - wanted_power[order]).max(), carried[~arrived].sum())
     return float(np.ptp(path_gap[arrived])), float(power_gap)
 
 

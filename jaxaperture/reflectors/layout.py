@@ -9,7 +9,7 @@ import numpy as np
 from jaxaperture.fields import ApertureField
 from jaxaperture.numerics.tracing import any_traced
 from jaxaperture.reflectors.balance import Balance
-from jaxaperture.reflectors.checks import SMOOTH_IT, blockage, reversals
+from jaxaperture.reflectors.checks import SMOOTH_IT, blockage, reversals, traced_errors
 from jaxaperture.reflectors.feeds import CoaxialFeed, CosineFeed, Feed
 from jaxaperture.reflectors.geometry import (
     Geometry,
@@ -168,6 +168,8 @@ def _search(fields: list[ApertureField], feed: Feed, choices: Choices, balance: 
             break
         antenna = try_shape(field, feed, geometry, balance=balance)
         cost += _faults(antenna, feed_radius)
+        if cost < least and antenna.fold_error > 1e-5:  # tracing is the slow part
+            cost += sum(np.square(np.divide(traced_errors(antenna), 0.003)))
         if best is None or cost < least:
             best, least = antenna, cost
     assert best is not None
@@ -185,7 +187,7 @@ def _faults(antenna: Antenna, feed_radius: float) -> float:
     hole = np.asarray(antenna.main)[:, 0].min()
     cramped = antenna.geometry.omnidirectional and hole < 1.5 * feed_radius
     stopped = blocked.sub + blocked.main + blocked.feed / 4
-    return stopped / 0.01 + (float(antenna.fold_error) / 0.001) ** 2 + 5 * cramped
+    return stopped / 0.01 + float(antenna.fold_error) / 0.001 + 5 * cramped
 
 
 def _workable(antenna: Antenna) -> bool:

@@ -34,11 +34,13 @@ class Profile:
     def length(self) -> float:
         return float(self.knots[-1])
 
-    def __call__(self, along: ArrayLike) -> Vectors:
-        return self._spline(along)
+    def __call__(self, along: np.ndarray) -> Vectors:
+        """Points of the curve, which runs straight on past its ends."""
+        inside = np.clip(along, 0, self.length)
+        return self._spline(inside) + (along - inside)[..., None] * self.tangent(inside)
 
-    def tangent(self, along: ArrayLike) -> Vectors:
-        velocity = self._spline(along, 1)
+    def tangent(self, along: np.ndarray) -> Vectors:
+        velocity = self._spline(np.clip(along, 0, self.length), 1)
         return velocity / np.linalg.norm(velocity, axis=-1, keepdims=True)
 
     def smallest_radius(self, span: float) -> float:

@@ -181,7 +181,7 @@ def _profiles(
         jnp.all(inverse_length > 0)
         & jnp.all(jnp.isfinite(main))
         & (normal[0, 1] > 0)  # lit from above
-        & (jnp.abs(distance[::step][-1] / edge_distance - 1) < jnp.sqrt(jnp.finfo(float).eps))
+        & (jnp.abs(distance[::step][-1] / edge_distance - 1) < jnp.finfo(main.dtype).eps ** 0.5)
     )
     faults = {
         Status.NO_SOLUTION: ~solved,
@@ -196,7 +196,7 @@ def _profiles(
 
 def _slack(main: Points) -> Array:
     """A length that rounding alone can account for."""
-    return jnp.max(jnp.abs(main)) * jnp.maximum(1e-9, 100 * jnp.finfo(main.dtype).eps)
+    return jnp.max(jnp.abs(main)) * jnp.maximum(1e-9, 1000 * jnp.finfo(main.dtype).eps)
 
 
 def _unfold(main: Points, normal: Points) -> tuple[Points, Array, Bool[Array, ""]]:

@@ -95,6 +95,14 @@ def test_beams_above_and_below_the_horizon_are_workable(cylindrical, kind, beam)
     assert figures.power_error < 0.005
 
 
+def test_a_lit_edge_in_the_feeds_null_keeps_its_power(cylindrical):
+    taper = ja.tapers.GA3(-0.5, 0.5, chi1=1, chi2=1)
+    field = ja.synthesize(cylindrical.aperture, ja.CosecantSquared(112, 150), taper)
+    figures = reflectors.inspect(reflectors.design(field, "OADC"))
+    assert figures.path_error < 0.005
+    assert figures.power_error < 0.005
+
+
 def test_both_ray_orders_can_be_asked_for(cylindrical):
     taper = ja.tapers.GA3.stock(cylindrical.aperture)
     field = ja.synthesize(cylindrical.aperture, ja.CosecantSquared(93, 99), taper)

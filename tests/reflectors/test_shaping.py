@@ -160,11 +160,14 @@ def test_a_batch_reports_failure_by_status_and_lowers_for_cuda(circular):
 
 @SLOW
 def test_single_precision_is_good_to_a_hundredth_of_a_wavelength(antennas):
-    double = antennas("ADC")
+    double = antennas("OADE")
     with jax.enable_x64(False):
-        field = ja.synthesize(ja.CircularAperture(200, 0.1), ja.FlatTop(20), ja.tapers.GA6())
-        single = reflectors.design(field, "ADC")
+        aperture, target = ja.CylindricalAperture(30, 40), ja.CosecantSquared(92, 135)
+        taper = ja.tapers.GA3(-0.5, 0.5, 9, 9, 3, 3, 0, 0.87)
+        field = ja.synthesize(aperture, target, taper).mirrored()
+        single = reflectors.shape(field, double.feed, double.geometry)
         assert single.main.dtype == np.float32
         assert reflectors.inspect(single).path_error < 0.005
-    rho, z = np.asarray(double.main).T
-    assert_allclose(np.asarray(single.main)[:, 1], np.interp(single.main[:, 0], rho, z), atol=0.01)
+    for shaped, exact in ((single.sub, double.sub), (single.main, double.main)):
+        rho, z = np.asarray(exact)[np.argsort(exact[:, 0])].T
+        assert_allclose(np.asarray(shaped)[:, 1], np.interp(shaped[:, 0], rho, z), atol=0.01)
