@@ -75,9 +75,9 @@ def optimised(name: str = "adc-flat-top") -> None:
         print(f"{label}, aperture method: {ja.score(field, target, goal)}")
         try:
             antenna = shaped(name, field)
-        except InputError as error:
-            print(f"{label}: {error}")
-            continue
+        except InputError:
+            antenna = ja.reflectors.design(field, "ADC")
+            print(f"{label} needs another layout: {antenna.geometry}")
         solution = fullwave.solve_moments([antenna.sub, antenna.main], antenna.feed)
         print(f"{label}, moments: {fullwave.score(solution, target, goal)}")
         off_axis = ja.Goal((3, 18), [(23, 90)])
