@@ -33,6 +33,7 @@ class Aperture(Checked):
     last_angle: ClassVar[float]
     """The greatest θ in degrees at which it can form a beam."""
     lengths: ClassVar[tuple[str, ...]]
+    scalar_parameters = True
 
     @property
     @abc.abstractmethod

@@ -15,7 +15,7 @@ from jaxaperture.numerics.quadrature import Panels
 from jaxaperture.numerics.splines import cubic_spline
 from jaxaperture.numerics.tracing import compiled
 from jaxaperture.tapers import Table
-from jaxaperture.validation import InputError, all_hold, as_real, enforce, table_rules
+from jaxaperture.validation import InputError, Rule, all_hold, as_real, enforce, table_rules
 
 _LEAST_ROWS = 1200
 _ROWS_PER_WAVELENGTH = 4
@@ -51,13 +51,21 @@ class ApertureField(eqx.Module):
         *,
         breakpoints: Any = (),
     ) -> Self:
-        """The field with this amplitude and ray direction u, both functions of ξ."""
+        """The field with this amplitude and ray direction u, both functions of ξ.
+
+        The mesh resolves functions that are smooth between `breakpoints`, with |u| up to 1.
+        """
         breakpoints = as_breakpoints(breakpoints)
         mesh = build_mesh(aperture, breakpoints)
         amplitudes, directions = (
             jnp.broadcast_to(jnp.asarray(function(mesh.nodes), float), mesh.nodes.shape)
             for function in (amplitude, direction)
         )
+        lit = Rule(
+            "amplitude", amplitudes, amplitudes >= -1e-9 * amplitudes.max(), "not be negative"
+        )
+        enforce([lit])
+        amplitudes = jnp.where(lit.holds, amplitudes, jnp.nan)
         nodes = collocate(aperture, mesh, amplitudes, lambda _: directions)
         return cls(aperture, breakpoints, mesh, nodes)
 

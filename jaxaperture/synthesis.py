@@ -31,6 +31,9 @@ def synthesize(
     require_type(aperture=(aperture, Aperture), target=(target, Target), taper=(taper, Taper))
     if solver not in ("collocation", "adaptive"):
         raise InputError(f'must be "collocation" or "adaptive", not {solver!r}', "solver")
+    for key, part in {"aperture": aperture, "target": target, "taper": taper}.items():
+        if part.scalar_parameters and any(map(np.ndim, jax.tree.leaves(part))):
+            raise InputError("holds a batch of values; use jax.vmap, or jaxaperture.sweep", key)
     enforce(design_rules(aperture, target, taper))
     field = synthesize_on(EXACT, aperture, target, taper, solver)
     if not any_traced(field) and np.isnan(np.asarray(field._nodes.direction_integral)).any():

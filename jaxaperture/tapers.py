@@ -67,6 +67,7 @@ class Cosine(_AmplitudeTaper):
     m: Any = eqx.field(converter=as_real)
     n: Any = eqx.field(converter=as_real)
     p: Any = eqx.field(converter=as_real, default=1.0)
+    scalar_parameters = True
 
     def amplitude(self, xi: Array, aperture: Aperture) -> Array:
         return jnp.abs(self.m + self.n * sincos_turns(self.p * jnp.asarray(xi) / 2)[1])
@@ -137,6 +138,7 @@ class GA3(_AmplitudeTaper):
     chi1: Any = eqx.field(converter=as_real, default=0.0)
     chi2: Any = eqx.field(converter=as_real, default=0.32)
     ordered = ("xi1", "xi2")
+    scalar_parameters = True
 
     @classmethod
     def stock(cls, aperture: Aperture, **changes: ArrayLike) -> Self:

@@ -109,6 +109,7 @@ class FlatTop(Target):
 
     half_angle: Any = eqx.field(converter=as_real)
     aperture_kinds = ("circular",)
+    scalar_parameters = True
 
     def beam(self) -> tuple[Any, Any]:
         return 0.0, self.half_angle
@@ -135,6 +136,7 @@ class Isoflux(Target):
     altitude_km: Any = eqx.field(converter=as_real)
     min_elevation: Any = eqx.field(converter=as_real)
     aperture_kinds = ("circular",)
+    scalar_parameters = True
 
     def beam(self) -> tuple[Any, Any]:
         xp = array_module(self)
@@ -185,6 +187,7 @@ class CosecantSquared(Target):
     start: Any = eqx.field(converter=as_real)
     stop: Any = eqx.field(converter=as_real)
     aperture_kinds = ("cylindrical",)
+    scalar_parameters = True
 
     def beam(self) -> tuple[Any, Any]:
         return self.start, self.stop

@@ -1,7 +1,7 @@
 """How bad input is refused: an error for concrete values, a flag for traced ones."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -94,6 +94,9 @@ def all_hold(rules: Iterable[Rule]) -> Bool[Array, ""]:
 
 class Checked(eqx.Module):
     """An immutable pytree whose constructor refuses concrete values that break its rules."""
+
+    scalar_parameters: ClassVar[bool] = False
+    """Whether an array among the parameters can only be a batch, meant for `jax.vmap`."""
 
     def rules(self) -> list[Rule]:
         """The conditions on this object's own parameters."""

@@ -18,7 +18,7 @@ from jaxaperture.numerics.extrema import maxima
 from jaxaperture.numerics.tracing import compiled
 from jaxaperture.radiation import SAMPLES_PER_LOBE, FarField, far_field, shared_kernel
 from jaxaperture.targets import Target
-from jaxaperture.validation import all_hold, require_type
+from jaxaperture.validation import all_hold, enforce, require_type
 
 CHECKED_PER_CYCLE = 4.0
 _PEAK, _ABOVE, _BELOW, _FIRST_REGION = range(4)
@@ -43,6 +43,7 @@ def prepare(
     """The field at the top of the band, the resolved goal, and the frequencies relative to it."""
     goal = Goal() if goal is None else goal
     require_type(field=(field, ApertureField), target=(target, Target), goal=(goal, Goal))
+    enforce(rule._replace(key=f"target.{rule.key}") for rule in target.rules_on(field.aperture))
     ratios = goal.frequency_ratios(field.aperture.max_size, per_cycle)
     highest = field.at_frequency(ratios[-1]) if goal.bandwidth else field
     return highest, goal.resolved(field.aperture, target), ratios / ratios[-1]

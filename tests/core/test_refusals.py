@@ -47,6 +47,12 @@ class Negative(Taper):
         ("taper", lambda: ja.synthesize(DISC, FLAT, Negative())),
         ("target.kind", lambda: ja.synthesize(BAND, FLAT, GA1())),
         ("target.beam", lambda: ja.synthesize(DISC, ja.TableTarget([0, 95], [0, 0]), GA1())),
+        ("taper", lambda: ja.synthesize(DISC, FLAT, GA3(chi1=np.linspace(0, 1, 20)))),
+        (
+            "target.kind",
+            lambda: ja.score(ja.synthesize(DISC, FLAT, GA1()), ja.CosecantSquared(9, 80)),
+        ),
+        ("amplitude", lambda: ja.ApertureField.from_functions(DISC, lambda xi: xi - 0.5, abs)),
         ("solver", lambda: ja.synthesize(DISC, FLAT, GA1(), solver="euler")),
         ("sidelobe_regions", lambda: ja.Goal((0, 18), [(17, 90)])),
         ("sidelobe_regions", lambda: ja.Goal((0, 18), [(20, 50), (40, 90)])),

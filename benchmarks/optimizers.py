@@ -1,0 +1,86 @@
+"""What each optimiser reaches on the three reference cases, and how long the whole command takes.
+
+Every run is a new process with an empty compilation cache, unless its row says "again".
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from jaxaperture.spec import bundled_text
+
+SIDELOBE_LIMITS = {"flat-top": -60, "isoflux": -45, "cosecant": -50}
+
+
+def variant(case: str, vary: str | None, limits: str = "sidelobe_db = -40") -> str:
+    text = bundled_text(case).replace("sidelobe_db = -40", limits).partition("[optimize]")[0]
+    return text if vary is None else f'{text}[optimize]\nvary = "{vary}"\n'
+
+
+def specs() -> Iterator[tuple[str, str]]:
+    """Each row's label and spec."""
+    yield "flat-top, stock", variant("flat-top", None, "")
+    yield "flat-top, stock, again", variant("flat-top", None, "")
+    for case, sidelobe in SIDELOBE_LIMITS.items():
+        yield f"{case}, taper", variant(case, "taper")
+        if case == "flat-top":
+            optimised = 'kind = "table"\nfile = "flat-top, taper/aperture.csv"'
+            text = variant(case, "phase", "sidelobe_db = -38").replace('kind = "GA3"', optimised)
+            yield "flat-top, then phase", text
+        yield (
+            f"{case}, field",
+            variant(case, "field", f"sidelobe_db = {sidelobe}\ngain_margin_db = -1"),
+        )
+        margin = -2.5 if case == "cosecant" else -1
+        band = f"sidelobe_db = -40\ngain_margin_db = {margin}\nbandwidth = 0.1"
+        yield f"{case}, field, 10 % band", variant(case, "field", band)
+    for vary in (None, "taper"):
+        for setting in ("false", "true") if vary is None else ("true",):
+            text = variant("isoflux", vary).replace("compensate = false", f"compensate = {setting}")
+            yield f"isoflux, {vary or 'stock'}, compensate = {setting}", text
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="only the first row")
+    parser.add_argument("--only", default="", help="only the rows that contain this text")
+    arguments = parser.parse_args()
+    rows = [row for row in specs() if arguments.only in row[0]][: 1 if arguments.quick else None]
+
+    print("| Run | Ripple | Sidelobe | Gain margin | Seconds |\n|---|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as scratch:
+        for label, text in rows:
+            folder = Path(scratch)
+            (folder / "spec.toml").write_text(text, encoding="utf-8")
+            cache = folder / f"cache of {label.removesuffix(', again')}"
+            began = time.perf_counter()
+            done = subprocess.run(
+                [sys.executable, "-m", "jaxaperture", "run", "spec.toml", "--out", label],
+                cwd=folder,
+                env={
+                    **os.environ,
+                    "JAXAPERTURE_CACHE": str(cache),
+                    "JAX_COMPILATION_CACHE_DIR": "",
+                },
+                capture_output=True,
+                text=True,
+            )
+            seconds = time.perf_counter() - began
+            if not (folder / label / "summary.json").exists():
+                sys.exit(done.stderr)
+            summary = json.loads((folder / label / "summary.json").read_text(encoding="utf-8"))
+            print(
+                f"| {label} | {summary['ripple_db']:.3f} | {summary['sidelobe_db']:.2f} "
+                f"| {summary['gain_margin_db']:.2f} | {seconds:.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
