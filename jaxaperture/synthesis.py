@@ -1,5 +1,6 @@
 """Stationary-phase synthesis: from aperture, target and taper to the aperture field."""
 
+import dataclasses
 from typing import Any, Literal
 
 import jax
@@ -35,7 +36,7 @@ def synthesize(
         if part.scalar_parameters and any(map(np.ndim, jax.tree.leaves(part))):
             raise InputError("holds a batch of values; use jax.vmap, or jaxaperture.sweep", key)
     enforce(design_rules(aperture, target, taper))
-    field = synthesize_on(EXACT, aperture, target, taper, solver)
+    field = _synthesize(aperture, target, taper, solver)
     if not any_traced(field) and np.isnan(np.asarray(field._nodes.direction_integral)).any():
         problem = "gives no field: its power and the target's must be finite, and not negative or 0"
         raise InputError(problem, "taper")
@@ -53,6 +54,13 @@ def design_rules(aperture: Aperture, target: Target, taper: Taper) -> list[Rule]
 
 
 @compiled
+def _synthesize(aperture: Aperture, target: Target, taper: Taper, solver: Solver) -> ApertureField:
+    validity = jnp.where(all_hold(design_rules(aperture, target, taper)), 1, jnp.nan)
+    field = synthesize_on(EXACT, aperture, target, taper, solver)
+    nodes = jax.tree.map(lambda values: validity * values, field._nodes)
+    return dataclasses.replace(field, _nodes=nodes)
+
+
 def synthesize_on(
     grading: Grading,
     aperture: Aperture,
@@ -60,14 +68,14 @@ def synthesize_on(
     taper: Taper,
     solver: Solver = "collocation",
 ) -> ApertureField:
+    """The synthesis itself, with no check of the design."""
     breakpoints = as_breakpoints(taper.breakpoints(aperture))
     mesh = build_mesh(aperture, breakpoints, grading)
-    validity = jnp.where(all_hold(design_rules(aperture, target, taper)), 1, jnp.nan)
-    amplitude = validity * taper.amplitude(mesh.nodes, aperture)
+    amplitude = taper.amplitude(mesh.nodes, aperture)
     if solver == "collocation":
         nodes = collocate(aperture, mesh, amplitude, lambda g: target.ray_map(g, aperture))
     else:
-        enclosed, integral = validity * _solve_adaptively(aperture, target, taper, mesh)
+        enclosed, integral = _solve_adaptively(aperture, target, taper, mesh)
         nodes = NodeValues(amplitude, enclosed, target.ray_map(enclosed, aperture), integral)
     return ApertureField(aperture, breakpoints, mesh, nodes)
 

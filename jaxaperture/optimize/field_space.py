@@ -126,7 +126,6 @@ class FieldSpace(Space):
             points.append(np.append(phase, 2 * (_root(amplitude) - self.start_root)))
         return np.array(points)
 
-    @compiled
     def penalty(self, point: Array) -> Array:
         """The log of the roughness, so that shares of it trade against shares of ripple."""
         roughness = sum(

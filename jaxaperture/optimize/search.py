@@ -93,7 +93,11 @@ class Search:
         kept = _leaders(scouts, count, width)
         runs, sharpness, stages = _rows(scouts, kept), scouting[-1][0], []
         for stage in [*refining, None]:
-            found = [self._candidate(self.space.field(point), point) for point in runs.best_point]
+            # A run that never had a finite loss has no design to offer, and keeps the start's.
+            found = [
+                self._candidate(self.space.field(point), point) if np.isfinite(value) else start
+                for point, value in zip(runs.best_point, runs.best_value, strict=True)
+            ]
             # A design found for one goal may be the best for another.
             best = [
                 min([leader, *found], key=lambda each: self._rank(goal, each))

@@ -11,13 +11,13 @@ from jaxtyping import Array
 
 from jaxaperture.apertures import Aperture
 from jaxaperture.fields import ApertureField
-from jaxaperture.mesh import EXACT, SEARCH
+from jaxaperture.mesh import SEARCH
 from jaxaperture.numerics.tracing import compiled
 from jaxaperture.optimize.spaces import Space
-from jaxaperture.synthesis import synthesize_on
+from jaxaperture.synthesis import synthesize, synthesize_on
 from jaxaperture.tapers import Taper
 from jaxaperture.targets import Target
-from jaxaperture.validation import InputError
+from jaxaperture.validation import InputError, enforce
 
 
 class TaperSpace(Space):
@@ -42,18 +42,21 @@ class TaperSpace(Space):
         bounds: Mapping[str, tuple[float, float]],
     ) -> "TaperSpace":
         ranges = _free_ranges(taper, {**taper.bounds(aperture), **bounds}, freeze)
+        for name, ends in ranges.items():
+            _check_range(aperture, taper, name, ends)
         wide = tuple(name for name, (least, most) in ranges.items() if most > 10 * least > 0)
         return cls(aperture, target, taper, {k: np.array(v) for k, v in ranges.items()}, wide)
 
     def field(self, point: Array) -> ApertureField:
-        return synthesize_on(EXACT, self.aperture, self.target, self._decode(point))
+        return synthesize(self.aperture, self.target, _compiled_decode(self, point))
 
     def rough_field(self, point: Array) -> ApertureField:
         return synthesize_on(SEARCH, self.aperture, self.target, self._decode(point))
 
     def taper(self, point: np.ndarray) -> Taper:
         return jax.tree.map(
-            lambda x: float(x) if eqx.is_array(x) and not x.ndim else x, self._decode(point)
+            lambda x: float(x) if eqx.is_array(x) and not x.ndim else x,
+            _compiled_decode(self, point),
         )
 
     def starts(self, count: int, seed: int) -> np.ndarray:
@@ -84,7 +87,6 @@ class TaperSpace(Space):
                 least = least + (values[earlier] > least) * (values[earlier] - least)
         return least, most
 
-    @compiled
     def _decode(self, point: Array) -> Taper:
         values: dict[str, Array] = {}
         shares = jnp.sin(point) ** 2
@@ -99,6 +101,24 @@ class TaperSpace(Space):
         return eqx.tree_at(
             lambda t: [getattr(t, n) for n in values], self.start, [*values.values()]
         )
+
+
+_compiled_decode = compiled(TaperSpace._decode)
+
+
+def _check_range(aperture: Aperture, taper: Taper, name: str, ends: tuple[float, float]) -> None:
+    """Refuse a range that leaves the taper's own rules; the ordering is looked after apart."""
+    for end in ends:
+        names = taper.ordered if name in taper.ordered else [name]
+        moved = eqx.tree_at(
+            lambda t, names=names: [getattr(t, n) for n in names],
+            taper,
+            replace_fn=lambda x, end=end: x * 0 + end,
+        )
+        try:
+            enforce([*moved.rules(), *moved.rules_on(aperture)])
+        except InputError as error:
+            raise InputError(f"reach too far: {error}", "bounds") from None
 
 
 def _free_ranges(

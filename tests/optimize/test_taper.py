@@ -89,6 +89,7 @@ def test_cosine_coefficients_lower_the_sidelobes_under_a_ripple_limit_with_optax
     [
         ("freeze", GA3(), {"freeze": ["alpha"]}),
         ("bounds", GA3(), {"bounds": {"chi1": (1, 0)}}),
+        ("bounds", GA3(), {"bounds": {"xi1": (0.05, 0.5)}}),
         ("minimize", GA3(), {"minimize": "mask"}),
         ("starts", GA3(), {"starts": 0}),
         ("vary", Table([0, 1], [1, 1]), {}),
