@@ -8,6 +8,7 @@ from jaxaperture import fullwave, io, spec
 from jaxaperture.cli import analysis, main
 from jaxaperture.reflectors import CosineFeed
 from jaxaperture.validation import InputError
+from tests.fullwave.references import paraboloid, paraboloid_gain_dbi
 
 CIRCULAR = """
 [aperture]
@@ -114,6 +115,19 @@ export = ["ffd"]
     assert summary["sidelobe_db"] < -30 < record["sidelobe_db"]
     assert status == 1 and not record["goal_met"]
     assert (tmp_path / "out/pattern_moments.ffd").exists()
+
+
+@pytest.mark.slow
+def test_profiles_from_a_file_replace_the_shaped_reflectors(tmp_path):
+    rho, z = paraboloid(40, 40).T
+    io.write_csv(tmp_path / "dish.csv", {"z": z + 2, "rho": rho})
+    keys = (
+        'methods = ["physical_optics"]\nprofiles = ["dish.csv"]\nfeed_z = 2\nfeed_facing = "down"'
+    )
+    status, summary = run(write_spec(tmp_path, f"{CIRCULAR}[analysis]\n{keys}"), tmp_path / "out")
+    textbook = paraboloid_gain_dbi(40, 40, float(CosineFeed(30.0).exponent))
+    peak = summary["analysis"]["physical_optics"]["peak_directivity_dbi"]
+    assert status == 0 and peak == pytest.approx(textbook, abs=0.1)
 
 
 @pytest.mark.slow

@@ -35,6 +35,11 @@ def test_modal_green_matches_brute_force_quadrature(log_radius, log_gap):
     assert np.abs(found - expected).max() < 1e-5 * np.abs(expected).max()
 
 
+def test_modal_green_lowers_for_cuda():
+    exported = jax.export.export(green, platforms=["cuda"])(np.ones(4), np.ones(4), 1)
+    assert exported.platforms == ("cuda",)
+
+
 @pytest.mark.parametrize("order", [0, 1])
 def test_rings_radiate_as_the_sum_of_their_current_elements(order):
     rng = np.random.default_rng(1)

@@ -32,6 +32,7 @@ def test_spheres_match_the_mie_series_in_both_planes(ka):
     assert relative_error(field, series) < 1e-4
 
 
+@pytest.mark.slow
 def test_error_falls_quickly_with_refinement():
     series = np.array(mie(20, THETA))
     coarse, fine = (
@@ -40,7 +41,10 @@ def test_error_falls_quickly_with_refinement():
     assert fine < coarse / 30
 
 
-@pytest.mark.parametrize(("radius", "height"), [(1, 1.25), (1, 1.01), (4, 4.5)])
+@pytest.mark.parametrize(
+    ("radius", "height"),
+    [(1, 1.25), *(pytest.param(*case, marks=pytest.mark.slow) for case in [(1, 1.01), (4, 4.5)])],
+)
 def test_order_zero_matches_a_radial_dipole_over_a_sphere(radius, height):
     solution = solve_moments([sphere(radius)], Dipole(height))
     theta = THETA[1:-1]
@@ -59,6 +63,7 @@ def test_a_small_disc_matches_bouwkamps_series(ka):
     assert solution.delivered_power == pytest.approx(series, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_horizontal_dipole_over_a_wide_disc_delivers_the_power_of_image_theory():
     x = 2 * K * 0.2
     expected = 1 - 1.5 * (np.sin(x) / x + np.cos(x) / x**2 - np.sin(x) / x**3)
@@ -94,6 +99,7 @@ def test_a_closed_loop_does_not_depend_on_where_it_starts():
     assert relative_error(scattered([torus(0)]), scattered([torus(2)])) < 1e-4
 
 
+@pytest.mark.slow
 def test_a_thin_plate_tends_to_a_sheet():
     sheet = scattered([[[0, 0], [1.2, 0]]])
     errors = [

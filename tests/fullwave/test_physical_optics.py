@@ -22,6 +22,7 @@ def sampling():
     return Sampling.fit(DUAL, FEED)
 
 
+@pytest.mark.slow
 def test_both_methods_give_a_paraboloid_its_textbook_gain():
     feed = PlacedFeed(CosineFeed(60.0, 40 * np.log10(0.5)), facing="down")
     for solve in (solve_moments, solve_physical_optics):
@@ -60,6 +61,7 @@ def gain_after(changes, sampling):
     return solution.gain_dbi(jnp.array([0.0, 1.5]), 45.0)[0].sum()
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences_and_an_outgrown_sampling_gives_nan(sampling):
     evaluate = jax.jit(jax.value_and_grad(lambda changes: gain_after(changes, sampling)))
     gradient = evaluate(np.zeros(3))[1]
