@@ -95,6 +95,19 @@ def timed(function: Callable[[], Any], repeats: int = 3) -> Timing:
     return Timing(best, max(runs[0] - best, 0), result)
 
 
+def in_turn(functions: dict[str, Callable[[], Any]], rounds: int) -> dict[str, Timing]:
+    """As `timed`, but in rotation, so that a machine whose speed drifts treats all alike."""
+    firsts = {name: timed(function, repeats=0) for name, function in functions.items()}
+    best = dict.fromkeys(functions, np.inf)
+    for _ in range(rounds):
+        for name, function in functions.items():
+            best[name] = min(best[name], timed(function, repeats=0).seconds)
+    return {
+        name: Timing(best[name], max(first.seconds - best[name], 0), first.result)
+        for name, first in firsts.items()
+    }
+
+
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     print(f"\n{title}")

@@ -117,20 +117,14 @@ class Family(eqx.Module):
         aperture = self.design.aperture
         if not self.goal.bandwidth:
             return np.ones(1, int)
-        lengths = [columns.get(f"aperture.{k}", getattr(aperture, k)) for k in aperture.lengths]
-        distinct, which = np.unique(np.broadcast_arrays(*lengths, [0])[:-1], True, True, axis=1)[
-            ::2
-        ]
-        counts = np.ones(distinct.shape[1], int)
-        for place, sizes in enumerate(distinct.T):
+        keys = [key for key in columns if key.removeprefix("aperture.") in aperture.lengths]
+        rows = list(zip(*(columns[key] for key in keys), strict=True)) or [()]
+        counts = dict.fromkeys(rows, 1)
+        for row in counts:
             with contextlib.suppress(InputError):
-                own = self.member(
-                    {f"aperture.{k}": x for k, x in zip(aperture.lengths, sizes, strict=True)}
-                )
-                counts[place] = self.goal.frequency_ratios(
-                    own.aperture.max_size, CHECKED_PER_CYCLE
-                ).size
-        return counts[which]
+                size = self.member(dict(zip(keys, row, strict=True))).aperture.max_size
+                counts[row] = self.goal.frequency_ratios(size, CHECKED_PER_CYCLE).size
+        return np.array([counts[row] for row in rows])
 
     def rules(self, values: Columns) -> list[Rule]:
         """The conditions on one member, each under its spec key."""

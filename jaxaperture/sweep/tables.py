@@ -22,6 +22,8 @@ from jaxaperture.sweep.layout import Layout, node_density
 from jaxaperture.targets import Target
 
 _NEPERS_PER_DB = math.log(10) / 10
+_CAUTION = 1.6
+"""For the scores that rest on one extreme. Ripple's two seldom both err by their whole bounds."""
 
 
 class Row(eqx.Module):
@@ -162,7 +164,7 @@ def _rows(
             ),
             jnp.where(touches(corners, corners), at_corners, 0),
             touches(far_deg[:-1], far_deg[1:]).astype(float) if bounded else None,
-            sensitivity(theta, jnp.where(nearby, fine, 0)),
+            sensitivity(theta, jnp.where(nearby, fine, 0)) * (1 if ideal else _CAUTION),
         )
 
     def sensitivity(theta: Array, weight: Array) -> Array:
@@ -189,7 +191,9 @@ def _rows(
         for name, sense, fine, at_corners in zip(("under", "over"), (-1, 1), *limits, strict=True):
             weight = weight_of(fine)
             question = Question.pose(search, sense, everywhere, None, weight)
-            rows[name] = Row(question, weight_of(at_corners), None, sensitivity(theta, weight))
+            rows[name] = Row(
+                question, weight_of(at_corners), None, _CAUTION * sensitivity(theta, weight)
+            )
     return rows
 
 

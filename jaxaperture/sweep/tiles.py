@@ -24,7 +24,7 @@ from jaxaperture.sweep.tables import Tables, build_tables, cast
 # Each core has its own chunk, so splitting small loops between threads only costs time. The other
 # pass would remove the barriers that keep XLA from computing an array once for each reader.
 _CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
-_COMPILING = threading.Lock()
+_COMPILING: dict["Program", threading.Lock] = {}
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Program:
     @property
     def capacity(self) -> int:
         """The most tiles that a device takes in one call. Unused room costs no time."""
-        return min(max(8192 // self.tile, 8), 512)
+        return min(max(16_384 // self.tile, 8), 512)
 
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The settings' rows and the tapers' rows of an array with one row for each key."""
@@ -68,11 +68,11 @@ def estimate_designs(
     """Every design's estimate and, along a new first axis, its derivatives."""
     slots, calls = plan_calls(program, family, values, len(devices))
     arrays, static = eqx.partition(floats_to_arrays(family), eqx.is_array)
-    outcomes = []
-    for work in calls:
-        with _COMPILING:  # or each thread would compile the same code
-            pending = sharded_loop(program, static, tuple(devices))(arrays, work)
-        outcomes.append(jax.device_get(pending))
+    # A call with no work compiles the loop once, where threads would each have compiled it.
+    with _COMPILING.setdefault(program, threading.Lock()):
+        loop = sharded_loop(program, static, tuple(devices))
+        loop(arrays, calls[0]._replace(setting_count=0 * calls[0].setting_count))
+    outcomes = [jax.device_get(loop(arrays, work)) for work in calls]
     used = np.concatenate([work.first_tiles.max(axis=1) for work in calls])
 
     def in_order(*by_call: np.ndarray) -> np.ndarray:

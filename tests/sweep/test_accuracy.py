@@ -71,16 +71,12 @@ class Notched(ja.tapers.Taper):
 
     centre: Any
     width: Any
-    edges: tuple = eqx.field(init=False)
-
-    def __post_init__(self):
-        self.edges = self.centre - self.width / 2, self.centre + self.width / 2
 
     def power(self, xi, aperture):
-        return 1e6 * (1.1 - xi**2) * ((xi < self.edges[0]) | (xi > self.edges[1]))
+        return 1e6 * (1.1 - xi**2) * (abs(xi - self.centre) > self.width / 2)
 
     def breakpoints(self, aperture):
-        return self.edges
+        return self.centre - self.width / 2, self.centre + self.width / 2
 
 
 class Sloped(ja.Target):

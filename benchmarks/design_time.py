@@ -1,0 +1,66 @@
+"""Time to a design: the least ripple with sidelobes at −40 dB, against differential evolution."""
+
+import time
+
+import numpy as np
+from scipy import optimize
+
+import jaxaperture as ja
+from benchmarks import measuring
+from benchmarks.measuring import APERTURE, PARAMETERS, TARGET, timed
+from benchmarks.numpy_model import NumpyModel
+
+_LIMIT_DB = -40.0
+_PENALTY = 2.0
+"""dB of ripple for each dB over the limit; the true trade is well under 1, so it is exact."""
+_CLOSE_DB = 0.02
+
+
+def main(quick: bool) -> None:
+    goal = ja.Goal((0, 18), [(23, 90)], sidelobe_db=_LIMIT_DB)
+    effort = {"starts": 2, "steps": 8} if quick else {}
+    ours = timed(
+        lambda: ja.optimize.vary_taper(APERTURE, TARGET, ja.tapers.GA3(), goal, **effort),
+        repeats=0 if quick else 1,
+    )
+    scores = ours.result.scores.as_dict()
+    reached = f"{scores['ripple_db']:.3f}", f"{scores['sidelobe_db']:.2f}"
+    lines = [["vary_taper", f"{ours.seconds:.1f}", *reached, "", f"{ours.first_extra:.1f}"]]
+    model = NumpyModel()
+    for seed in range(1 if quick else 3):
+        lines.append(_evolve(model, seed, scores["ripple_db"], 3 if quick else 1000))
+    header = ("", "Time (s)", "Ripple (dB)", "Sidelobe (dB)", "As good at (s)", "Compile (s)")
+    measuring.show("GA3 on the flat top, within the same bounds", header, lines)
+
+
+def _evolve(model: NumpyModel, seed: int, to_match: float, generations: int) -> list[str]:
+    def in_order(members: np.ndarray) -> np.ndarray:
+        return np.hstack([np.sort(members[:, :2], axis=1), members[:, 2:]])
+
+    def loss(population: np.ndarray) -> np.ndarray:
+        ripple, sidelobe, _ = model.score_block(in_order(population.T)).T
+        losses = ripple + _PENALTY * np.maximum(sidelobe - _LIMIT_DB, 0)
+        if losses.min() <= to_match + _CLOSE_DB:
+            matched.append(time.perf_counter() - began)
+        return losses
+
+    bounds, matched, began = ja.tapers.GA3().bounds(APERTURE), [], time.perf_counter()
+    found = optimize.differential_evolution(
+        loss,
+        [bounds[name] for name in PARAMETERS],
+        maxiter=generations,
+        tol=1e-3,
+        polish=False,
+        updating="deferred",
+        vectorized=True,
+        seed=seed,
+    )
+    seconds = time.perf_counter() - began
+    ripple, sidelobe, _ = measuring.exact_scores(in_order(found.x[None]))[0]
+    figures = f"{seconds:.1f}", f"{ripple:.3f}", f"{sidelobe:.2f}"
+    when = f"{matched[0]:.1f}" if matched else "never"
+    return [f"Differential evolution, seed {seed}", *figures, when, ""]
+
+
+if __name__ == "__main__":
+    main(measuring.start(__doc__).quick)

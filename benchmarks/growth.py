@@ -1,0 +1,40 @@
+"""How the cost of a flat-top design grows from 100 to 1,000 wavelengths."""
+
+import numpy as np
+
+import jaxaperture as ja
+from benchmarks import measuring
+from benchmarks.measuring import GOAL, timed
+from benchmarks.numpy_model import ANGLES, NODES, NumpyModel
+
+
+def main(quick: bool) -> None:
+    rows = measuring.grid_rows(measuring.GRID)[:: 1999 if quick else 5]
+    lines = [_at_size(diameter, rows) for diameter in ((20,) if quick else (100, 300, 1000))]
+    header = ("Diameter", "sweep.run (µs)", "NumPy (µs)", "score (ms)", "Worst error (dB)")
+    measuring.show("The time for one design", header, lines)
+
+
+def _at_size(diameter: float, rows: np.ndarray) -> list[str]:
+    aperture = ja.CircularAperture(diameter, blockage=0.05)
+    designs = measuring.as_points(rows, aperture)
+    ours = timed(lambda: ja.sweep.run(designs, GOAL), repeats=1)
+
+    scale, some = diameter / 100, rows[:2048]
+    model = NumpyModel(diameter, round(NODES * scale), round((ANGLES - 1) * scale) + 1)
+    baseline = timed(lambda: model.score(some, 256), repeats=1)
+
+    sample = slice(None, None, len(rows) // 20)
+    exact = timed(lambda: measuring.exact_scores(rows[sample], aperture), repeats=1)
+    error = np.abs(measuring.score_rows(ours.result)[sample] - exact.result).max()
+    return [
+        f"{diameter:,}",
+        f"{1e6 * ours.seconds / len(rows):,.1f}",
+        f"{1e6 * baseline.seconds / len(some):,.1f}",
+        f"{1e3 * exact.seconds / len(exact.result):.1f}",
+        f"{error:.4f}",
+    ]
+
+
+if __name__ == "__main__":
+    main(measuring.start(__doc__).quick)
