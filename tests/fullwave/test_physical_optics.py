@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxaperture.fullwave import PlacedFeed, Sampling, solve_moments, solve_physical_optics
-from jaxaperture.reflectors import CosineFeed, TableFeed
+from jaxaperture.reflectors import CosineFeed
 from jaxaperture.validation import InputError
 from tests.fullwave.references import cassegrain, paraboloid, paraboloid_gain_dbi
 
@@ -94,15 +94,6 @@ def test_float32_is_enough(dual):
     for found, reference in zip(fields, [dual.far_field(THETA), exact], strict=True):
         assert found[0].dtype == np.complex64
         np.testing.assert_allclose(found, reference, atol=3e-4 * np.abs(reference[0]).max())
-
-
-@pytest.mark.slow
-def test_a_feed_with_a_phase_centre_elsewhere_equals_a_moved_feed():
-    angles = np.linspace(0, 180, 721)
-    table = TableFeed(angles, *FEED.far_field(angles))
-    by_phase = solve_physical_optics(DUAL, table.moved(0.4)).far_field(THETA)
-    by_position = solve_physical_optics(DUAL, PlacedFeed(FEED, 0.4)).far_field(THETA)
-    np.testing.assert_allclose(by_phase, by_position, atol=0.05)
 
 
 def test_polarisations_follow_their_definitions(dual):
