@@ -12,7 +12,7 @@ from jaxaperture.apertures import Aperture
 from jaxaperture.fields import ApertureField, NodeValues, collocate
 from jaxaperture.mesh import EXACT, Grading, as_breakpoints, build_mesh
 from jaxaperture.numerics.quadrature import Panels
-from jaxaperture.numerics.tracing import any_traced, compiled
+from jaxaperture.numerics.tracing import any_traced, compiled, on_host
 from jaxaperture.tapers import Taper
 from jaxaperture.targets import Target
 from jaxaperture.validation import InputError, Rule, all_hold, enforce, require_type
@@ -35,7 +35,7 @@ def synthesize(
     for key, part in {"aperture": aperture, "target": target, "taper": taper}.items():
         if part.scalar_parameters and any(map(np.ndim, jax.tree.leaves(part))):
             raise InputError("holds a batch of values; use jax.vmap, or jaxaperture.sweep", key)
-    enforce(design_rules(aperture, target, taper))
+    enforce(design_rules(*on_host((aperture, target, taper))))
     field = _synthesize(aperture, target, taper, solver)
     if not any_traced(field) and np.isnan(np.asarray(field._nodes.direction_integral)).any():
         problem = "gives no field: its power and the target's must be finite, and not negative or 0"

@@ -1,8 +1,10 @@
-"""The JAX settings that the command line chooses, and the record of them in a summary."""
+"""How the command line sets up its process, and the record of that in a summary."""
 
 import contextlib
+import importlib
 import os
 import platform
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,16 @@ def configure_jax() -> None:
     if os.access(folder, os.W_OK) and not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def import_plots_ahead() -> None:
+    """Start the slow imports of the report; XLA compiles without the interpreter's lock."""
+
+    def load() -> None:
+        for name in ("jaxaperture.plots", "matplotlib.backends.backend_agg", "jinja2"):
+            importlib.import_module(name)
+
+    threading.Thread(target=load).start()
 
 
 def provenance() -> dict[str, Any]:

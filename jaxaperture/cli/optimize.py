@@ -4,6 +4,7 @@ import jax
 
 from jaxaperture import optimize
 from jaxaperture.cli.console import progress_bar
+from jaxaperture.cli.environment import import_plots_ahead
 from jaxaperture.cli.state import Run
 from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.report import Section, Table
@@ -15,8 +16,15 @@ from jaxaperture.spec.root import parameters
 def run_stage(run: Run) -> None:
     section, design = run.spec.optimize, run.design
     assert section is not None
-    with under("optimize"), progress_bar(f"Optimising the {section.vary}") as progress:
-        options = {**section.options(), "minimize": section.minimize, "progress": progress}
+    with under("optimize"), progress_bar(f"Optimising the {section.vary}") as draw:
+
+        def progress(done: int, total: int) -> None:
+            if done == 0:  # the long compilation has just begun
+                import_plots_ahead()
+            draw(done, total)
+
+        options = section.options(run.spec.reflector is not None)
+        options |= {"minimize": section.minimize, "progress": progress}
         if section.vary == "taper":
             start = design.aperture, design.target, design.taper
             result = optimize.vary_taper(*start, design.goal, **options)

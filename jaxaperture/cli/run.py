@@ -3,14 +3,13 @@
 import importlib
 import sys
 import tempfile
-import threading
 from pathlib import Path
 
 import jax
 
 from jaxaperture.cli import pattern
 from jaxaperture.cli.console import OutOption, SpecArgument, finish, print_table
-from jaxaperture.cli.environment import provenance
+from jaxaperture.cli.environment import import_plots_ahead, provenance
 from jaxaperture.cli.state import Run
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.numerics.tracing import quick_compilation
@@ -35,8 +34,8 @@ def run(spec: SpecArgument, out: OutOption = None) -> None:
         if hasattr(stage, "check"):
             stage.check(stated, design)
 
-    # XLA compiles without the interpreter's lock, so these slow imports cost little time.
-    threading.Thread(target=_import_ahead).start()
+    if stated.optimize is None:
+        import_plots_ahead()
     out = out or Path(f"{stated.name}-results")
     with staged(out, stated.files) as folder:
         with quick_compilation():
@@ -60,11 +59,6 @@ def run(spec: SpecArgument, out: OutOption = None) -> None:
             if warning not in state.missed:
                 print(f"warning: {warning}", file=sys.stderr)
     finish(out, state.missed)
-
-
-def _import_ahead() -> None:
-    for name in ("scipy.special", "jaxaperture.plots", "matplotlib.backends.backend_agg", "jinja2"):
-        importlib.import_module(name)
 
 
 def _check_sections(spec: Spec) -> None:

@@ -24,7 +24,7 @@ def run_stage(run: Run) -> None:
     with under("trade_off"), progress_bar("Tracing the trade-off") as progress:
         results = optimize.trade_off(
             start, design.target, design.goal,
-            sidelobe_db=limits, vary=search.vary, progress=progress, **search.options(),
+            sidelobe_db=limits, vary=search.vary, progress=progress, **search.options(run.spec.reflector is not None),
         )  # fmt: skip
 
     columns = {

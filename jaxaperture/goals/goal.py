@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from jaxaperture.apertures import Aperture
-from jaxaperture.numerics.tracing import any_traced, array_module
+from jaxaperture.numerics.tracing import any_traced, array_module, on_host
 from jaxaperture.targets import Target
 from jaxaperture.validation import Checked, InputError, Rule, as_real, enforce, finite, positive
 
@@ -170,7 +170,7 @@ class Goal(Checked):
 
     def resolved(self, aperture: Aperture, target: Target) -> "Goal":
         """This goal with its regions filled in, and checked against the target."""
-        coverage, regions = _default_regions(aperture, target)
+        coverage, regions = _default_regions(*on_host((aperture, target)))
         goal = dataclasses.replace(
             self,
             coverage=coverage if self.coverage is None else self.coverage,

@@ -15,7 +15,7 @@ from jaxaperture.fields import ApertureField
 from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.kernel import Kernel
 from jaxaperture.numerics.extrema import maxima
-from jaxaperture.numerics.tracing import compiled
+from jaxaperture.numerics.tracing import compiled, on_host
 from jaxaperture.radiation import SAMPLES_PER_LOBE, FarField, far_field, shared_kernel
 from jaxaperture.targets import Target
 from jaxaperture.validation import all_hold, enforce, require_type
@@ -43,7 +43,9 @@ def prepare(
     """The field at the top of the band, the resolved goal, and the frequencies relative to it."""
     goal = Goal() if goal is None else goal
     require_type(field=(field, ApertureField), target=(target, Target), goal=(goal, Goal))
-    enforce(rule._replace(key=f"target.{rule.key}") for rule in target.rules_on(field.aperture))
+    enforce(
+        rule._replace(key=f"target.{rule.key}") for rule in on_host(target).rules_on(field.aperture)
+    )
     ratios = goal.frequency_ratios(field.aperture.max_size, per_cycle)
     highest = field.at_frequency(ratios[-1]) if goal.bandwidth else field
     return highest, goal.resolved(field.aperture, target), ratios / ratios[-1]

@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -43,12 +44,22 @@ def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callabl
     hurried = eqx.filter_jit(function, **options)
 
     @functools.wraps(function)
-    def call(*args: Any, **kwargs: Any) -> Returned:
-        chosen = hurried if _hurry.get() and not any_traced(args, kwargs) else jitted
+    def call(*args: Any, _lower: bool = False, **kwargs: Any) -> Returned:
+        chosen: Any = hurried if _hurry.get() and not any_traced(args, kwargs) else jitted
         with quick_compilation(False):  # only the outermost jit may take compiler options
-            return chosen(*floats_to_arrays(args), **floats_to_arrays(kwargs))
+            action = chosen.lower if _lower else chosen
+            return action(*floats_to_arrays(args), **floats_to_arrays(kwargs))
 
     return call
+
+
+@contextlib.contextmanager
+def compiling_meanwhile(function: Callable[..., Any], *args: Any) -> Iterator[None]:
+    """Let XLA compile a `compiled` function for these arguments while the block runs."""
+    with ThreadPoolExecutor(1) as pool:
+        compilation = pool.submit(function(*args, _lower=True).compile)
+        yield
+        compilation.result()
 
 
 @contextlib.contextmanager
@@ -63,6 +74,13 @@ def quick_compilation(enabled: bool = True) -> Iterator[None]:
 
 def any_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def on_host(tree: Any) -> Any:
+    """Concrete JAX arrays as NumPy's, on which a comparison does not cost a compilation."""
+    return jax.tree.map(
+        lambda x: np.asarray(x) if isinstance(x, jax.Array) and not any_traced(x) else x, tree
+    )
 
 
 def array_module(*trees: Any) -> Any:

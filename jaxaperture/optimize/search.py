@@ -12,7 +12,7 @@ import optax
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.goals.scoring import score
-from jaxaperture.numerics.tracing import float_dtype
+from jaxaperture.numerics.tracing import compiling_meanwhile, float_dtype
 from jaxaperture.optimize.bfgs import bfgs
 from jaxaperture.optimize.descent import CHUNK, Loss, Problem, Runs, badness, descend
 from jaxaperture.optimize.sampler import Sampler
@@ -86,7 +86,10 @@ class Search:
         scouting = [(p, _chunks(_SCOUTING_SHARE * steps)) for p in self.space.scouting]
         refining = [(max(p, scouting[-1][0]), _chunks(share * steps)) for p, share in _REFINING]
         tick = _ticker(progress, sum(chunks for _, chunks in rounds * scouting + refining))
-        start = self._candidate(self.start_field, None)
+        sample = np.repeat(self.space.starts(width, seed), count, axis=0).astype(float_dtype())
+        with compiling_meanwhile(descend, problem, problem.begin(sample, self._limits(width)), 2.0):
+            tick()
+            start = self._candidate(self.start_field, None)
         best = [start] * count
 
         scouts, history = self._scout(problem, rounds, width, scouting, seed, tick)
@@ -232,5 +235,5 @@ def _rows(tree: Any, rows: np.ndarray) -> Any:
 
 
 def _ticker(progress: Progress | None, total: int) -> Callable[[], None]:
-    done = iter(range(1, total + 1))
+    done = iter(range(total + 1))
     return lambda: progress(next(done), total) if progress else None

@@ -9,6 +9,8 @@ from jaxaperture.spec.base import Count, Flag, Length, Number, Section
 _SEARCH_KEYS = ("starts", "steps", "seed")
 _TAPER_KEYS = ("freeze", "bounds")
 _FIELD_KEYS = ("basis_size", "smoothness", "monotone")
+_BUILDABLE = {"monotone": True, "smoothness": 1.0}
+"""Without these, a free field often turns its rays too sharply for any smooth reflector."""
 
 
 class OptimizeSection(Section):
@@ -23,11 +25,12 @@ class OptimizeSection(Section):
     smoothness: Number | None = None
     monotone: Flag | None = None
 
-    def options(self) -> dict[str, Any]:
+    def options(self, for_reflector: bool) -> dict[str, Any]:
         """The keyword arguments that the optimiser and the trade-off share."""
         keys = [*_SEARCH_KEYS, *(_TAPER_KEYS if self.vary == "taper" else _FIELD_KEYS)]
         self.check_keys(f'vary = "{self.vary}"', [], ["vary", "minimize", *keys])
-        return self.stated(*keys)
+        buildable = _BUILDABLE if for_reflector and self.vary != "taper" else {}
+        return {**buildable, **self.stated(*keys)}
 
 
 class TradeOffSection(Section):

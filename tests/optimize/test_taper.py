@@ -37,7 +37,7 @@ def test_ga3_meets_its_limit_within_its_bounds_and_repeats_from_its_seed():
     assert scores_of(result.taper).as_dict() == pytest.approx(result.scores.as_dict(), abs=1e-6)
     for name, (least, most) in GA3().bounds(APERTURE).items():
         assert least <= getattr(result.taper, name) <= most
-    assert [done for done, _ in reports] == list(range(1, reports[0][1] + 1))
+    assert [done for done, _ in reports] == list(range(reports[0][1] + 1))
     assert optimize.vary_taper(APERTURE, TARGET, GA3(), goal, **BRIEF).taper == result.taper
 
     again = optimize.vary_taper(APERTURE, TARGET, result.taper, goal, starts=8, steps=1, seed=5)
