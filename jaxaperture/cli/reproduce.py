@@ -8,9 +8,11 @@ import typer
 from jaxaperture.cli.console import finish, print_table, progress_bar
 from jaxaperture.cli.environment import provenance
 from jaxaperture.io.results import staged, write_summary
+from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.report import write_report
 
 
+@quick_compilation()
 def reproduce(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path(
         "thesis-results"

@@ -22,10 +22,9 @@ def run_stage(run: Run) -> None:
     limits = run.spec.trade_off.sidelobe_db
     start = (design.aperture, design.taper) if search.vary == "taper" else run.start
     with under("trade_off"), progress_bar("Tracing the trade-off") as progress:
-        results = optimize.trade_off(
-            start, design.target, design.goal,
-            sidelobe_db=limits, vary=search.vary, progress=progress, **search.options(run.spec.reflector is not None),
-        )  # fmt: skip
+        options = search.options(run.spec.reflector is not None)
+        options |= {"sidelobe_db": limits, "vary": search.vary, "progress": progress}
+        results = optimize.trade_off(start, design.target, design.goal, **options)
 
     columns = {
         "sidelobe_limit_db": np.array(limits),
