@@ -51,7 +51,7 @@ def launch(axes: dict, folder: Path) -> Launch:
 
 
 def main(quick: bool) -> None:
-    runs = [("Empty cache", 100_000), ("Again", 100_000), ("Again", 10**6), ("Again", 2 * 10**6)]
+    runs = [("Empty cache", 10**6), ("Again", 100_000), ("Again", 10**6)]
     grids = [(name, measuring.grid_axes(count)) for name, count in runs]
     if quick:
         grids = [("Empty cache", {"taper.xi1": measuring.GRID["taper.xi1"]})]
@@ -71,14 +71,14 @@ def main(quick: bool) -> None:
         return
 
     grid = ja.sweep.Grid(APERTURE, TARGET, ja.tapers.GA3(), grids[1][1])
-    library = len(grid) / measuring.timed(lambda: ja.sweep.run(grid, GOAL)).seconds
+    library = len(grid) / measuring.timed(lambda: ja.sweep.run(grid, GOAL), 4).seconds
+    (few, short), (many, long) = zip(counts[1:], launches[1:], strict=True)
     rates = {
-        "For each further design, start to finish": (counts[3] - counts[1])
-        / (launches[3].seconds - launches[1].seconds),
-        **{
-            f"{counts[k]:,} designs, start to finish": counts[k] / launches[k].seconds
-            for k in (1, 2, 3)
-        },
+        "Scoring and storing, less start-up": (many - few)
+        / (long.scoring_seconds - short.scoring_seconds),
+        "The same, with the ranking and report": (many - few) / (long.seconds - short.seconds),
+        f"{many:,} designs, start to finish": many / long.seconds,
+        f"{few:,} designs, start to finish": few / short.seconds,
     }
     lines = [
         [name, f"{rate:,.0f}", f"{100 * rate / library:.0f} %"] for name, rate in rates.items()

@@ -27,7 +27,7 @@ def main(quick: bool) -> None:
     reached = f"{scores['ripple_db']:.3f}", f"{scores['sidelobe_db']:.2f}"
     lines = [["vary_taper", f"{ours.seconds:.1f}", *reached, "", f"{ours.first_extra:.1f}"]]
     model = NumpyModel()
-    for seed in range(1 if quick else 3):
+    for seed in range(1 if quick else 2):
         lines.append(_evolve(model, seed, scores["ripple_db"], 3 if quick else 1000))
     header = ("", "Time (s)", "Ripple (dB)", "Sidelobe (dB)", "As good at (s)", "Compile (s)")
     measuring.show("GA3 on the flat top, within the same bounds", header, lines)

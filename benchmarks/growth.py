@@ -10,7 +10,7 @@ from benchmarks.numpy_model import ANGLES, NODES, NumpyModel
 
 def main(quick: bool) -> None:
     rows = measuring.grid_rows(measuring.GRID)[:: 1999 if quick else 5]
-    lines = [_at_size(diameter, rows) for diameter in ((20,) if quick else (100, 300, 1000))]
+    lines = [_at_size(diameter, rows) for diameter in ((20,) if quick else (100, 1000))]
     header = ("Diameter", "sweep.run (µs)", "NumPy (µs)", "score (ms)", "Worst error (dB)")
     measuring.show("The time for one design", header, lines)
 
@@ -20,7 +20,7 @@ def _at_size(diameter: float, rows: np.ndarray) -> list[str]:
     designs = measuring.as_points(rows, aperture)
     ours = timed(lambda: ja.sweep.run(designs, GOAL), repeats=1)
 
-    scale, some = diameter / 100, rows[:2048]
+    scale, some = diameter / 100, rows[:1024]
     model = NumpyModel(diameter, round(NODES * scale), round((ANGLES - 1) * scale) + 1)
     baseline = timed(lambda: model.score(some, 256), repeats=1)
 

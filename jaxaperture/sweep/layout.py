@@ -31,7 +31,7 @@ class Level(NamedTuple):
 
 LEVELS = (
     Level(1, 8, Search(candidates=2, steps=8, reach=8), searches_everywhere=False),
-    Level(1.5, 32, Search(candidates=3, steps=16, reach=9), searches_everywhere=False),
+    Level(1.5, 32, Search(candidates=2, steps=16, reach=9), searches_everywhere=False),
     Level(4.5, 160, Search(candidates=6, steps=32, reach=11), searches_everywhere=True),
 )
 

@@ -73,7 +73,7 @@ def _roughness_error(tables: Tables, amplitude: Array, direction: Array) -> Arra
     # A slip in the phase lasts beyond its node, and so spoils a whole Fresnel zone of the field.
     zone = jnp.sqrt(2 * tables.half_size) * np.pi * tables.error_weights[2:-2]
     slips = matmul(zone, amplitude[2:-2] * fourth_difference(direction))
-    floor = 2e-7 + float(jnp.finfo(amplitude.dtype).eps) / 4 * tables.half_size
+    floor = 2e-7 + float(jnp.finfo(amplitude.dtype).eps) / 8 * tables.half_size
     rough = _ROUGHNESS_SHARE * fourth_difference(amplitude) + floor * amplitude[2:-2]
     return matmul(tables.error_weights[2:-2], rough) + _SLIP_SHARE * slips
 
