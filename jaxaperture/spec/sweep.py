@@ -50,7 +50,8 @@ class SweepSection(Section):
         if not isinstance(given, dict):
             return handler(given)
         known = [name for name in cls.model_fields if name != "axes"]
-        options, axes = {}, {}
+        options: dict[str, Any] = {}
+        axes: dict[str, Any] = {}
         for key, value in given.items():
             if key in known:
                 options[key] = value

@@ -30,7 +30,7 @@ class Group(NamedTuple):
     """Some of the designs, among them those with each key's least and greatest value."""
     columns: Columns
     """Every value that each key takes."""
-    count: int
+    members: int
     per_setting: float
     """How many of them share an aperture and a target, on average."""
 
@@ -135,7 +135,8 @@ class DesignList(DesignSet):
             problem = "must be a Grid, Points, or a list of (aperture, target, taper)"
             raise InputError(problem, "designs")
         kinds: dict[Any, int] = {}
-        firsts, numbers, self._kinds = [], [], np.empty(len(designs), int)
+        firsts: list[Design] = []
+        numbers, self._kinds = [], np.empty(len(designs), int)
         for place, parts in enumerate(designs):
             if not isinstance(parts, Sequence) or len(parts) != 3:
                 raise InputError("must be (aperture, target, taper)", f"designs[{place}]")

@@ -104,7 +104,7 @@ class Family(eqx.Module):
             lengths = np.atleast_1d(columns.get(f"aperture.{name}", getattr(aperture, name)))
             most = SIZE_LIMIT / 2 if name == "radius" else SIZE_LIMIT
             largest[name] = np.max(lengths, where=(lengths > 0) & (lengths <= most), initial=1.0)
-        widest = dataclasses.replace(aperture, **largest, max_size=None)  # type: ignore[call-arg]
+        widest = dataclasses.replace(aperture, **largest, max_size=None)  # type: ignore[arg-type]
         return cls(design._replace(aperture=widest), goal)
 
     def member(self, values: Columns) -> Design:

@@ -125,8 +125,8 @@ def _thread_count(devices: list[Any]) -> int:
 
 def _chunk_size(count: int, scorers: list[Scorer], devices: list[Any], threads: int) -> int:
     most = len(devices) * _CHUNK_PATTERNS.get(devices[0].platform, _ACCELERATOR_CHUNK_PATTERNS)
-    most = min(most, available_bytes() / 4 / threads / _BYTES_PER_PATTERN)
-    by_work = most / max(scorer.patterns_per_design for scorer in scorers)
+    room = available_bytes() / 4 / threads / _BYTES_PER_PATTERN
+    by_work = min(most, room) / max(scorer.patterns_per_design for scorer in scorers)
     by_sharing = count / max(_LEAST_CHUNKS, 2 * threads * jax.process_count())
     return max(math.ceil(min(by_work, by_sharing)), _LEAST_CHUNK)
 

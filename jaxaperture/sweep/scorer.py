@@ -99,7 +99,7 @@ class Scorer:
         extent = measure_extent(self.family, group.samples)
         if extent is None:
             return []
-        patterns = group.count * self.patterns_per_design
+        patterns = group.members * self.patterns_per_design
         numbers = _TILE_NUMBERS.get(self.devices[0].platform, _ACCELERATOR_TILE_NUMBERS)
         layouts = [Layout.plan(extent, level) for level in LEVELS]
         ranks = [

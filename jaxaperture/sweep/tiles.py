@@ -197,8 +197,8 @@ def _cut_into_tiles(program: Program, values: np.ndarray) -> tuple[np.ndarray, .
     slots[order] = (np.cumsum(opens_tile) - 1) * program.tile + rank % program.tile
     occupants = np.repeat(order[opens_tile], program.tile)
     occupants[slots] = np.arange(count)
-    occupants = occupants.reshape(-1, program.tile)
-    return slots, settings[:, occupants[:, 0]].T, tapers[:, occupants].swapaxes(0, 1)
+    by_tile = occupants.reshape(-1, program.tile)
+    return slots, settings[:, by_tile[:, 0]].T, tapers[:, by_tile].swapaxes(0, 1)
 
 
 def _pack(

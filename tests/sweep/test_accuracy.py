@@ -18,7 +18,7 @@ from tests.sweep.helpers import PARTS, assert_matches, exact
 
 def scorer_for(designs, goal, dtype=float, gradients=False):
     """With the levels that a sweep of a million such designs would have."""
-    group = designs.groups[0]._replace(count=10**6)
+    group = designs.groups[0]._replace(members=10**6)
     return Scorer(group, goal, dtype=np.dtype(dtype), gradients=gradients, devices=jax.devices())
 
 
