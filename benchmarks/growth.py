@@ -9,7 +9,7 @@ from benchmarks.numpy_model import ANGLES, NODES, NumpyModel
 
 
 def main(quick: bool) -> None:
-    rows = measuring.grid_rows(measuring.GRID)[:: 1999 if quick else 5]
+    rows = measuring.grid_rows(measuring.GRID)[:: 1999 if quick else 50]
     lines = [_at_size(diameter, rows) for diameter in ((20,) if quick else (100, 1000))]
     header = ("Diameter", "sweep.run (µs)", "NumPy (µs)", "score (ms)", "Worst error (dB)")
     measuring.show("The time for one design", header, lines)

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_SECTIONS = 16
+_SECTIONS = 22
+"""More than the value needs: the error of its derivative is first order in the position."""
 
 
 def maxima(

@@ -39,7 +39,8 @@ def test_a_free_phase_keeps_the_amplitude_and_can_keep_the_rays_in_order():
 @pytest.mark.slow
 def test_a_mask_is_met_by_maximising_its_margin():
     nan = np.nan
-    mask = ja.Mask([0, 20, 35, 90], lower_dbi=[12, 12, nan, nan], upper_dbi=[14, 14, -15, -25])
+    lower, upper = [12, 12, nan, nan, nan], [14, 14, 14, -15, -25]
+    mask = ja.Mask([0, 20, 27, 37, 90], lower_dbi=lower, upper_dbi=upper)
     start, goal = SMALL.stock_field(), SMALL.limited(mask=mask)
     result = optimize.vary_field(start, TARGET, goal, minimize="mask", **BRIEF)
     assert result.start_scores.mask_margin_db < -1 and 0.5 < result.scores.mask_margin_db <= 1
