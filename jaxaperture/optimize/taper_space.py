@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -98,23 +99,22 @@ class TaperSpace(Space):
             else:
                 value = least + (most - least) * share
             values[name] = jnp.where(value > most, most, value).reshape(jnp.shape(start))
-        return eqx.tree_at(
-            lambda t: [getattr(t, n) for n in values], self.start, [*values.values()]
-        )
+        return _with_values(self.start, values)
 
 
 _compiled_decode = compiled(TaperSpace._decode)
 
 
+def _with_values(taper: Taper, values: Mapping[str, Any]) -> Taper:
+    """A changed copy, made without the constructor, whose arguments are the user's affair."""
+    return eqx.tree_at(lambda t: [getattr(t, n) for n in values], taper, [*values.values()])
+
+
 def _check_range(aperture: Aperture, taper: Taper, name: str, ends: tuple[float, float]) -> None:
     """Refuse a range that leaves the taper's own rules; the ordering is looked after apart."""
+    names = taper.ordered if name in taper.ordered else [name]
     for end in ends:
-        names = taper.ordered if name in taper.ordered else [name]
-        moved = eqx.tree_at(
-            lambda t, names=names: [getattr(t, n) for n in names],
-            taper,
-            replace_fn=lambda x, end=end: x * 0 + end,
-        )
+        moved = _with_values(taper, {n: np.full(np.shape(getattr(taper, n)), end) for n in names})
         try:
             enforce([*moved.rules(), *moved.rules_on(aperture)])
         except InputError as error:
