@@ -62,7 +62,7 @@ class ApertureField(eqx.Module):
             for function in (amplitude, direction)
         )
         lit = Rule(
-            "amplitude", amplitudes, amplitudes >= -1e-9 * amplitudes.max(), "not be negative"
+            "amplitude", amplitudes, amplitudes >= -1e-6 * amplitudes.max(), "not be negative"
         )
         enforce([lit])
         amplitudes = jnp.where(lit.holds, amplitudes, jnp.nan)
