@@ -129,7 +129,7 @@ def rippled(aperture, depth):
     def direction(xi):
         return 0.3 * (xi - 0.1) + depth * jnp.sin(60 * xi)
 
-    return ja.ApertureField.from_functions(aperture, lambda xi: jnp.sin(np.pi * xi), direction)
+    return ja.ApertureField.from_functions(aperture, lambda xi: abs(jnp.sin(np.pi * xi)), direction)
 
 
 def test_a_ray_map_that_turns_back_is_shaped(circular):
