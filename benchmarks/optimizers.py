@@ -40,10 +40,15 @@ def specs() -> Iterator[tuple[str, str]]:
         margin = -2.5 if case == "cosecant" else -1
         band = f"sidelobe_db = -40\ngain_margin_db = {margin}\nbandwidth = 0.1"
         yield f"{case}, field, 10 % band", variant(case, "field", band)
-    for vary in (None, "taper"):
-        for setting in ("false", "true") if vary is None else ("true",):
-            text = variant("isoflux", vary).replace("compensate = false", f"compensate = {setting}")
-            yield f"isoflux, {vary or 'stock'}, compensate = {setting}", text
+    yield "isoflux, taper, compensated", _compensated(variant("isoflux", "taper"))
+    for first in (0, 20):
+        text = variant("isoflux", None).replace("coverage = [0,", f"coverage = [{first},")
+        yield f"isoflux, stock, from {first}°", text
+        yield f"isoflux, stock, from {first}°, compensated", _compensated(text)
+
+
+def _compensated(text: str) -> str:
+    return text.replace("compensate = false", "compensate = true")
 
 
 def main() -> None:
