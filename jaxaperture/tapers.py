@@ -150,6 +150,7 @@ class GA3(_AmplitudeTaper):
         lower = xi < self.xi1
         alpha = jnp.where(lower, self.alpha1, self.alpha2)
         beta = jnp.where(lower, self.beta1, self.beta2)
+        gain = jnp.where(lower, self.alpha1 / self.beta1, self.alpha2 / self.beta2)
         fall = jnp.where(
             lower,
             (self.xi1 - xi) * ((1 - self.chi1) / (self.xi1 - aperture.lower_edge)),
@@ -157,7 +158,7 @@ class GA3(_AmplitudeTaper):
         )
         dark = fall >= 1
         fall = jnp.where(dark, 0, fall)
-        log_power = alpha * log_positive(1 - fall) + beta * log_positive(1 + alpha / beta * fall)
+        log_power = alpha * log_positive(1 - fall) + beta * log_positive(1 + gain * fall)
         return jnp.where(dark, 0, jnp.exp(log_power / 2))
 
     def breakpoints(self, aperture: Aperture) -> Any:

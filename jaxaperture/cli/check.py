@@ -9,7 +9,7 @@ import typer
 
 from jaxaperture import io
 from jaxaperture.cli import sampled
-from jaxaperture.cli.console import SpecArgument, finish, print_table
+from jaxaperture.cli.console import SpecArgument, finish, out_option, print_table
 from jaxaperture.cli.environment import provenance
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.report import Section, describe_missed, score_table, write_report
@@ -27,9 +27,7 @@ def check(
     pattern: Annotated[
         Path, typer.Argument(metavar="PATTERN", help="A .cut, .ffd, CST text or CSV file.")
     ],
-    out: Annotated[
-        Path | None, _option("DIR", "The output folder; by default NAME-check, here.")
-    ] = None,
+    out: Annotated[Path | None, out_option("NAME-check")] = None,
     angle_unit: Annotated[str | None, _option("deg|rad", "The unit of a table's angles.")] = None,
     scale: Annotated[
         str | None, _option("db|power|amplitude", "The scale of a table's levels.")

@@ -4,7 +4,7 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,10 +13,10 @@ from jaxaperture.report import Table
 SpecArgument = Annotated[
     str, typer.Argument(metavar="SPEC", help="A TOML file, or the name of a bundled spec.")
 ]
-OutOption = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="The output folder; by default NAME-results, here."),
-]
+
+
+def out_option(default: str) -> Any:
+    return typer.Option(metavar="DIR", help=f"The output folder; by default {default}, here.")
 
 
 @contextlib.contextmanager

@@ -3,9 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from jaxaperture.cli.console import finish, print_table, progress_bar
+from jaxaperture.cli.console import finish, out_option, print_table, progress_bar
 from jaxaperture.cli.environment import provenance
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.numerics.tracing import quick_compilation
@@ -13,14 +11,11 @@ from jaxaperture.report import write_report
 
 
 @quick_compilation()
-def reproduce(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path(
-        "thesis-results"
-    ),
-) -> None:
+def reproduce(out: Annotated[Path | None, out_option("thesis-results")] = None) -> None:
     """Recompute the source thesis's tables and studies, beside the printed values."""
     from jaxaperture.thesis import page, studies, tables
 
+    out = out or Path("thesis-results")
     with staged(out) as folder:
         with progress_bar("Recomputing the thesis") as progress:
             curves = studies.compute_all(progress)

@@ -4,11 +4,12 @@ import importlib
 import sys
 import tempfile
 from pathlib import Path
+from typing import Annotated
 
 import jax
 
 from jaxaperture.cli import pattern
-from jaxaperture.cli.console import OutOption, SpecArgument, finish, print_table
+from jaxaperture.cli.console import SpecArgument, finish, out_option, print_table
 from jaxaperture.cli.environment import import_plots_ahead, provenance
 from jaxaperture.cli.state import Run
 from jaxaperture.io.results import staged, write_summary
@@ -23,7 +24,7 @@ _STAGES = ("optimize", "pattern", "overlay", "trade_off", "tolerance", "reflecto
 _NEEDS = {"feed": "reflector", "analysis": "reflector", "trade_off": "optimize"}
 
 
-def run(spec: SpecArgument, out: OutOption = None) -> None:
+def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results")] = None) -> None:
     """Synthesise a design, then optimise, shape and analyse it as the spec asks."""
     stated = load(spec)
     design = stated.design()

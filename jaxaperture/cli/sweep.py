@@ -11,7 +11,7 @@ from typing import Annotated
 import jax
 import typer
 
-from jaxaperture.cli.console import OutOption, SpecArgument, progress_bar
+from jaxaperture.cli.console import SpecArgument, out_option, progress_bar
 from jaxaperture.spec import Spec, load
 from jaxaperture.validation import InputError
 
@@ -26,7 +26,7 @@ _RANKED_SCORES = {
 
 def sweep(
     spec: SpecArgument,
-    out: OutOption = None,
+    out: Annotated[Path | None, out_option("NAME-sweep")] = None,
     coordinator: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help=f"Process 0's address. {_CLUSTER}")
     ] = None,
@@ -52,7 +52,7 @@ def sweep(
     from jaxaperture.sweep.designs import require_countable
 
     require_countable(math.prod(map(len, options.axes.values())))
-    out = out or Path(f"{stated.name}-results")
+    out = out or Path(f"{stated.name}-sweep")
     with _in_sweep_section():
         grid = Grid(design.aperture, design.target, design.taper, options.values())
     counts: list[int] = []

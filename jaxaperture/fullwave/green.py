@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.fullwave.special import sine_and_cosine
+from jaxaperture.numerics.approximations import sine_and_cosine
 from jaxaperture.numerics.elementary import matmul
 
 # The error of the rule is about exp(-MARGIN pi / 2).

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.fullwave.special import j0_and_jinc, sine_and_cosine
+from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
 from jaxaperture.numerics.elementary import matmul
 
 ANGLES_PER_BATCH = 64

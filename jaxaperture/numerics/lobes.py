@@ -13,10 +13,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.lax import optimization_barrier as stored
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.fusion import stored
 
 _BULGE = 0.24
 """A lobe rises above its best half-cell sample by at most 0.207 of their second difference."""
@@ -59,7 +59,8 @@ class Question(eqx.Module):
     sense: int = eqx.field(static=True)
     cells: tuple[int, int] = eqx.field(static=True)
     intervals: Float[Array, "intervals 2"] | None
-    """In cells. Without them the weight may have steps, and is 0 at the points to leave out."""
+    """In cells; one of no width is empty. Without them the weight may have steps, and is 0 at the
+    points to leave out."""
     counts: Bool[Array, "2 cells"]
     """Whether each cell's middle, and its upper edge, stands for any point that is asked about."""
     weight: Float[Array, " fine"] | None = None
@@ -78,7 +79,7 @@ class Question(eqx.Module):
     ) -> "Question":
         """`weight` is given at `search.fine_positions(*cells)`."""
         if intervals is not None:
-            reach = jnp.where(intervals[:, :1] <= intervals[:, 1:], np.array([[-0.25, 0.25]]), 0)
+            reach = jnp.where(intervals[:, :1] < intervals[:, 1:], np.array([[-0.25, 0.25]]), 0)
             counts = _within(np.arange(*cells)[None] + np.array([[0.5], [1]]), intervals + reach)
         if weight is None:
             return cls(sense, cells, intervals, counts)
@@ -195,13 +196,16 @@ def _refine(
         error = jnp.abs(shift * (beyond - 3 * (after - here) - before)) / 4
         if question.kinks is not None:
             error += jnp.abs(here) * _take(question.kinks, own_cells)[None]
-    top = jnp.max(value, axis=(0, 1))
-    where = jnp.min(jnp.where(value == top[None, None], position, jnp.inf), axis=(0, 1))
-    return Extreme(top, jnp.maximum(jnp.max(value + error, axis=(0, 1)), rest), where)
+    value, ceiling, position = (
+        stored(each.reshape(-1, each.shape[-1])) for each in (value, value + error, position)
+    )
+    top = jnp.max(value, axis=0)
+    where = jnp.min(stored(jnp.where(value == top[None], position, jnp.inf)), axis=0)
+    return Extreme(top, jnp.maximum(jnp.max(ceiling, axis=0), rest), where)
 
 
 def _within(points: Array | np.ndarray, intervals: Array) -> Array:
-    inside = [(points >= first) & (points <= last) for first, last in intervals]
+    inside = [(points >= first) & (points <= last) & (first < last) for first, last in intervals]
     return functools.reduce(jnp.logical_or, inside)
 
 

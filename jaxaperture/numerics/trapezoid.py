@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.fusion import laid_out, stored
 from jaxaperture.numerics.logarithm import log_positive
 
 BLOCK = 16
@@ -36,6 +37,11 @@ class CrowdedRule(NamedTuple):
     def spacing(self) -> float:
         return 1 / (self.size - _spare_nodes(self.crowding))
 
+    @property
+    def smooth_error(self) -> float:
+        """A bound on the relative error for a smooth wave, which comes from the crowded ends."""
+        return 2e-7 * (8 / self.crowding) ** 3 + 2e-10
+
     def nodes_and_weights(self) -> tuple[np.ndarray, np.ndarray]:
         rising = np.arange(1, self.size + 1) / self.crowding
         falling, erf = rising[::-1], np.vectorize(math.erf)
@@ -54,25 +60,28 @@ def _spare_nodes(crowding: float) -> float:
 
 
 def running_integral(
-    terms: Float[Array, "rows nodes"],
-) -> tuple[Float[Array, "rows nodes"], Float[Array, " rows"]]:
+    terms: Float[Array, "nodes columns"],
+) -> tuple[Float[Array, "nodes columns"], Float[Array, " columns"]]:
     """The integral up to each node and over all, from the integrand times the weights.
 
     Two small matrix products are several times faster on a CPU than `cumsum`.
     """
-    blocks = terms.reshape(len(terms), -1, BLOCK)
-    sums, count = jnp.sum(blocks, axis=2), blocks.shape[1]
-    before = matmul(sums, np.tri(count + 1, count, -1, terms.dtype).T)
-    within = matmul(blocks, _within_block().astype(terms.dtype))
-    return (within + before[:, :-1, None]).reshape(terms.shape), before[:, -1]
+    count = len(terms) // BLOCK
+    blocks = laid_out(terms.reshape(count, BLOCK, -1).swapaxes(0, 1))
+    within = matmul(_within_block().astype(terms.dtype), blocks)
+    before = matmul(np.tri(count + 1, count, -1, terms.dtype), stored(within[-1]))
+    return (within[:-1] + before[None, :-1]).swapaxes(0, 1).reshape(terms.shape), before[-1]
 
 
 @functools.cache
 def _within_block() -> np.ndarray:
-    """The running trapezoid sum with Euler and Maclaurin's terms, −y′/12 + y‴/720 − y⁽⁵⁾/30240."""
+    """The running trapezoid sum with Euler and Maclaurin's terms, −y′/12 + y‴/720 − y⁽⁵⁾/30240.
+
+    A last row gives the whole block's sum.
+    """
     matrix = np.tri(BLOCK) - np.eye(BLOCK) / 2
     on_powers = np.array([0, -1 / 12, 0, 1 / 120, 0, -1 / 252, 0])
     for node in range(BLOCK):
         near = np.clip(node - _STENCIL // 2, 0, BLOCK - _STENCIL) + np.arange(_STENCIL)
         matrix[node, near] += np.linalg.solve(np.vander(near - node, increasing=True).T, on_powers)
-    return matrix.T
+    return np.vstack([matrix, np.ones(BLOCK)])

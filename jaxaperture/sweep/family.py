@@ -1,6 +1,5 @@
 """Designs that share compiled code: one design, some of whose numbers take other values."""
 
-import contextlib
 import dataclasses
 import difflib
 import functools
@@ -70,14 +69,11 @@ class Design(NamedTuple):
 
     def changed(self, values: Columns) -> "Design":
         """This design with other values, built by each part's own constructor."""
-        parts = self._asdict()
-        for section, part in parts.items():
-            prefix = f"{section}."
-            own = {
-                key.removeprefix(prefix): values[key] for key in values if key.startswith(prefix)
-            }
-            if own:
-                parts[section] = type(part)(**{**_arguments(part), **own})
+        parts = {}
+        for section, part in self._asdict().items():
+            keys = {f"{section}.{name}": name for name in _argument_names(type(part))}
+            own = {name: values[key] for key, name in keys.items() if key in values}
+            parts[section] = type(part)(**{**_arguments(part), **own}) if own else part
         return Design(**parts)
 
     def fault(self, values: Columns, goal: Goal) -> str:
@@ -114,17 +110,20 @@ class Family(eqx.Module):
 
     def frequency_counts(self, columns: Columns) -> np.ndarray:
         """How many frequencies `score` would take for each design; they follow its size."""
-        aperture = self.design.aperture
         if not self.goal.bandwidth:
             return np.ones(1, int)
-        keys = [key for key in columns if key.removeprefix("aperture.") in aperture.lengths]
-        rows = list(zip(*(columns[key] for key in keys), strict=True)) or [()]
-        counts = dict.fromkeys(rows, 1)
-        for row in counts:
-            with contextlib.suppress(InputError):
-                size = self.member(dict(zip(keys, row, strict=True))).aperture.max_size
-                counts[row] = self.goal.frequency_ratios(size, CHECKED_PER_CYCLE).size
-        return np.array([counts[row] for row in rows])
+        keys = [f"aperture.{name}" for name in self.design.aperture.lengths]
+        keys = [key for key in keys if key in columns]
+
+        @functools.cache
+        def count(*lengths: float) -> int:
+            try:
+                size = self.member(dict(zip(keys, lengths, strict=True))).aperture.max_size
+            except InputError:  # an invalid design, which is never scored
+                return 1
+            return self.goal.frequency_ratios(size, CHECKED_PER_CYCLE).size
+
+        return np.array(list(map(count, *(columns[key] for key in keys))) if keys else [count()])
 
     def rules(self, values: Columns) -> list[Rule]:
         """The conditions on one member, each under its spec key."""

@@ -22,7 +22,9 @@ _FAR_STEP = 0.85
 class Level(NamedTuple):
     """One degree of care. Each level takes the designs that the one before is unsure of."""
 
-    node_factor: float
+    phase_factor: float
+    kink_factor: float
+    """Multiply the nodes that the integrand's phase, and a taper's kinks, need."""
     crowding: float
     """Steep ramps end at an edge, so finer levels put most of their new nodes there."""
     search: Search
@@ -30,9 +32,9 @@ class Level(NamedTuple):
 
 
 LEVELS = (
-    Level(1, 8, Search(candidates=2, steps=8, reach=8), searches_everywhere=False),
-    Level(1.5, 32, Search(candidates=2, steps=16, reach=9), searches_everywhere=False),
-    Level(4.5, 160, Search(candidates=6, steps=32, reach=11), searches_everywhere=True),
+    Level(1, 1, 8, Search(candidates=2, steps=8, reach=8), searches_everywhere=False),
+    Level(1.25, 1.5, 52, Search(candidates=3, steps=8, reach=8), searches_everywhere=False),
+    Level(1.5, 4.5, 160, Search(candidates=6, steps=32, reach=11), searches_everywhere=True),
 )
 
 
@@ -118,4 +120,6 @@ def node_density(size: Any, steepest: Any, near_sine: float) -> Any:
 def _rule(extent: Extent, near_sine: float, level: Level) -> CrowdedRule:
     for_phase = extent.width * node_density(extent.size, extent.steepest, near_sine)
     for_kinks = extent.width * extent.size * extent.steepest + _NODES_FOR_KINKS
-    return CrowdedRule.with_density(max(for_phase, level.node_factor * for_kinks), level.crowding)
+    density = max(level.phase_factor * for_phase, level.kink_factor * for_kinks)
+    # A large aperture has low sidelobes, which need the accuracy that more crowding gives.
+    return CrowdedRule.with_density(density, max(level.crowding, density // 24))

@@ -1,6 +1,6 @@
 """Synthesis for a tile of tapers on shared nodes, and the error that ignoring breakpoints costs.
 
-`stored` marks arrays that are read several times, which XLA would otherwise compute as often.
+Designs run along the last axis, so that every loop vectorises.
 """
 
 import functools
@@ -8,10 +8,11 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.lax import optimization_barrier as stored
 from jaxtyping import Array, Float
 
-from jaxaperture.numerics.elementary import horner, matmul
+from jaxaperture.numerics.approximations import APPROXIMATION_ERROR, sine_and_cosine
+from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.fusion import laid_out, stored
 from jaxaperture.numerics.trapezoid import CrowdedRule, running_integral
 from jaxaperture.sweep.tables import Tables
 from jaxaperture.tapers import Taper
@@ -28,43 +29,28 @@ def synthesize_tile(
 ) -> tuple[Float[Array, "nodes 2 designs"], Float[Array, " designs"]]:
     """Each field's real and imaginary part at the nodes, and a bound on its integral's error."""
     dtype, aperture = tables.xi.dtype, tables.aperture
-    amplitude = jax.vmap(lambda taper: taper.amplitude(tables.xi, aperture))(tapers).astype(dtype)
-    density = stored(amplitude) ** 2 * tables.areas[None]
-    enclosed, total = running_integral(density)
-    scale = stored(1 / total)
-    enclosed = jnp.clip(enclosed * scale[:, None], 0, 1)
+    each_amplitude = jax.vmap(lambda taper: taper.amplitude(tables.xi, aperture), out_axes=1)
+    amplitude = laid_out(each_amplitude(tapers).astype(dtype))
+    enclosed, total = running_integral(amplitude**2 * tables.areas[:, None])
+    enclosed = jnp.clip(enclosed * stored(1 / total)[None], 0, 1)
     direction = stored(tables.target.ray_map(enclosed, aperture).astype(dtype))
-    turns = -tables.half_size * running_integral(direction * tables.weights[None])[0]
+    turns = stored(running_integral(direction * (-tables.half_size * tables.weights)[:, None])[0])
 
-    scale = jnp.sqrt(scale)
-    amplitude, turns = _by_node(amplitude * scale[:, None]), _by_node(turns)
-    quarter_apart = turns[:, None] - np.array([0, 0.25], dtype)[None, :, None]
-    sources = amplitude[:, None] * _cosine_of_turns(quarter_apart)
+    scale = stored(jax.lax.rsqrt(total))
+    sine, cosine = sine_and_cosine(turns)
+    parts = stored([amplitude * scale[None] * part for part in (cosine, sine)])
 
     amplitude, direction, tapers, scale = jax.lax.stop_gradient(
         (amplitude, direction, tapers, scale)
     )
-    at_breakpoints = jax.vmap(functools.partial(_breakpoint_error, rule, tables))(tapers).astype(
-        dtype
-    )
-    between = _roughness_error(tables, amplitude, _by_node(direction))
-    return sources, scale * at_breakpoints + between
+    at_breakpoints = jax.vmap(functools.partial(_breakpoint_error, rule, tables))(tapers)
+    between = _roughness_error(rule, tables, amplitude, direction)
+    return jnp.stack(parts, axis=1), scale * (at_breakpoints.astype(dtype) + between)
 
 
-def _by_node(values: Float[Array, "designs nodes"]) -> Float[Array, "nodes designs"]:
-    """The transpose, laid out in memory as such."""
-    return stored(values.T.ravel()).reshape(values.shape[::-1])
-
-
-def _cosine_of_turns(turns: Array) -> Array:
-    """cos(2π·turns), to 1e-10 in float64: far below the error of the quadrature that it feeds."""
-    fraction = turns - jnp.floor(turns + 0.5)
-    x = np.cos(np.linspace(0, np.pi / 2, 40)) / 2
-    series = np.polyfit(x**2, np.cos(2 * np.pi * x), 7 if turns.dtype == jnp.float64 else 6)
-    return horner([float(term) for term in series[::-1]], fraction**2)
-
-
-def _roughness_error(tables: Tables, amplitude: Array, direction: Array) -> Array:
+def _roughness_error(
+    rule: CrowdedRule, tables: Tables, amplitude: Array, direction: Array
+) -> Array:
     """What the nodes themselves show to be too fine for them, and the floor that rounding sets."""
 
     def fourth_difference(x: Array) -> Array:
@@ -73,7 +59,8 @@ def _roughness_error(tables: Tables, amplitude: Array, direction: Array) -> Arra
     # A slip in the phase lasts beyond its node, and so spoils a whole Fresnel zone of the field.
     zone = jnp.sqrt(2 * tables.half_size) * np.pi * tables.error_weights[2:-2]
     slips = matmul(zone, amplitude[2:-2] * fourth_difference(direction))
-    floor = 2e-7 + float(jnp.finfo(amplitude.dtype).eps) / 8 * tables.half_size
+    rounding = float(jnp.finfo(amplitude.dtype).eps) / 8 * tables.half_size
+    floor = rule.smooth_error + APPROXIMATION_ERROR + rounding
     rough = _ROUGHNESS_SHARE * fourth_difference(amplitude) + floor * amplitude[2:-2]
     return matmul(tables.error_weights[2:-2], rough) + _SLIP_SHARE * slips
 

@@ -1,6 +1,5 @@
 """All that depends on the aperture, the target and the goal but not on the taper."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -13,8 +12,7 @@ from jaxtyping import Array, Bool, Float
 from jaxaperture.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.smooth import corner_angles
-from jaxaperture.numerics.bessel import j0
-from jaxaperture.numerics.elementary import sincos_turns
+from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
 from jaxaperture.numerics.lobes import Question
 from jaxaperture.numerics.quadrature import polar_rule
 from jaxaperture.radiation import squared_magnitude
@@ -61,7 +59,7 @@ def build_tables(
     layout: Layout, aperture: Aperture, target: Target, goal: Goal, ratio: Array, dtype: Any
 ) -> Tables:
     """Worked out in float64 and then rounded to `dtype`."""
-    goal, radiating = _resolved(goal, aperture, target), aperture.scaled(ratio)
+    goal, radiating = goal.resolved(aperture, target), aperture.scaled(ratio)
     unit_nodes, unit_weights = layout.rule.nodes_and_weights()
     width = 1 - aperture.lower_edge
     xi, weights = jnp.asarray(1 - width * (1 - unit_nodes)), jnp.asarray(width * unit_weights)
@@ -96,25 +94,13 @@ def cast(tree: Any, dtype: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf.astype(dtype) if is_double(leaf) else leaf, tree)
 
 
-def _resolved(goal: Goal, aperture: Aperture, target: Target) -> Goal:
-    """A default region of no width is made empty, as it would be left out of a concrete goal."""
-    resolved = goal.resolved(aperture, target)
-    if goal.sidelobe_regions is not None:
-        return resolved
-    regions = [
-        (jnp.where(last - first > 1e-6, first, last + 1), last)
-        for first, last in resolved.sidelobe_regions
-    ]
-    return dataclasses.replace(resolved, sidelobe_regions=regions)
-
-
 def _kernel(aperture: Aperture, xi: Array, theta_deg: Array) -> tuple[Array, ...]:
     """The far field of a ring at each ξ."""
     element = aperture.element_factor(theta_deg)[:, None]
     turns = aperture.size / 2 * jnp.outer(aperture.direction(theta_deg), xi)
     if aperture.kind == "circular":
-        return (element * j0(2 * math.pi * turns),)
-    sine, cosine = sincos_turns(turns)
+        return (element * j0_and_jinc(turns)[0],)
+    sine, cosine = sine_and_cosine(turns)
     return cosine * element.real - sine * element.imag, sine * element.real + cosine * element.imag
 
 
@@ -154,7 +140,7 @@ def _rows(
         first, last = intervals[:, :1], intervals[:, 1:]
 
         def touches(starts: Any, stops: Any) -> Array:
-            return jnp.any((stops[None] >= first) & (starts[None] <= last) & (first <= last), 0)
+            return jnp.any((stops[None] >= first) & (starts[None] <= last) & (first < last), 0)
 
         bounded = layout.far_samples and not ideal
         nearby = touches(theta - layout.cell_deg, theta + layout.cell_deg)
@@ -204,7 +190,7 @@ def _fits(layout: Layout, aperture: Aperture, target: Target, goal: Goal) -> Arr
     fits = holds(layout.coverage_cells, *goal.coverage) & holds((0, layout.cells), *target.beam())
     for first, last in goal.sidelobe_regions:
         searched = jnp.minimum(last, layout.cells * layout.cell_deg) if layout.far_samples else last
-        fits &= (first > last) | holds(layout.sidelobe_cells or (0, 0), first, searched)
+        fits &= (first >= last) | holds(layout.sidelobe_cells or (0, 0), first, searched)
     density = node_density(aperture.size, _steepest(aperture, target), layout.near_sine)
     return fits & (density * (1 - aperture.lower_edge) * layout.rule.spacing <= 1.02)
 

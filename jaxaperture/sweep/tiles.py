@@ -15,15 +15,13 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
+from jaxaperture.numerics.fusion import CPU_LOOP_OPTIONS
 from jaxaperture.numerics.tracing import floats_to_arrays
 from jaxaperture.sweep.estimate import Estimate, estimate
 from jaxaperture.sweep.family import Family, is_setting
 from jaxaperture.sweep.layout import Layout
 from jaxaperture.sweep.tables import Tables, build_tables, cast
 
-# Each core has its own chunk, so splitting small loops between threads only costs time. The other
-# pass would remove the barriers that keep XLA from computing an array once for each reader.
-_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
 _COMPILING: dict["Program", threading.Lock] = {}
 
 
@@ -120,7 +118,8 @@ def sharded_loop(program: Program, static: Family, devices: tuple[Any, ...]) -> 
         out_specs=split,
         check_vma=False,
     )
-    return jax.jit(sharded, compiler_options=_CPU_OPTIONS if devices[0].platform == "cpu" else None)
+    options = CPU_LOOP_OPTIONS if devices[0].platform == "cpu" else None
+    return jax.jit(sharded, compiler_options=options)
 
 
 def _with_derivatives(program: Program, family: Family, work: Work) -> Any:

@@ -8,7 +8,7 @@ from scipy import special
 
 from jaxaperture.fullwave.green import modal_green
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
-from jaxaperture.fullwave.special import j0_and_jinc, sine_and_cosine
+from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
 from tests.fullwave.references import K
 
 green = jax.jit(modal_green, static_argnums=2)

@@ -66,6 +66,20 @@ def test_a_mask_and_a_band_on_a_tabulated_target():
     check_first_level(designs, ja.Goal(mask=mask, bandwidth=0.1), 0.5)
 
 
+@pytest.mark.slow
+def test_the_very_low_sidelobes_of_a_large_aperture():
+    rows = random_rows(60)
+    # Gentle ramps to dark edges.
+    rows[:, :2], rows[:, 2:4], rows[:, 6:] = 0.3 + 0.3 * rows[:, :2], 4 + rows[:, 2:4] / 4, 0
+    aperture = ja.CircularAperture(500, 0.05)
+    designs = as_points(rows, aperture)
+    scores = scorer_for(designs, GOAL)(rows.T).scores
+    assert np.median(scores[1]) < -60
+    for row, found in zip(rows, scores.T, strict=True):
+        wanted = exact(aperture, TARGET, ja.tapers.GA3(*row), GOAL)
+        assert_matches(dict(zip(SCORE_NAMES, found, strict=True)), wanted)
+
+
 class Notched(ja.tapers.Taper):
     """A parabola with a dark ring, which can be far narrower than the nodes' spacing."""
 

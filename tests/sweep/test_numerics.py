@@ -22,9 +22,17 @@ def test_the_crowded_rule_integrates_waves_and_roots(rule):
     assert weights @ (x * (1 - x)) ** 0.1 == pytest.approx(special.beta(1.1, 1.1), abs=1e-6)
     np.testing.assert_allclose(rule.spacing_at(np.minimum(x, 1 - x)), weights, rtol=0.25)
 
-    running, total = running_integral((weights * (np.sqrt(x) + np.cos(20 * x)))[None])
-    np.testing.assert_allclose(running[0], x**1.5 / 1.5 + np.sin(20 * x) / 20, atol=2e-7)
+    running, total = running_integral((weights * (np.sqrt(x) + np.cos(20 * x)))[:, None])
+    np.testing.assert_allclose(running[:, 0], x**1.5 / 1.5 + np.sin(20 * x) / 20, atol=2e-7)
     assert total[0] == pytest.approx(1 / 1.5 + np.sin(20) / 20, abs=1e-7)
+
+
+@pytest.mark.parametrize("rule", [CrowdedRule(112, 8), CrowdedRule(976, 37), CrowdedRule(720, 160)])
+def test_the_crowded_rule_keeps_its_bound_up_to_half_a_turn_between_nodes(rule):
+    x, weights = rule.nodes_and_weights()
+    rates = np.linspace(0.01, 3.2, 300) / rule.spacing
+    exact = (np.exp(1j * rates) - 1) / (1j * rates)
+    assert np.abs(np.exp(1j * np.outer(rates, x)) @ weights - exact).max() < rule.smooth_error
 
 
 @pytest.mark.parametrize("sense", [1, -1])

@@ -1,7 +1,7 @@
 """Sine, cosine and Bessel functions as short polynomials, good to 1e-9.
 
-The solvers call these on the order of 1e8 times, and need far less than full precision. On a
-CPU they are several times faster than `numerics.elementary` and `numerics.bessel`.
+Sweeps and the full-wave solvers call these on the order of 1e8 times, and need far less than full
+precision. On a CPU they are several times faster than `elementary` and `bessel`.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from scipy import special
 
 from jaxaperture.numerics.elementary import horner
 
+APPROXIMATION_ERROR = 1e-9
 # Bessel functions change from their power series to Hankel's form at this argument.
 _SWITCH = 8.0
 
