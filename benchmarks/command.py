@@ -22,6 +22,7 @@ goal = { coverage = [0, 18], sidelobe_regions = [[23, 90]] }
 
 
 class Launch(NamedTuple):
+    designs: int
     seconds: float
     scoring_seconds: float
     """From opening the store to its last chunk, with any compilation."""
@@ -45,9 +46,10 @@ def launch(axes: dict, folder: Path) -> Launch:
     seconds = time.perf_counter() - began
     if status:
         raise RuntimeError(f"{command} failed")
-    scoring = json.loads((out / "summary.json").read_text())["sweep"]["seconds"]
+    tally = json.loads((out / "summary.json").read_text())["sweep"]
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Launch(seconds, scoring, megabytes, len(list(cache.glob("*"))) - before)
+    compiled = len(list(cache.glob("*"))) - before
+    return Launch(tally["designs"], seconds, tally["seconds"], megabytes, compiled)
 
 
 def main(quick: bool) -> None:
@@ -55,37 +57,40 @@ def main(quick: bool) -> None:
     grids = [(name, measuring.grid_axes(count)) for name, count in runs]
     if quick:
         grids = [("Empty cache", {"taper.xi1": measuring.GRID["taper.xi1"]})]
-    # The launches come first, while this process is small: a child starts with its parent's peak.
     with tempfile.TemporaryDirectory() as folder:
+        # These come first, while this process is small: a child starts with its parent's peak.
         launches = [launch(axes, Path(folder)) for _, axes in grids]
+        lines = [
+            [name, f"{each.designs:,}", *(f"{figure:.4g}" for figure in each[1:])]
+            for (name, _), each in zip(grids, launches, strict=True)
+        ]
+        header = ("", "Designs", "In all (s)", "Scoring (s)", "Peak memory (MB)", "Compiled")
+        measuring.show("jaxaperture sweep", header, lines)
+        if not quick:
+            _against_the_library(*launches[1:], Path(folder))
 
-    lines, counts = [], []
-    for (name, axes), each in zip(grids, launches, strict=True):
-        grid = ja.sweep.Grid(APERTURE, TARGET, ja.tapers.GA3(), axes)
-        counts.append(len(grid))
-        figures = each.seconds, each.scoring_seconds, each.megabytes, each.newly_compiled
-        lines.append([name, f"{len(grid):,}", *(f"{x:.4g}" for x in figures)])
-    header = ("", "Designs", "In all (s)", "Scoring (s)", "Peak memory (MB)", "Compiled")
-    measuring.show("jaxaperture sweep", header, lines)
-    if quick:
-        return
 
-    grid = ja.sweep.Grid(APERTURE, TARGET, ja.tapers.GA3(), grids[1][1])
-    library = len(grid) / measuring.timed(lambda: ja.sweep.run(grid, GOAL), 4).seconds
-    (few, short), (many, long) = zip(counts[1:], launches[1:], strict=True)
+def _against_the_library(short: Launch, long: Launch, folder: Path) -> None:
+    """The library is timed before and after the longest launch, in case the machine drifts."""
+    before = _library_rate()
+    longest = launch(measuring.grid_axes(10**7), folder)
+    library = (before + _library_rate()) / 2
     rates = {
-        "Scoring and storing, less start-up": (many - few)
-        / (long.scoring_seconds - short.scoring_seconds),
-        "The same, with the ranking and report": (many - few) / (long.seconds - short.seconds),
-        f"{many:,} designs, start to finish": many / long.seconds,
-        f"{few:,} designs, start to finish": few / short.seconds,
+        f"{each.designs:,} designs, start to finish": each.designs / each.seconds
+        for each in (short, long, longest)
     }
+    further = (longest.designs - short.designs) / (longest.seconds - short.seconds)
+    rates[f"Each design past the first {short.designs:,}"] = further
     lines = [
         [name, f"{rate:,.0f}", f"{100 * rate / library:.0f} %"] for name, rate in rates.items()
     ]
-    measuring.show(
-        f"Against sweep.run's {library:,.0f} a second", ("", "Designs/s", "Share"), lines
-    )
+    title = f"Against sweep.run's {library:,.0f} a second"
+    measuring.show(title, ("", "Designs/s", "Share"), lines)
+
+
+def _library_rate() -> float:
+    grid = ja.sweep.Grid(APERTURE, TARGET, ja.tapers.GA3(), measuring.grid_axes(10**6))
+    return len(grid) / measuring.timed(lambda: ja.sweep.run(grid, GOAL), repeats=1).seconds
 
 
 if __name__ == "__main__":

@@ -9,9 +9,17 @@ from benchmarks.numpy_model import ANGLES, NODES, NumpyModel
 
 
 def main(quick: bool) -> None:
-    rows = measuring.grid_rows(measuring.GRID)[:: 1999 if quick else 50]
-    lines = [_at_size(diameter, rows) for diameter in ((20,) if quick else (100, 1000))]
-    header = ("Diameter", "sweep.run (µs)", "NumPy (µs)", "score (ms)", "Worst error (dB)")
+    rows = measuring.grid_rows(measuring.GRID)
+    rows = np.random.default_rng(0).choice(rows, 50 if quick else 20_000, replace=False)
+    lines = [_at_size(diameter, rows) for diameter in ((20,) if quick else (100, 300, 1000))]
+    header = (
+        "Diameter",
+        "sweep.run (µs)",
+        "NumPy (µs)",
+        "× NumPy",
+        "score (ms)",
+        "Worst error (dB)",
+    )
     measuring.show("The time for one design", header, lines)
 
 
@@ -20,17 +28,18 @@ def _at_size(diameter: float, rows: np.ndarray) -> list[str]:
     designs = measuring.as_points(rows, aperture)
     ours = timed(lambda: ja.sweep.run(designs, GOAL), repeats=1)
 
-    scale, some = diameter / 100, rows[:1024]
+    scale, some = diameter / 100, rows[:2048]
     model = NumpyModel(diameter, round(NODES * scale), round((ANGLES - 1) * scale) + 1)
     baseline = timed(lambda: model.score(some, 256), repeats=1)
 
-    sample = slice(None, None, len(rows) // 20)
+    sample = slice(None, None, len(rows) // 40)
     exact = timed(lambda: measuring.exact_scores(rows[sample], aperture), repeats=1)
     error = np.abs(measuring.score_rows(ours.result)[sample] - exact.result).max()
     return [
         f"{diameter:,}",
         f"{1e6 * ours.seconds / len(rows):,.1f}",
         f"{1e6 * baseline.seconds / len(some):,.1f}",
+        f"{baseline.seconds / len(some) / (ours.seconds / len(rows)):.1f}",
         f"{1e3 * exact.seconds / len(exact.result):.1f}",
         f"{error:.4f}",
     ]

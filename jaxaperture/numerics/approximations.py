@@ -14,7 +14,6 @@ from scipy import special
 
 from jaxaperture.numerics.elementary import horner
 
-APPROXIMATION_ERROR = 1e-9
 # Bessel functions change from their power series to Hankel's form at this argument.
 _SWITCH = 8.0
 

@@ -39,8 +39,8 @@ class CrowdedRule(NamedTuple):
 
     @property
     def smooth_error(self) -> float:
-        """A bound on the relative error for a smooth wave, which comes from the crowded ends."""
-        return 2e-7 * (8 / self.crowding) ** 3 + 2e-10
+        """A bound on the relative error for a smooth wave, from each end and from their overlap."""
+        return 2e-7 * (8 / self.crowding) ** 3 + math.exp(-((self.size / self.crowding) ** 2))
 
     def nodes_and_weights(self) -> tuple[np.ndarray, np.ndarray]:
         rising = np.arange(1, self.size + 1) / self.crowding

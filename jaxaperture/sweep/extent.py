@@ -11,7 +11,7 @@ from jaxaperture.sweep.family import Columns, Design, Family, is_setting
 from jaxaperture.validation import InputError, enforce
 
 _NEAR_REACH = 18.0
-"""How many beamwidths of sidelobes are searched when those beyond are only bounded."""
+"""The fewest beamwidths of sidelobes that are searched when those beyond are only bounded."""
 
 
 class Extent(NamedTuple):
@@ -45,8 +45,9 @@ def measure_extent(family: Family, samples: Columns) -> Extent | None:
     near_sines = []
     for (design, goal), beam in zip(members, beams, strict=True):
         last = max([beam[1], *(first for first, _ in goal.sidelobe_regions)])
-        reach = _NEAR_REACH / float(design.aperture.size)
-        near_sines.append(np.sin(np.radians(min(last, 90))) + reach)
+        edge, start = np.sin(np.radians(np.minimum([beam[1], last], 90)))
+        # An edge's lobes fall with their distance from the beam, so twice as far is 6 dB down.
+        near_sines.append(start + max(_NEAR_REACH / float(design.aperture.size), start - edge))
     return Extent(
         circular=widest.kind == "circular",
         size=top * float(widest.size),

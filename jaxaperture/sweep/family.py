@@ -71,9 +71,10 @@ class Design(NamedTuple):
         """This design with other values, built by each part's own constructor."""
         parts = {}
         for section, part in self._asdict().items():
-            keys = {f"{section}.{name}": name for name in _argument_names(type(part))}
+            arguments = _arguments(part)
+            keys = {f"{section}.{name}": name for name in arguments}
             own = {name: values[key] for key, name in keys.items() if key in values}
-            parts[section] = type(part)(**{**_arguments(part), **own}) if own else part
+            parts[section] = type(part)(**{**arguments, **own}) if own else part
         return Design(**parts)
 
     def fault(self, values: Columns, goal: Goal) -> str:

@@ -122,4 +122,4 @@ def _rule(extent: Extent, near_sine: float, level: Level) -> CrowdedRule:
     for_kinks = extent.width * extent.size * extent.steepest + _NODES_FOR_KINKS
     density = max(level.phase_factor * for_phase, level.kink_factor * for_kinks)
     # A large aperture has low sidelobes, which need the accuracy that more crowding gives.
-    return CrowdedRule.with_density(density, max(level.crowding, density // 24))
+    return CrowdedRule.with_density(density, max(level.crowding, int(density / 24)))

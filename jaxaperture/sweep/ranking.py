@@ -48,7 +48,11 @@ def front(results: xr.Dataset, scores: Sequence[str] = ("sidelobe_db", "ripple_d
 
     def unbeaten(rows: Rows) -> np.ndarray:
         first, second = (_SENSES[name] * rows[name] for name in scores)
-        order = np.lexsort((rows[_PLACE], second, first))
+        close = np.arange(first.size)
+        if first.size:  # sorting is slow, so first drop all that one good design beats
+            good = np.argmin(first + second)
+            close = np.flatnonzero((first <= first[good]) | (second <= second[good]))
+        order = close[np.lexsort((rows[_PLACE][close], second[close], first[close]))]
         least_before = np.minimum.accumulate(np.append(np.inf, second[order]))[:-1]
         return order[second[order] < least_before]
 

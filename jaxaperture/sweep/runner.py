@@ -18,6 +18,7 @@ from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import SENSES
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.numerics.tracing import float_dtype
+from jaxaperture.progress import Progress
 from jaxaperture.sweep import store as storage
 from jaxaperture.sweep.designs import DesignList, DesignSet, Region
 from jaxaperture.sweep.family import is_setting
@@ -25,7 +26,6 @@ from jaxaperture.sweep.scorer import SCORE_NAMES, Scorer
 from jaxaperture.validation import InputError, require_type
 
 Precision = Literal["float32", "float64"]
-Progress = Callable[[int, int], None]
 
 _CHUNK_PATTERNS = {"cpu": 32_768}
 """The most work in a chunk, and so about the most that a kill can waste."""

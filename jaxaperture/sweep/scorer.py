@@ -38,6 +38,8 @@ _KERNEL_LIMIT = 40_000_000
 _TILE_NUMBERS = {"cpu": 16_000}
 """Nodes and angles times designs in a tile: on a CPU, what stays in the cache."""
 _ACCELERATOR_TILE_NUMBERS = 4_000_000
+_LEAST_TILE = 64
+"""With fewer designs, the product with a large kernel waits for memory."""
 _CHECKED_AT_ONCE = 8192
 
 
@@ -112,7 +114,7 @@ class Scorer:
             too_coarse = self.gradient_keys and rank == 0 and not is_last
             if too_coarse or patterns < _WORTH_COMPILING[-1 if is_last else rank]:
                 continue
-            fitting = max(numbers / (layout.rule.size + layout.samples), 16)
+            fitting = max(numbers / (layout.rule.size + layout.samples), _LEAST_TILE)
             sharing = max(group.per_setting / 4 ** len(programs), 1)
             tile = 2 ** round(math.log2(min(fitting, sharing)))
             # Rounding is one of the errors that a design can be passed on for.

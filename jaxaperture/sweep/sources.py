@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxaperture.numerics.approximations import APPROXIMATION_ERROR, sine_and_cosine
+from jaxaperture.numerics.approximations import sine_and_cosine
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.numerics.fusion import laid_out, stored
 from jaxaperture.numerics.trapezoid import CrowdedRule, running_integral
@@ -22,6 +22,8 @@ _PROBES = np.arange(-2, 3) / 8
 and a kink all come to about the error that each causes in the trapezoid rule."""
 _PROBE_SHARE, _ROUGHNESS_SHARE, _SLIP_SHARE = 0.35, 0.003, 0.001
 """Turn differences into errors. `python -m benchmarks.accuracy` shows that they are enough."""
+_POLYNOMIAL_ERROR = 2e-10
+"""What is left of the sines' and Bessel functions' errors, which oscillate, in a sum."""
 
 
 def synthesize_tile(
@@ -60,7 +62,7 @@ def _roughness_error(
     zone = jnp.sqrt(2 * tables.half_size) * np.pi * tables.error_weights[2:-2]
     slips = matmul(zone, amplitude[2:-2] * fourth_difference(direction))
     rounding = float(jnp.finfo(amplitude.dtype).eps) / 8 * tables.half_size
-    floor = rule.smooth_error + APPROXIMATION_ERROR + rounding
+    floor = rule.smooth_error + _POLYNOMIAL_ERROR + rounding
     rough = _ROUGHNESS_SHARE * fourth_difference(amplitude) + floor * amplitude[2:-2]
     return matmul(tables.error_weights[2:-2], rough) + _SLIP_SHARE * slips
 
