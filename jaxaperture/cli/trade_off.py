@@ -20,11 +20,15 @@ def run_stage(run: Run) -> None:
     search, design = run.spec.optimize, run.design
     assert search is not None and run.spec.trade_off is not None
     limits = run.spec.trade_off.sidelobe_db
-    start = (design.aperture, design.taper) if search.vary == "taper" else run.start
     with under("trade_off"), progress_bar("Tracing the trade-off") as progress:
         options = search.options(run.spec.reflector is not None)
-        options |= {"sidelobe_db": limits, "vary": search.vary, "progress": progress}
-        results = optimize.trade_off(start, design.target, design.goal, **options)
+        options |= {"sidelobe_db": limits, "progress": progress}
+        if search.vary == "taper":
+            start = design.aperture, design.target, design.taper
+            results = optimize.trade_off_taper(*start, design.goal, **options)
+        else:
+            options["vary"] = search.vary
+            results = optimize.trade_off_field(run.start, design.target, design.goal, **options)
 
     columns = {
         "sidelobe_limit_db": np.array(limits),

@@ -17,11 +17,11 @@ from jaxaperture.optimize.bfgs import bfgs
 from jaxaperture.optimize.descent import CHUNK, Loss, Problem, Runs, badness, descend
 from jaxaperture.optimize.sampler import Sampler
 from jaxaperture.optimize.spaces import Space
+from jaxaperture.progress import Progress
 from jaxaperture.tapers import Taper
 from jaxaperture.targets import Target
 
 Objective = Literal["ripple", "sidelobe", "mask"]
-Progress = Callable[[int, int], None]
 
 OBJECTIVES = {"ripple": "ripple_db", "sidelobe": "sidelobe_db", "mask": "mask_margin_db"}
 _SCOUTING_SHARE = 0.125
@@ -86,13 +86,16 @@ class Search:
         scouting = [(p, _chunks(_SCOUTING_SHARE * steps)) for p in self.space.scouting]
         refining = [(max(p, scouting[-1][0]), _chunks(share * steps)) for p, share in _REFINING]
         tick = _ticker(progress, sum(chunks for _, chunks in rounds * scouting + refining))
-        sample = np.repeat(self.space.starts(width, seed), count, axis=0).astype(float_dtype())
-        with compiling_meanwhile(descend, problem, problem.begin(sample, self._limits(width)), 2.0):
+        fresh = math.ceil(rounds / 2) if self.space.hop else rounds
+        points = np.repeat(self.space.starts(fresh * width, seed), count, axis=0)
+        drawn = np.split(points.astype(float_dtype()), fresh)
+        first = problem.begin(drawn[0], self._limits(width))
+        with compiling_meanwhile(descend, problem, first, scouting[0][0]):
             tick()
             start = self._candidate(self.start_field, None)
         best = [start] * count
 
-        scouts, history = self._scout(problem, rounds, width, scouting, seed, tick)
+        scouts, history = self._scout(problem, drawn, rounds, scouting, seed, tick)
         kept = _leaders(scouts, count, width)
         runs, sharpness, stages = _rows(scouts, kept), scouting[-1][0], []
         for stage in [*refining, None]:
@@ -130,24 +133,23 @@ class Search:
     def _scout(
         self,
         problem: Problem,
+        drawn: list[np.ndarray],
         rounds: int,
-        width: int,
         stages: list[tuple[float, int]],
         seed: int,
         tick: Callable[[], None],
     ) -> tuple[Runs, np.ndarray]:
         """Short descents from every start. Run i is start i // len(goals) of goal i % len(goals).
 
-        Where the space allows, the later rounds start beside the best points so far: these
+        The rounds after those `drawn` start beside the best points so far: these
         losses have rows of nearly equal minima, a turn of phase apart.
         """
         count, random = len(self.goals), np.random.default_rng(seed)
-        fresh = math.ceil(rounds / 2) if self.space.hop else rounds
-        drawn = np.split(np.repeat(self.space.starts(fresh * width, seed), count, axis=0), fresh)
+        width = len(drawn[0]) // count
         finished: list[Runs] = []
         history = []
         for index in range(rounds):
-            if index < fresh:
+            if index < len(drawn):
                 points = drawn[index]
             else:
                 scouts = _joined(finished)

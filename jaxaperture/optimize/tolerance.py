@@ -13,7 +13,7 @@ from jaxaperture.fields import ApertureField
 from jaxaperture.goals import Goal, Scores, score
 from jaxaperture.numerics.elementary import matmul, sincos_turns
 from jaxaperture.numerics.tracing import compiled
-from jaxaperture.optimize.search import Progress
+from jaxaperture.progress import Progress
 from jaxaperture.targets import Target
 from jaxaperture.validation import Rule, enforce, require_type, whole_number
 

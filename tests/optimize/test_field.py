@@ -48,13 +48,25 @@ def test_a_mask_is_met_by_maximising_its_margin():
 
 @pytest.mark.slow
 def test_the_trade_off_meets_each_limit_and_pays_for_it_in_ripple():
-    limits, start = [-25, -35, -45], (SMALL.aperture, ja.tapers.GA3())
-    results = optimize.trade_off(start, TARGET, SMALL.goal, sidelobe_db=limits)
+    limits, design = [-25, -35, -45], (SMALL.aperture, TARGET, ja.tapers.GA3())
+    results = optimize.trade_off_taper(*design, SMALL.goal, sidelobe_db=limits)
     assert all(
         each.scores.sidelobe_db <= limit for each, limit in zip(results, limits, strict=True)
     )
     ripples = [each.scores.ripple_db for each in results]
     assert ripples == sorted(ripples) and ripples[0] < ripples[-1]
+
+
+@pytest.mark.slow
+def test_a_trade_off_of_the_phase_keeps_the_amplitude():
+    start, xi = ja.synthesize(SMALL.aperture, TARGET, ja.tapers.GA3()), np.linspace(0.2, 1, 9)
+    results = optimize.trade_off_field(
+        start, TARGET, SMALL.goal, sidelobe_db=[-15, -22], vary="phase", **BRIEF
+    )
+    assert [each.goal.sidelobe_db for each in results] == [-15, -22]
+    for each in results:
+        assert each.goal_met and each.scores.ripple_db < each.start_scores.ripple_db
+        np.testing.assert_allclose(each.field.amplitude(xi), start.amplitude(xi), atol=1e-6)
 
 
 @pytest.mark.slow
