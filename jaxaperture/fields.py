@@ -143,14 +143,10 @@ def collocate(
     return NodeValues(amplitude, enclosed, direction, mesh.running_integral(direction))
 
 
+@compiled
 def _interpolate(
     mesh: Panels, values: Array, xi: Array, least: float = -np.inf, most: float = np.inf
 ) -> Array:
-    return _interpolate_within(mesh, values, xi, least, most)
-
-
-@compiled
-def _interpolate_within(mesh: Panels, values: Array, xi: Array, least: float, most: float) -> Array:
     inside = (xi >= mesh.edges[0] - 1e-6) & (xi <= 1 + 1e-6)
     value = mesh.interpolate(values, xi)
     value = jnp.where(value < least, least, jnp.where(value > most, most, value))

@@ -1,8 +1,8 @@
 """The [analysis] stage of `run`: the antenna's pattern by physical optics and by moments."""
 
-import dataclasses
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxaperture import fullwave
@@ -12,14 +12,17 @@ from jaxaperture.fullwave import profiles as outlines
 from jaxaperture.fullwave.physical_optics import check_bounces
 from jaxaperture.fullwave.scoring import PLANES_DEG
 from jaxaperture.goals import Scores, score
-from jaxaperture.goals.goal import SENSES
+from jaxaperture.goals.scoring import worst_over
 from jaxaperture.io import write_csv, write_cut, write_ffd
 from jaxaperture.plots.analysis import plot_methods, plot_planes
 from jaxaperture.radiation import radiate
+from jaxaperture.reflectors import Feed
+from jaxaperture.reflectors.geometry import Kind, check_feed
 from jaxaperture.report import Section, Table, describe_missed, score_table
 from jaxaperture.spec import Design, Spec
 from jaxaperture.spec.analysis import AnalysisSection, read_profile
 from jaxaperture.spec.base import under
+from jaxaperture.spec.reflector import FeedSection
 from jaxaperture.validation import InputError, enforce
 
 TITLES = {"physical_optics": "Physical optics", "moments": "Moments"}
@@ -47,6 +50,8 @@ def check(spec: Spec, design: Design) -> None:
             raise InputError('must be "linear" for an omnidirectional antenna', "polarization")
     _read_metal(section, "profiles")
     _read_metal(section, "extra_metal")
+    if spec.reflector is None:
+        _own_feed(spec, section)
 
 
 def run_stage(run: Run) -> None:
@@ -104,11 +109,33 @@ def _read_metal(section: AnalysisSection, key: str) -> list[np.ndarray]:
     return profiles
 
 
+def _own_feed(spec: Spec, section: AnalysisSection) -> Feed:
+    """The feed of reflectors that come from files; the first one's rim is at its edge angle."""
+    kind: Kind = "OADC" if spec.aperture.kind == "cylindrical" else "ADC"
+    stated, edge_angle = spec.feed or FeedSection(), None
+    if stated.file is None and stated.outer_radius is None:
+        rho, z = _read_metal(section, "profiles")[0].T
+        ahead = (z - section.feed_z) * (1 if section.feed_facing == "up" else -1)
+        edge_angle = float(np.degrees(np.arctan2(rho, ahead)).max())
+        if edge_angle >= 90:
+            problem = (
+                f"begin with a reflector whose rim is {edge_angle:.0f}° from the feed's axis, too "
+                "wide for a model feed; check feed_z and feed_facing, or give [feed] a file"
+            )
+            raise InputError(problem, "analysis.profiles")
+    with under("feed"):
+        feed = stated.build(kind, edge_angle, spec.frequency).feed
+    check_feed(kind, feed)
+    return feed
+
+
 def _analyse(run: Run, section: AnalysisSection, method: str) -> tuple[fullwave.Solution, Scores]:
     """The solution at the design frequency, and the worst scores across the goal's band."""
-    antenna, goal = run.antenna, run.design.goal
-    assert antenna is not None
-    metal = _read_metal(section, "profiles") or [np.asarray(antenna.sub), np.asarray(antenna.main)]
+    antenna, goal, metal = run.antenna, run.design.goal, _read_metal(section, "profiles")
+    if antenna is None:
+        feed = _own_feed(run.spec, section)
+    else:
+        feed, metal = antenna.feed, metal or [np.asarray(antenna.sub), np.asarray(antenna.main)]
     metal += _read_metal(section, "extra_metal") if method == "moments" else []
     count = section.frequencies if goal.bandwidth else 1
     # The highest frequency comes first, as it is the one that may not fit in memory.
@@ -121,9 +148,7 @@ def _analyse(run: Run, section: AnalysisSection, method: str) -> tuple[fullwave.
 
         for ratio in ratios:
             profiles = [ratio * points for points in metal]
-            source = fullwave.PlacedFeed(
-                antenna.feed, ratio * section.feed_z, facing=section.feed_facing
-            )
+            source = fullwave.PlacedFeed(feed, ratio * section.feed_z, facing=section.feed_facing)
             if method == "moments":
                 solution = fullwave.solve_moments(
                     profiles,
@@ -144,19 +169,7 @@ def _analyse(run: Run, section: AnalysisSection, method: str) -> tuple[fullwave.
         fullwave.score(solution, run.design.target, goal, polarization=section.polarization)
         for solution in solutions
     ]
-    return solutions[count // 2], _worst(band)
-
-
-def _worst(band: list[Scores]) -> Scores:
-    middle = band[len(band) // 2]
-    worst = {
-        name: sense * max(sense * getattr(scores, name) for scores in band)
-        for name, sense in SENSES.items()
-        if getattr(middle, name) is not None
-    }
-    if middle.mask_margin_db is not None:
-        worst["mask_theta_deg"] = min(band, key=lambda one: one.mask_margin_db).mask_theta_deg
-    return dataclasses.replace(middle, **worst)
+    return solutions[count // 2], worst_over(jax.tree.map(lambda *each: np.array(each), *band))
 
 
 def _write_pattern(

@@ -2,12 +2,13 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from jaxaperture.progress import Progress
 from jaxaperture.report import Table
 
 SpecArgument = Annotated[
@@ -20,7 +21,7 @@ def out_option(default: str) -> Any:
 
 
 @contextlib.contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(description: str) -> Iterator[Progress]:
     """A `progress` callback for the library, which draws on standard error."""
     from rich import progress
     from rich.console import Console

@@ -38,7 +38,7 @@ def check(spec: Spec, design: Design) -> None:
 def run_stage(run: Run) -> None:
     section = run.spec.reflector
     assert section is not None
-    feed, edge_angle, phase_center, residual = _feed(run.spec)
+    feed, edge_angle, phase_center = _feed(run.spec)
     options = section.stated("sub_diameter", "feed_height", "ray_order", "balance")
     with under("reflector"):
         antenna = reflectors.design(run.field, section.kind, feed, edge_angle=edge_angle, **options)
@@ -49,8 +49,8 @@ def run_stage(run: Run) -> None:
     wavelength_mm = None if run.spec.wavelength_m is None else 1e3 * run.spec.wavelength_m
     chord_error = section.chord_error or CHORD_ERROR
     notes = [*figures.warnings, *_write_files(run.folder, antenna, wavelength_mm, chord_error)]
-    if residual > 0.01:
-        notes.append(f"{residual:.1%} of the feed file's power is in modes that are left out")
+    if isinstance(feed, reflectors.TableFeed) and feed.residual > 0.01:
+        notes.append(f"{feed.residual:.1%} of the feed file's power is in modes that are left out")
     warnings = [f"{note[0].upper()}{note[1:]}." for note in notes]
     run.summary["reflector"] = {
         "kind": section.kind,
@@ -76,9 +76,10 @@ def run_stage(run: Run) -> None:
 
 
 def _feed(spec: Spec) -> BuiltFeed:
-    assert spec.reflector is not None
+    section = spec.reflector
+    assert section is not None
     with under("feed"):
-        return (spec.feed or FeedSection()).build(spec.reflector, spec.frequency)
+        return (spec.feed or FeedSection()).build(section.kind, section.edge_angle, spec.frequency)
 
 
 def _write_files(

@@ -6,11 +6,9 @@ from typing import Annotated
 from jaxaperture.cli.console import finish, out_option, print_table, progress_bar
 from jaxaperture.cli.environment import provenance
 from jaxaperture.io.results import staged, write_summary
-from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.report import write_report
 
 
-@quick_compilation()
 def reproduce(out: Annotated[Path | None, out_option("thesis-results")] = None) -> None:
     """Recompute the source thesis's tables and studies, beside the printed values."""
     from jaxaperture.thesis import page, studies, tables

@@ -21,7 +21,6 @@ from jaxaperture.validation import InputError
 
 _STAGES = ("optimize", "pattern", "overlay", "trade_off", "tolerance", "reflector", "analysis")
 """Modules of this package, each with a `run_stage`, and with a `check` if it can fail early."""
-_NEEDS = {"feed": "reflector", "analysis": "reflector", "trade_off": "optimize"}
 
 
 def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results")] = None) -> None:
@@ -63,9 +62,13 @@ def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results
 
 
 def _check_sections(spec: Spec) -> None:
-    for section, needed in _NEEDS.items():
-        if getattr(spec, section) is not None and getattr(spec, needed) is None:
-            raise InputError(f"needs a [{needed}] section too", section)
+    if spec.trade_off is not None and spec.optimize is None:
+        raise InputError("needs an [optimize] section too", "trade_off")
+    if spec.reflector is None and not (spec.analysis and spec.analysis.profiles):
+        for section in ("analysis", "feed"):
+            if getattr(spec, section) is not None:
+                problem = "needs a [reflector] section too, or profiles in [analysis]"
+                raise InputError(problem, section)
     if spec.sweep is not None:
         print("note: [sweep] is run by `jaxaperture sweep`, and is skipped here", file=sys.stderr)
 

@@ -4,7 +4,7 @@ Every block has one of two fixed shapes, so the fill compiles once for all bodie
 symmetric, and only its upper triangle is computed. The impedance of free space is 1.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import jax
@@ -17,6 +17,7 @@ from scipy import sparse
 from jaxaperture.fullwave.basis import DEGREE, currents_and_charge, functions_per_element
 from jaxaperture.fullwave.green import modal_green
 from jaxaperture.fullwave.mesh import Mesh
+from jaxaperture.progress import Progress
 
 WAVENUMBER = 2 * np.pi
 GAUSS_NODES, GAUSS_WEIGHTS = leggauss(DEGREE + 2)
@@ -30,7 +31,7 @@ def impedance_matrix(
     mesh: Mesh,
     order: int,
     connection: sparse.csr_array,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Complex[np.ndarray, "unknowns unknowns"]:
     """The reaction between every two basis functions."""
     width = functions_per_element(order)

@@ -1,6 +1,5 @@
 """The method of moments for perfectly conducting bodies of revolution."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -25,6 +24,7 @@ from jaxaperture.fullwave.sources import (
 from jaxaperture.fullwave.spherical_waves import SphericalWaves
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.numerics.tracing import any_traced
+from jaxaperture.progress import Progress
 from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import InputError, enforce, positive
 
@@ -38,7 +38,7 @@ def solve_moments(
     *,
     refinement: float = 1.0,
     max_memory_gb: float | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Solution:
     """Solve for the currents on thin or closed metal bodies of revolution.
 
@@ -98,7 +98,7 @@ def _induced_moments(
     mesh: Mesh,
     order: int,
     incident: Complex[ArrayLike, "3 points"],
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
 ) -> tuple[Any, int]:
     """The ring moments that cancel a field at the Gauss points, and the number of unknowns."""
     basis = currents_and_charge(mesh, order, np.arange(len(mesh)), GAUSS_NODES)[:3]

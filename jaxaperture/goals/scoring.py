@@ -15,7 +15,7 @@ from jaxaperture.fields import ApertureField
 from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.kernel import Kernel
 from jaxaperture.numerics.extrema import maxima
-from jaxaperture.numerics.tracing import compiled, on_host
+from jaxaperture.numerics.tracing import array_module, compiled, on_host
 from jaxaperture.radiation import SAMPLES_PER_LOBE, FarField, far_field, shared_kernel
 from jaxaperture.targets import Target
 from jaxaperture.validation import all_hold, enforce, require_type
@@ -58,6 +58,23 @@ def over_band(
     return jax.lax.map(lambda r: measure(far_field(field.at_frequency(r), kernel)), ratios)
 
 
+def worst_over(band: Scores) -> Scores:
+    """The worst of scores that are stacked over frequency, with the peak of the middle one."""
+    xp, middle = array_module(band), len(band.ripple_db) // 2
+    worst = Scores(
+        xp.max(band.ripple_db),
+        xp.max(band.sidelobe_db),
+        xp.min(band.gain_margin_db),
+        band.peak_directivity_dbi[middle],
+        band.peak_theta_deg[middle],
+    )
+    if band.mask_margin_db is None:
+        return worst
+    tightest = xp.argmin(band.mask_margin_db)
+    margin, angle = band.mask_margin_db[tightest], band.mask_theta_deg[tightest]
+    return dataclasses.replace(worst, mask_margin_db=margin, mask_theta_deg=angle)
+
+
 def search_grid(aperture: Aperture) -> np.ndarray:
     return np.linspace(0, 180, math.ceil(SAMPLES_PER_LOBE * math.pi * aperture.max_span))
 
@@ -72,20 +89,7 @@ def void_if_invalid(scores: Scores, target: Target, goal: Goal) -> Scores:
 def _score_band(
     field: ApertureField, kernel: Kernel, target: Target, goal: Goal, ratios: Array
 ) -> Scores:
-    band = over_band(field, kernel, ratios, lambda far: _extrema(far, target, goal))
-    middle = ratios.size // 2
-    worst = Scores(
-        jnp.max(band.ripple_db),
-        jnp.max(band.sidelobe_db),
-        jnp.min(band.gain_margin_db),
-        band.peak_directivity_dbi[middle],
-        band.peak_theta_deg[middle],
-    )
-    if goal.mask is not None:
-        tightest = jnp.argmin(band.mask_margin_db)
-        margin, angle = band.mask_margin_db[tightest], band.mask_theta_deg[tightest]
-        worst = dataclasses.replace(worst, mask_margin_db=margin, mask_theta_deg=angle)
-    return worst
+    return worst_over(over_band(field, kernel, ratios, lambda far: _extrema(far, target, goal)))
 
 
 @compiled

@@ -1,29 +1,21 @@
 """Engineers' own files: patterns, masks, targets, tapers and reflector surfaces."""
 
+from jaxaperture.io.aperture_tables import read_field, read_taper
+from jaxaperture.io.beams import read_mask, read_target
 from jaxaperture.io.cad import write_dxf, write_stl
 from jaxaperture.io.cuts import Cut
+from jaxaperture.io.feeds import read_feed
 from jaxaperture.io.hfss import write_ffd
-from jaxaperture.io.patterns import FeedSamples, PatternSamples, read_feed, read_pattern
-from jaxaperture.io.profiles import (
-    MaskSamples,
-    TaperSamples,
-    TargetSamples,
-    read_mask,
-    read_taper,
-    read_target,
-)
+from jaxaperture.io.patterns import PatternSamples, read_pattern
 from jaxaperture.io.surfaces import write_reflector, write_rsf
 from jaxaperture.io.table import write_csv
 from jaxaperture.io.ticra import write_cut
 
 __all__ = [
     "Cut",
-    "FeedSamples",
-    "MaskSamples",
     "PatternSamples",
-    "TaperSamples",
-    "TargetSamples",
     "read_feed",
+    "read_field",
     "read_mask",
     "read_pattern",
     "read_taper",

@@ -13,7 +13,8 @@ Scale = Literal["db", "power", "amplitude"]
 THETA = {"theta", "θ", "teta"}
 PHI = {"phi", "φ"}
 PHASE = {"phase", "fase", "psi", "ψ", "ang", "cang", "arg"}
-FREQUENCY = {"freq", "frequency", "hz", "khz", "mhz", "ghz"}
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+FREQUENCY = {"freq", "frequency", *HERTZ}
 DBI = {"dbi", "dbic", "dbil"}
 DECIBELS = DBI | {"db", "dbc", "dbm", "dbw", "dbv", "dbmv", "dbuv", "dbμv", "dbr"}
 GAIN = {"gain", "directivity", "dir", "grlz"}
@@ -66,14 +67,20 @@ def _refuse_if_theta_may_be_elsewhere(table: Table, first: Column) -> None:
         )
 
 
+def chosen_exactly(candidates: list[Column], column: str | int) -> list[Column]:
+    """The columns with this whole heading, or with this number counted from 1."""
+    wanted = str(column).strip().casefold()
+    return [c for c in candidates if wanted in (c.heading.casefold(), str(c.place + 1))]
+
+
 def value_column(
     table: Table, candidates: list[Column], names: set[str], column: str | int | None
 ) -> Column:
     """The column that the user chose, else the only one with `names`, else the only one left."""
     if column is not None:
-        wanted = str(column).strip().casefold()
-        exact = [c for c in table.columns if wanted in (c.heading.casefold(), str(c.place + 1))]
-        found = exact or [c for c in candidates if wanted in c.heading.casefold()]
+        part = str(column).strip().casefold()
+        found = chosen_exactly(table.columns, column)
+        found = found or [c for c in candidates if part in c.heading.casefold()]
     else:
         found = [c for c in candidates if c.words & names]
         found = found or [c for c in candidates if table.holds_numbers(c)]
@@ -171,3 +178,20 @@ def decibels(table: Table, column: Column, values: np.ndarray, scale: Scale) -> 
     )
     with np.errstate(divide="ignore"):
         return (10 if scale == "power" else 20) * np.log10(values)
+
+
+def single_valued(
+    table: Table, name: str, x: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop repeated rows, and refuse two values at one position."""
+    repeated = np.diff(x) == 0
+    clash = repeated & (values[1:] != values[:-1]).any(axis=1)
+    if clash.any():
+        raise InputError(
+            f"{table.path}: {name} {x[np.argmax(clash)]:g} has two different values; "
+            "keep one, or move them slightly apart"
+        )
+    if len(x) - repeated.sum() < 2:
+        raise InputError(f"{table.path} needs at least two different rows")
+    keep = np.append(True, ~repeated)
+    return x[keep], values[keep]

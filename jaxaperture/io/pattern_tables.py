@@ -22,7 +22,6 @@ _ORTHOGONAL_PAIRS = (
 )
 _COMPONENTS = {word for pair in _ORTHOGONAL_PAIRS for names in pair for word in names}
 _FIELD_UNITS = columns.VOLTS | columns.WATTS | (columns.DECIBELS - columns.DBI - {"db"})
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _PREFIXES = {"kv": 1e3, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6}
 _FIXED_VALUE = re.compile(r"(\w+)\s*=\s*'?\s*([-+−]?[\d.,]*\d(?:e[-+]?\d+)?)\s*([a-z]*)", re.I)
 _REAL_PART = re.compile(r"(?<![a-z])(re|real)(?![a-z])", re.I)
@@ -54,8 +53,7 @@ def read_pattern_table(
         phi = columns.degrees(table, phi_column, columns.stated_angle_unit(phi_column) or unit)
 
     parts = []
-    others = [other for other in table.columns if other not in (swept, phi_column)]
-    for trace in _traces(others, column):
+    for trace in _traces(table.other_columns(swept, phi_column), column):
         fixed = _fixed_values(trace[0]) if trace else {}
         parts.append(
             (
@@ -75,7 +73,7 @@ def read_pattern_table(
 
 def _fixed_values(column: Column) -> dict[str, float]:
     """The values in a heading such as "dB(GainTotal) [] - Freq='10GHz' Phi='0deg'"."""
-    factors = _HERTZ | {"rad": 180 / np.pi}
+    factors = columns.HERTZ | {"rad": 180 / np.pi}
     aliases = {"f": "freq", "frequency": "freq", "φ": "phi", "θ": "theta"}
     return {
         aliases.get(name.casefold(), name.casefold()): value * factors.get(unit.lower(), 1.0)
@@ -97,7 +95,7 @@ def _at_frequency(table: Table, frequency: float | None) -> tuple[Table, float |
         return table, None
     values = table.numbers(named[0])
     table = replace(table, columns=[c for c in table.columns if c != named[0]])
-    factors = [_HERTZ[word] for word in named[0].words if word in _HERTZ]
+    factors = [columns.HERTZ[word] for word in named[0].words if word in columns.HERTZ]
     if not factors:
         if np.ptp(values) == 0:
             return table, None
@@ -113,8 +111,7 @@ def _at_frequency(table: Table, frequency: float | None) -> tuple[Table, float |
 
 def _traces(candidates: list[Column], column: str | int | None) -> list[list[Column]]:
     """Columns grouped by the direction that their headings fix; one group in the long form."""
-    wanted = str(column).strip().casefold()
-    if exact := [c for c in candidates if wanted in (c.heading.casefold(), str(c.place + 1))]:
+    if column is not None and (exact := columns.chosen_exactly(candidates, column)):
         return [exact]
     groups: dict[tuple[float | None, ...], list[Column]] = {}
     for candidate in candidates:

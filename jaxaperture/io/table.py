@@ -68,6 +68,9 @@ class Table:
     def named(self, words: set[str]) -> list[Column]:
         return [column for column in self.columns if column.words & words]
 
+    def other_columns(self, *taken: Column | None) -> list[Column]:
+        return [column for column in self.columns if column not in taken]
+
     def holds_numbers(self, column: Column) -> bool:
         return any(_count_numbers(row.cells[column.place :][:1]) for row in self.rows)
 

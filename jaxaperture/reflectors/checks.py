@@ -1,5 +1,6 @@
 """What an engineer asks of a shaped antenna: losses, size, curvature and a ray-traced check."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -166,37 +167,54 @@ def reversals(antenna: Antenna) -> int:
     return int(np.count_nonzero(np.diff(swings[np.abs(swings) > np.deg2rad(0.1)] > 0)))
 
 
-def _warnings(antenna: Antenna, figures: Inspection, blocked: Blockage) -> list[str]:
-    geometry, feed = antenna.geometry, antenna.feed
-    nearest = float(np.linalg.norm(antenna.sub, axis=-1).min())
-    far_enough = 2 * mouth_radius(feed) ** 2
-    _, phase_error = phase_fit(feed, float(geometry.edge_angle))
-    messages = {
-        f"the subreflector blocks {blocked.sub:.1%} of the power; a smaller sub_diameter or "
-        "another feed_height would let it past": blocked.sub > 0.005,
-        f"the main reflector blocks {blocked.main:.1%} of the power; "
-        "raise feed_height": blocked.main > 0.005,
-        f"about {blocked.feed:.1%} of the power comes back on the feed; widen the main "
-        "reflector's hole, or use the kind that ends in E": blocked.feed > 0.02,
-        f"the main reflector's hole, {figures.hole_diameter:.3g} wavelengths across, leaves no "
-        "room for the feed; raise the aperture's radius or sub_diameter": (
-            geometry.omnidirectional and figures.hole_diameter < 2 * mouth_radius(feed)
-        ),
-        f"{figures.spillover:.1%} of the feed's power misses the subreflector; widen edge_angle "
-        "or narrow the feed's beam": figures.spillover > 0.1,
-        f"the subreflector is only {float(geometry.sub_diameter):.3g} wavelengths across, so "
-        "diffraction will change the pattern; check it with the method of "
-        "moments": geometry.sub_diameter < 8,
-        f"the subreflector is {nearest:.3g} wavelengths from the feed, whose near field reaches "
-        f"to about {far_enough:.3g}; raise sub_diameter": nearest < far_enough,
-        f"the feed's phase is {phase_error:.0f}° r.m.s. from that of a point at the origin, which "
-        "shaping leaves out; move its phase centre there or narrow edge_angle": phase_error > 15,
-        f"the field's ray direction turns back {reversals(antenna)} times, and diffraction will "
-        f"blur such detail; check it with the method of moments, or {SMOOTH_IT}": (
-            reversals(antenna) > 2
-        ),
-        f"traced rays miss the field by {figures.path_error:.2g} wavelength and "
-        f"{figures.power_error:.1%} of the power; the field changes too fast near an edge or "
-        "between two rays": figures.path_error > 0.02 or figures.power_error > 0.01,
-    }
-    return [message for message, applies in messages.items() if applies]
+def _warnings(antenna: Antenna, figures: Inspection, blocked: Blockage) -> Iterator[str]:
+    geometry, feed_radius = antenna.geometry, mouth_radius(antenna.feed)
+    if blocked.sub > 0.005:
+        yield (
+            f"the subreflector blocks {blocked.sub:.1%} of the power; a smaller sub_diameter or "
+            "another feed_height would let it past"
+        )
+    if blocked.main > 0.005:
+        yield f"the main reflector blocks {blocked.main:.1%} of the power; raise feed_height"
+    if blocked.feed > 0.02:
+        yield (
+            f"about {blocked.feed:.1%} of the power comes back on the feed; widen the main "
+            "reflector's hole, or use the kind that ends in E"
+        )
+    if geometry.omnidirectional and figures.hole_diameter < 2 * feed_radius:
+        yield (
+            f"the main reflector's hole, {figures.hole_diameter:.3g} wavelengths across, leaves no "
+            "room for the feed; raise the aperture's radius or sub_diameter"
+        )
+    if figures.spillover > 0.1:
+        yield (
+            f"{figures.spillover:.1%} of the feed's power misses the subreflector; widen "
+            "edge_angle or narrow the feed's beam"
+        )
+    if geometry.sub_diameter < 8:
+        yield (
+            f"the subreflector is only {float(geometry.sub_diameter):.3g} wavelengths across, so "
+            "diffraction will change the pattern; check it with the method of moments"
+        )
+    nearest, far_enough = np.linalg.norm(antenna.sub, axis=-1).min(), 2 * feed_radius**2
+    if nearest < far_enough:
+        yield (
+            f"the subreflector is {nearest:.3g} wavelengths from the feed, whose near field "
+            f"reaches to about {far_enough:.3g}; raise sub_diameter"
+        )
+    if (phase_error := phase_fit(antenna.feed, float(geometry.edge_angle))[1]) > 15:
+        yield (
+            f"the feed's phase is {phase_error:.0f}° r.m.s. from that of a point at the origin, "
+            "which shaping leaves out; move its phase centre there or narrow edge_angle"
+        )
+    if (turns := reversals(antenna)) > 2:
+        yield (
+            f"the field's ray direction turns back {turns} times, and diffraction will blur such "
+            f"detail; check it with the method of moments, or {SMOOTH_IT}"
+        )
+    if figures.path_error > 0.02 or figures.power_error > 0.01:
+        yield (
+            f"traced rays miss the field by {figures.path_error:.2g} wavelength and "
+            f"{figures.power_error:.1%} of the power; the field changes too fast near an edge or "
+            "between two rays"
+        )

@@ -1,6 +1,7 @@
 """Feeds: point sources at the origin that look along +z."""
 
 import abc
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -14,7 +15,7 @@ from jaxaperture.numerics.tracing import array_module, compiled
 from jaxaperture.reflectors.illumination import phase_fit
 from jaxaperture.validation import Checked, InputError, Rule, as_real, positive, table_rules
 
-FarField = tuple[Complex[Array, "..."], Complex[Array, "..."]]
+PrincipalPlanes = tuple[Complex[Array, "..."], Complex[Array, "..."]]
 
 
 class Feed(Checked):
@@ -27,7 +28,7 @@ class Feed(Checked):
     azimuthal_order: eqx.AbstractVar[int]
 
     @abc.abstractmethod
-    def far_field(self, theta_deg: ArrayLike) -> FarField:
+    def far_field(self, theta_deg: ArrayLike) -> PrincipalPlanes:
         """(e_theta, e_phi) from 0° to 180°, on any scale."""
 
     @compiled
@@ -67,7 +68,7 @@ class CosineFeed(Feed):
         return -abs(self.edge_taper_db) / (20 * jnp.log10(jnp.cos(jnp.deg2rad(self.edge_angle))))
 
     @compiled
-    def far_field(self, theta_deg: ArrayLike) -> FarField:
+    def far_field(self, theta_deg: ArrayLike) -> PrincipalPlanes:
         cosine = jnp.cos(jnp.deg2rad(jnp.asarray(theta_deg)))
         in_front = cosine > 0
         field = jnp.where(in_front, jnp.where(in_front, cosine, 1.0) ** self.exponent, 0.0) + 0j
@@ -90,7 +91,7 @@ class CoaxialFeed(Feed):
         ]
 
     @compiled
-    def far_field(self, theta_deg: ArrayLike) -> FarField:
+    def far_field(self, theta_deg: ArrayLike) -> PrincipalPlanes:
         theta = jnp.deg2rad(jnp.asarray(theta_deg))
         sine = jnp.sin(theta)
         inner, outer = 2 * jnp.pi * self.inner_radius, 2 * jnp.pi * self.outer_radius
@@ -111,12 +112,14 @@ class TableFeed(Feed):
 
     `theta_deg` rises from 0. With order 1, `e_theta` is the co-polar field in the E plane and
     `e_phi` that in the H plane, which is the same if left out. Order 0 has no `e_phi`.
+    `residual` records the share of a file's power that these samples leave out.
     """
 
     theta_deg: Float[Array, " n"]
     e_theta: Complex[Array, " n"]
     e_phi: Complex[Array, " n"]
     azimuthal_order: int = eqx.field(static=True)
+    residual: Any
 
     def __init__(
         self,
@@ -125,10 +128,11 @@ class TableFeed(Feed):
         e_phi: ArrayLike | None = None,
         *,
         azimuthal_order: int = 1,
+        residual: float = 0.0,
     ) -> None:
         if azimuthal_order not in (0, 1):
             raise InputError(f"must be 0 or 1, but is {azimuthal_order!r}", "azimuthal_order")
-        self.azimuthal_order = int(azimuthal_order)
+        self.azimuthal_order, self.residual = int(azimuthal_order), as_real(residual)
         xp = array_module(theta_deg, e_theta, e_phi)
         self.theta_deg = xp.asarray(theta_deg, dtype=float)
         self.e_theta = xp.asarray(e_theta, dtype=complex)
@@ -147,7 +151,7 @@ class TableFeed(Feed):
         ]
 
     @compiled
-    def far_field(self, theta_deg: ArrayLike) -> FarField:
+    def far_field(self, theta_deg: ArrayLike) -> PrincipalPlanes:
         theta = jnp.asarray(theta_deg, dtype=float)
         return self._interpolate(self.e_theta, theta), self._interpolate(self.e_phi, theta)
 
@@ -155,8 +159,7 @@ class TableFeed(Feed):
         """The same horn moved `distance` wavelengths along +z."""
         xp = array_module(self, distance)
         turn = xp.exp(2j * np.pi * distance * xp.cos(xp.deg2rad(self.theta_deg)))
-        fields = self.e_theta * turn, self.e_phi * turn
-        return TableFeed(self.theta_deg, *fields, azimuthal_order=self.azimuthal_order)
+        return dataclasses.replace(self, e_theta=self.e_theta * turn, e_phi=self.e_phi * turn)
 
     def _interpolate(self, values: Array, theta: Array) -> Array:
         """A cubic through each pair of samples, with slopes from their neighbours."""

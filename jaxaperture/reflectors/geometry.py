@@ -30,18 +30,22 @@ def as_kind(name: str) -> Kind:
     raise InputError(f"must be ADC, ADE, OADC or OADE, but is {name!r}", "kind")
 
 
+def is_omnidirectional(kind: Kind) -> bool:
+    return kind.startswith("O")
+
+
 def check_aperture(kind: Kind, aperture: Any) -> None:
     """Refuse a kind of antenna that cannot have this aperture."""
-    if kind.startswith("O") and not isinstance(aperture, CylindricalAperture):
+    if is_omnidirectional(kind) and not isinstance(aperture, CylindricalAperture):
         raise InputError(f"{kind} needs a cylindrical aperture; use {kind[1:]}", "kind")
-    if not kind.startswith("O") and not isinstance(aperture, CircularAperture):
+    if not is_omnidirectional(kind) and not isinstance(aperture, CircularAperture):
         raise InputError(f"{kind} needs a circular aperture; use O{kind}", "kind")
 
 
 def check_feed(kind: Kind, feed: Feed) -> None:
     """Refuse a feed whose polarisation this kind of antenna cannot use."""
     require_type(feed=(feed, Feed))
-    wanted, order = ("a coaxial", 0) if kind.startswith("O") else ("a linearly polarised", 1)
+    wanted, order = ("a coaxial", 0) if is_omnidirectional(kind) else ("a linearly polarised", 1)
     if feed.azimuthal_order != order:
         raise InputError(f"{kind} needs {wanted} feed, of azimuthal order {order}", "feed")
 
@@ -79,7 +83,7 @@ class Geometry(Checked):
 
     @property
     def omnidirectional(self) -> bool:
-        return self.kind.startswith("O")
+        return is_omnidirectional(self.kind)
 
     @property
     def axial_ray_to_rim(self) -> bool:

@@ -17,6 +17,7 @@ from jaxaperture.reflectors.geometry import (
     as_kind,
     check_aperture,
     check_feed,
+    is_omnidirectional,
     rim_radius,
 )
 from jaxaperture.reflectors.illumination import beam_edge, mouth_radius
@@ -92,7 +93,7 @@ def design(
 
 
 def check_ray_order(kind: Kind, ray_order: RayOrder | None) -> None:
-    if ray_order is not None and not kind.startswith("O"):
+    if ray_order is not None and not is_omnidirectional(kind):
         raise InputError("applies only to OADC and OADE; leave it out", "ray_order")
     if ray_order not in (None, "diverging", "crossing"):
         raise InputError(f"must be 'diverging' or 'crossing', but is {ray_order!r}", "ray_order")
@@ -105,7 +106,7 @@ def default_edge_angle(feed: Feed) -> float:
 
 
 def default_feed(kind: Kind, edge_angle: float) -> Feed:
-    if not kind.startswith("O"):
+    if not is_omnidirectional(kind):
         return CosineFeed(edge_angle)
     # The usual horn, scaled to put the same part of its beam on the subreflector.
     scale = np.sin(np.deg2rad(EDGE_ANGLE[kind])) / np.sin(np.deg2rad(edge_angle))
@@ -117,7 +118,7 @@ def _ordered_fields(
     field: ApertureField, kind: Kind, ray_order: RayOrder | None
 ) -> list[ApertureField]:
     """The field, its mirror image, or both with the likelier first."""
-    if not kind.startswith("O"):
+    if not is_omnidirectional(kind):
         return [field]
     bottom, top = np.asarray(field.direction(np.array([-1.0, 1.0])))
     if ray_order is None:
@@ -132,7 +133,7 @@ def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Ge
     """Each layout worth trying, with the cost of its distance from the usual one."""
     kind, edge_angle, sub_diameter, feed_height = choices
     aperture, radius = field.aperture, float(rim_radius(field.aperture))
-    omnidirectional = kind.startswith("O")
+    omnidirectional = is_omnidirectional(kind)
     if omnidirectional:
         # In OADC a smaller one blurs the rim, from which the steep rays leave.
         usual = 1.5 * radius if kind == "OADC" else radius

@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import pydantic
 from pydantic import BeforeValidator, Field, Strict, ValidationInfo
 
+from jaxaperture.io.columns import HERTZ
 from jaxaperture.io.text import parse_number
 from jaxaperture.validation import InputError
 
 SPEED_OF_LIGHT = 299_792_458.0
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048}
 
 
@@ -80,7 +80,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def parse_frequency(value: Any) -> float:
-    hertz = _quantity(value, _HERTZ, '"30 GHz"')
+    hertz = _quantity(value, HERTZ, '"30 GHz"')
     if not 0 < hertz < float("inf"):
         raise InputError(f"must be positive and finite, but is {value}")
     return hertz

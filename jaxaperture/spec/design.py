@@ -8,10 +8,11 @@ from jaxaperture import io, tapers
 from jaxaperture.apertures import Aperture, CircularAperture, CylindricalAperture
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals import Goal, Mask
+from jaxaperture.io.aperture_tables import has_phase
+from jaxaperture.io.beams import Side
 from jaxaperture.io.columns import AngleUnit, Scale
-from jaxaperture.io.profiles import Side
 from jaxaperture.spec.base import File, Flag, Length, Number, Section, under
-from jaxaperture.targets import CosecantSquared, FlatTop, Isoflux, TableTarget, Target
+from jaxaperture.targets import CosecantSquared, FlatTop, Isoflux, Target
 
 _GA3_KEYS = ("xi1", "xi2", "alpha1", "alpha2", "beta1", "beta2", "chi1", "chi2")
 _TABLE_OPTIONS = ("angle_unit", "scale", "column")
@@ -48,10 +49,10 @@ class TargetSection(Section):
 
     def build(self) -> Target:
         if self.kind == "table":
-            self.check_keys("a table target", ["file"], ["compensate", *_TABLE_OPTIONS, "side"])
+            options = ["compensate", *_TABLE_OPTIONS, "side"]
+            self.check_keys("a table target", ["file"], options)
             with under("target.file"):
-                table = io.read_target(str(self.file), **self.stated(*_TABLE_OPTIONS, "side"))
-            return TableTarget(*table, compensate=self.compensate)
+                return io.read_target(str(self.file), **self.stated(*options))
         kind, keys = {
             "flat_top": (FlatTop, ["half_angle"]),
             "isoflux": (Isoflux, ["altitude_km", "min_elevation"]),
@@ -96,12 +97,13 @@ class TaperSection(Section):
 
     def _from_table(self, aperture: Aperture) -> tuple[tapers.Taper, ApertureField | None]:
         self.check_keys("a table taper", ["file"], ["keep_phase", *_TABLE_OPTIONS])
+        file = str(self.file)
         with under("taper.file"):
-            xi, amplitude, phase_deg = io.read_taper(str(self.file), **self.stated(*_TABLE_OPTIONS))
-            taper = tapers.Table(xi, amplitude)
-            if phase_deg is None or self.keep_phase is False:
+            taper = io.read_taper(file, **self.stated("scale", "column"))
+            keeps_phase = has_phase(file) if self.keep_phase is None else self.keep_phase
+            if not keeps_phase:
                 return taper, None
-            return taper, ApertureField.from_samples(aperture, xi, amplitude, phase_deg)
+            return taper, io.read_field(file, aperture, **self.stated(*_TABLE_OPTIONS))
 
 
 def default_taper(aperture: Aperture) -> tapers.Taper:
@@ -121,10 +123,7 @@ class MaskFile(Section):
 
     def build(self) -> Mask:
         with under("goal.mask"):
-            table = io.read_mask(
-                self.file, **self.stated("angle_unit", "scale", "peak_dbi", "side")
-            )
-        return Mask(table.theta_deg, lower_dbi=table.lower_dbi, upper_dbi=table.upper_dbi)
+            return io.read_mask(self.file, **self.stated("angle_unit", "scale", "peak_dbi", "side"))
 
 
 def _file_alone(value: Any) -> Any:

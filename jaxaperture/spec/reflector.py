@@ -9,6 +9,7 @@ from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:
     from jaxaperture.reflectors import Feed
+    from jaxaperture.reflectors.geometry import Kind
 
 _FILE_OPTIONS = ("angle_unit", "scale", "cut_set")
 
@@ -18,8 +19,6 @@ class BuiltFeed(NamedTuple):
     edge_angle: float
     phase_center: float = 0.0
     """The z, in a file's coordinates, that was moved to the origin."""
-    residual: float = 0.0
-    """The fraction of a file's power that does not fit a body of revolution."""
 
 
 class ReflectorSection(Section):
@@ -44,14 +43,15 @@ class FeedSection(Section):
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
 
-    def build(self, reflector: ReflectorSection, design_frequency: float | None) -> BuiltFeed:
-        from jaxaperture.reflectors import CoaxialFeed, CosineFeed, layout
+    def build(self, antenna: "Kind", edge_angle: float | None, hertz: float | None) -> BuiltFeed:
+        """The feed for this kind of antenna, with its edge angle chosen if none is given."""
+        from jaxaperture.reflectors import CoaxialFeed, CosineFeed, geometry, layout
 
-        usual = "coaxial" if reflector.kind.startswith("O") else "cosine"
+        usual = "coaxial" if geometry.is_omnidirectional(antenna) else "cosine"
         kind = self.kind or ("table" if self.file else usual)
         if kind == "table":
-            return self._from_table(reflector.edge_angle, design_frequency)
-        angle = reflector.edge_angle or layout.EDGE_ANGLE[reflector.kind]
+            return self._from_table(edge_angle, hertz)
+        angle = edge_angle or layout.EDGE_ANGLE[antenna]
         if kind == "cosine":
             self.check_keys("a cosine feed", [], ["edge_taper_db"])
             return BuiltFeed(CosineFeed(angle, **self.stated("edge_taper_db")), angle)
@@ -59,21 +59,20 @@ class FeedSection(Section):
             return BuiltFeed(layout.default_feed("OADC", angle), angle)
         self.check_keys("a coaxial feed", ["inner_radius", "outer_radius"])
         feed = CoaxialFeed(**self.stated("inner_radius", "outer_radius"))
-        return BuiltFeed(feed, reflector.edge_angle or layout.default_edge_angle(feed))
+        return BuiltFeed(feed, edge_angle or layout.default_edge_angle(feed))
 
     def _from_table(self, edge_angle: float | None, design_frequency: float | None) -> BuiltFeed:
         """The file's horn, moved so that its phase centre is at the origin."""
-        from jaxaperture.reflectors import TableFeed, layout
+        from jaxaperture.reflectors import layout
 
         self.check_keys("a table feed", ["file"], ["phase_center", "frequency", *_FILE_OPTIONS])
         with under("feed.file"):
             frequency = self.frequency or design_frequency
-            table = io.read_feed(str(self.file), frequency=frequency, **self.stated(*_FILE_OPTIONS))
-            feed = TableFeed(*table[:3], azimuthal_order=table.azimuthal_order)
-        last = float(table.theta_deg[-1])
+            feed = io.read_feed(str(self.file), frequency=frequency, **self.stated(*_FILE_OPTIONS))
+        last = float(feed.theta_deg[-1])
         angle = edge_angle or min(layout.default_edge_angle(feed), last)
         if angle > last:
             problem = f"must be within the feed's file, which ends at {last:g}°, but is {angle:g}"
             raise InputError(problem, "reflector.edge_angle")
         centre = feed.phase_center(angle) if self.phase_center is None else self.phase_center
-        return BuiltFeed(feed.moved(-centre), angle, centre, table.residual)
+        return BuiltFeed(feed.moved(-centre), angle, centre)

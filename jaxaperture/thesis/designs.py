@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxaperture import tapers
 from jaxaperture.apertures import Aperture, CircularAperture, CylindricalAperture
-from jaxaperture.numerics.tracing import compiled
+from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.radiation import radiate
 from jaxaperture.synthesis import synthesize
 from jaxaperture.targets import CosecantSquared, FlatTop, Isoflux, Target
@@ -68,14 +68,12 @@ class Curves(NamedTuple):
     ideal_dbi: np.ndarray
 
 
+@quick_compilation()
 def compute(design: Design) -> Curves:
     aperture, target = design.aperture(), design.target()
     field = synthesize(aperture, target, design.taper())
     xi = np.linspace(aperture.lower_edge, 1, _POSITIONS)
     theta = np.linspace(0, aperture.last_angle, _ANGLES)
     pattern = radiate(field, theta)
-    curves = (xi, field.phase_deg(xi), theta, pattern.directivity_dbi, _ideal_dbi(target, theta))
+    curves = (xi, field.phase_deg(xi), theta, pattern.directivity_dbi, target.ideal_dbi(theta))
     return Curves(*map(np.asarray, curves))
-
-
-_ideal_dbi = compiled(Target.ideal_dbi)

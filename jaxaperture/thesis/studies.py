@@ -1,11 +1,11 @@
 """The aperture-method studies of the thesis's chapter 4."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
+from jaxaperture.progress import Progress
 from jaxaperture.thesis.designs import Curves, Design, compute
 
 
@@ -139,7 +139,7 @@ REFLECTOR_APERTURES = {
 """The aperture fields from which the thesis shapes its three antennas."""
 
 
-def compute_all(progress: Callable[[int, int], None] | None = None) -> dict[Design, Curves]:
+def compute_all(progress: Progress | None = None) -> dict[Design, Curves]:
     """Every design of the studies, which include all those of the tables."""
     designs = [
         study.design(setting, taper_name)

@@ -5,7 +5,7 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture import fullwave, io, spec
-from jaxaperture.cli import analysis, main
+from jaxaperture.cli import analysis, app, main
 from jaxaperture.reflectors import CosineFeed
 from jaxaperture.validation import InputError
 from tests.fullwave.references import paraboloid, paraboloid_gain_dbi
@@ -126,6 +126,22 @@ def test_profiles_from_a_file_replace_the_shaped_reflectors(tmp_path):
     )
     status, summary = run(write_spec(tmp_path, f"{CIRCULAR}[analysis]\n{keys}"), tmp_path / "out")
     textbook = paraboloid_gain_dbi(40, 40, float(CosineFeed(30.0).exponent))
+    peak = summary["analysis"]["physical_optics"]["peak_directivity_dbi"]
+    assert status == 0 and peak == pytest.approx(textbook, abs=0.1)
+
+
+@pytest.mark.slow
+def test_profiles_need_no_reflector_and_set_the_feeds_edge_angle(tmp_path):
+    rho, z = paraboloid(40, 20).T
+    io.write_csv(tmp_path / "dish.csv", {"rho": rho, "z": z})
+    text = CIRCULAR.partition("[reflector]")[0] + "[feed]\nedge_taper_db = -10\n[analysis]\n"
+    text += 'methods = ["physical_optics"]\nprofiles = ["dish.csv"]\n'
+    with pytest.raises(InputError, match="127° from the feed's axis"):
+        app(["run", write_spec(tmp_path, text), "--out", str(tmp_path / "out")])
+
+    status, summary = run(write_spec(tmp_path, text + 'feed_facing = "down"'), tmp_path / "out")
+    rim_angle = np.degrees(2 * np.arctan(40 / (4 * 20)))
+    textbook = paraboloid_gain_dbi(40, 20, float(CosineFeed(rim_angle, -10).exponent))
     peak = summary["analysis"]["physical_optics"]["peak_directivity_dbi"]
     assert status == 0 and peak == pytest.approx(textbook, abs=0.1)
 

@@ -22,8 +22,7 @@ def test_the_horn(samples):
 
 @pytest.mark.slow
 def test_the_horn_feeds_a_shaped_reflector(samples):
-    horn = io.read_feed(samples / "ticra_hpol_horn.cut")
-    feed = reflectors.TableFeed(horn.theta_deg, horn.e_theta, horn.e_phi)
+    feed = io.read_feed(samples / "ticra_hpol_horn.cut")
     feed = feed.moved(-feed.phase_center(17))  # The file's origin is 11 wavelengths ahead of it.
     aperture = ja.CircularAperture(200, 0.1)
     field = ja.synthesize(aperture, ja.FlatTop(20), ja.tapers.GA6())

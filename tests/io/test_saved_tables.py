@@ -12,6 +12,7 @@ from jaxaperture import io
 from jaxaperture.io.table import read_table
 from jaxaperture.io.text import parse_number, read_text
 from jaxaperture.validation import InputError
+from tests.io.helpers import mask_columns, target_columns
 
 THETA = [0, 10.5, 20, 30]
 FIRST = [-3.5, -2.25, 12, -1.125]
@@ -25,8 +26,8 @@ def pattern_columns(path):
 
 
 KINDS = {
-    "mask": ("theta_deg,lower_dbi,upper_dbi\n", io.read_mask, [THETA, FIRST, SECOND]),
-    "target": ("theta_deg,level_db,weight\n", io.read_target, [THETA, FIRST]),
+    "mask": ("theta_deg,lower_dbi,upper_dbi\n", mask_columns, [THETA, FIRST, SECOND]),
+    "target": ("theta_deg,level_db,weight\n", target_columns, [THETA, FIRST]),
     "pattern": ("theta_deg,directivity_dbi,ideal_dbi\n", pattern_columns, [THETA, FIRST]),
 }
 

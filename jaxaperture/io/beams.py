@@ -1,42 +1,21 @@
-"""Tables that describe a design: masks, targets and tapers."""
+"""Tables of level against angle: masks and targets."""
 
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from jaxaperture.goals import Mask
 from jaxaperture.io import columns
 from jaxaperture.io.columns import AngleUnit, Scale
 from jaxaperture.io.table import Column, Table, read_table
+from jaxaperture.targets import TableTarget
 from jaxaperture.validation import InputError, enforce, finite
 
 Side = Literal["positive", "negative"]
 
 _LOWER = {"lower", "low", "lo", "min", "minimum", "floor", "inferior"}
 _UPPER = {"upper", "high", "hi", "max", "maximum", "ceiling", "superior"}
-
-
-class MaskSamples(NamedTuple):
-    """Limits at angles that never fall. NaN is no limit, and a repeated angle is a step."""
-
-    theta_deg: np.ndarray
-    lower_dbi: np.ndarray
-    upper_dbi: np.ndarray
-
-
-class TargetSamples(NamedTuple):
-    """A beam's shape at rising angles, in dB above any reference."""
-
-    theta_deg: np.ndarray
-    level_db: np.ndarray
-
-
-class TaperSamples(NamedTuple):
-    """Field amplitude at rising ξ, and the unwrapped phase if the file has one."""
-
-    xi: np.ndarray
-    amplitude: np.ndarray
-    phase_deg: np.ndarray | None
 
 
 def read_mask(
@@ -46,7 +25,7 @@ def read_mask(
     scale: Scale | None = None,
     peak_dbi: float | None = None,
     side: Side | None = None,
-) -> MaskSamples:
+) -> Mask:
     """Read limits on directivity from the columns `theta_deg`, `lower_dbi` and `upper_dbi`.
 
     Either limit may be absent, or blank in some rows. `peak_dbi` is what 0 dB stands for in a
@@ -77,7 +56,7 @@ def read_mask(
             "set `peak_dbi` to the directivity that 0 dB stands for"
         )
     theta, levels = _over_theta(table, angle, angle_unit, levels, side)
-    return MaskSamples(theta, levels[:, 0], levels[:, 1])
+    return Mask(theta, lower_dbi=levels[:, 0], upper_dbi=levels[:, 1])
 
 
 def read_target(
@@ -87,14 +66,15 @@ def read_target(
     scale: Scale | None = None,
     column: str | int | None = None,
     side: Side | None = None,
-) -> TargetSamples:
+    compensate: bool = False,
+) -> TableTarget:
     """Read a beam's shape from the columns `theta_deg` and `level_db`.
 
     Rows without power at either end lie outside the beam and are left out.
     """
     table = read_table(path)
     angle = columns.theta_column(table)
-    level = columns.value_column(table, _others(table, angle), columns.LEVEL, column)
+    level = columns.value_column(table, table.other_columns(angle), columns.LEVEL, column)
     values = table.numbers(level)
     values = columns.decibels(
         table, level, values, columns.level_scale(table, level, values, scale)
@@ -108,49 +88,13 @@ def read_target(
             f"{table.path}: the beam has no power at {theta[lit[np.argmax(np.diff(lit))] + 1]:g} "
             "degrees; give a low level there, such as -40 dB"
         )
-    theta, levels = _single_valued(table, "the angle", theta[lit], levels[lit])
-    return TargetSamples(theta, levels[:, 0])
-
-
-def read_taper(
-    path: str | Path,
-    *,
-    angle_unit: AngleUnit | None = None,
-    scale: Scale | None = None,
-    column: str | int | None = None,
-) -> TaperSamples:
-    """Read an aperture field from the columns `xi`, `amplitude` and, if present, `phase_deg`.
-
-    A column headed `power`, or in dB, is converted to amplitude.
-    """
-    table = read_table(path)
-    position = columns.axis_column(table, {"xi", "ξ"}) or table.columns[0]
-    xi = table.numbers(position)
-    table.require(
-        np.abs(xi) <= 1 + 1e-9,
-        f"{position} must be xi, the position across the aperture, between -1 and 1",
-    )
-    phases = table.named(columns.PHASE)
-    if len(phases) > 1:
-        raise InputError(f"{table.path}: {phases[0]} and {phases[1]} are both phases; keep one")
-    level = columns.value_column(table, _others(table, position, *phases), columns.LEVEL, column)
-
-    values = [_amplitude(table, level, scale), *(_phase(table, p, angle_unit) for p in phases)]
-    order = np.argsort(xi, kind="stable")
-    xi, samples = _single_valued(table, "xi =", xi[order], np.stack(values, axis=1)[order])
-    phase = samples[:, 1] if phases else None
-    if phase is not None and np.ptp(phase) <= 360:
-        phase = np.unwrap(phase, period=360)
-    return TaperSamples(xi, samples[:, 0], phase)
-
-
-def _others(table: Table, *taken: Column) -> list[Column]:
-    return [column for column in table.columns if column not in taken]
+    theta, levels = columns.single_valued(table, "the angle", theta[lit], levels[lit])
+    return TableTarget(theta, levels[:, 0], compensate=compensate)
 
 
 def _limit_columns(table: Table, angle: Column) -> dict[int, Column]:
     """The lower limit's column under 0 and the upper limit's under 1."""
-    others = _others(table, angle)
+    others = table.other_columns(angle)
     if len(others) == 2 and not angle.heading:
         return dict(enumerate(others))
     found = [[c for c in others if c.words & names] for names in (_LOWER, _UPPER)]
@@ -163,48 +107,6 @@ def _limit_columns(table: Table, angle: Column) -> dict[int, Column]:
             "head one column lower_dbi, one upper_dbi, or both"
         )
     return limits
-
-
-def _amplitude(table: Table, level: Column, scale: Scale | None) -> np.ndarray:
-    values = table.numbers(level)
-    table.require(values < np.inf, f"{level} must be finite")
-    if scale is None and columns.stated_scale(level) is None and (values > 0).any():
-        if (values < 0).any():  # Decibels, or a field that changes sign.
-            raise columns.unknown_scale(table, level)
-        # A taper may exceed 1, so here the name alone settles it.
-        if level.words & columns.AMPLITUDE:
-            scale = "amplitude"
-        elif "power" in level.words:
-            scale = "power"
-    scale = columns.level_scale(table, level, values, scale)
-    level_db = columns.decibels(table, level, values, scale)
-    return values if scale == "amplitude" else 10 ** (level_db / 20)
-
-
-def _phase(table: Table, phase: Column, angle_unit: AngleUnit | None) -> np.ndarray:
-    columns.check_choice("angle_unit", angle_unit, AngleUnit)
-    # An unwrapped phase can be of any size, so its values prove nothing about its unit.
-    unit = angle_unit or columns.stated_angle_unit(phase)
-    if unit is None and table.numbers(phase).any():
-        raise columns.unknown_angle_unit(table, phase)
-    return columns.degrees(table, phase, unit or "deg")
-
-
-def _single_valued(
-    table: Table, name: str, x: np.ndarray, values: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Drop repeated rows, and refuse two values at one position."""
-    repeated = np.diff(x) == 0
-    clash = repeated & (values[1:] != values[:-1]).any(axis=1)
-    if clash.any():
-        raise InputError(
-            f"{table.path}: {name} {x[np.argmax(clash)]:g} has two different values; "
-            "keep one, or move them slightly apart"
-        )
-    if len(x) - repeated.sum() < 2:
-        raise InputError(f"{table.path} needs at least two different rows")
-    keep = np.append(True, ~repeated)
-    return x[keep], values[keep]
 
 
 def _over_theta(

@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import jaxaperture as ja
 from jaxaperture import io
 from jaxaperture.validation import InputError
+from tests.io.helpers import mask_columns, target_columns
 
+DISC = ja.CircularAperture(10)
 NO = np.nan
 MASK = [(0, 13, 16), (18, 13, 16), (18, NO, 16), (23, NO, 16), (23, NO, -10), (90, NO, -20)]
 NEGATIVE = [(-theta, *limits) for theta, *limits in MASK[:0:-1]]
@@ -31,12 +34,12 @@ def mask_text(rows):
     ],
 )
 def test_a_mask_keeps_its_steps_in_any_range_of_angles(saved, rows):
-    assert_allclose(io.read_mask(saved(mask_text(rows))), np.array(MASK).T)
+    assert_allclose(mask_columns(saved(mask_text(rows))), np.array(MASK).T)
 
 
 def test_a_beam_below_the_horizon_is_not_joined_across_the_axis(saved):
     path = saved("theta_deg,level_db\n-130,-20\n-92,0\n92,0\n130,-20\n")
-    assert_allclose(io.read_target(path), [[92, 130], [0, -20]])
+    assert_allclose(target_columns(path), [[92, 130], [0, -20]])
 
 
 def test_unequal_sides_need_a_choice(saved):
@@ -49,9 +52,9 @@ def test_unequal_sides_need_a_choice(saved):
 
 def test_either_limit_may_be_absent_or_infinite(saved):
     assert_allclose(
-        io.read_mask(saved("Angle;Max (dBi)\n0;5\n20;2\n")), [[0, 20], [NO, NO], [5, 2]]
+        mask_columns(saved("Angle;Max (dBi)\n0;5\n20;2\n")), [[0, 20], [NO, NO], [5, 2]]
     )
-    assert_allclose(io.read_mask(saved("0,1,inf\n20,-inf,-2\n")), [[0, 20], [1, NO], [NO, -2]])
+    assert_allclose(mask_columns(saved("0,1,inf\n20,-inf,-2\n")), [[0, 20], [1, NO], [NO, -2]])
 
 
 def test_a_normalised_mask_needs_its_peak(saved):
@@ -107,7 +110,7 @@ def test_several_levels_need_a_column_but_remarks_do_not(saved):
 
 
 def test_a_target_leaves_out_dark_ends_and_refuses_dark_middles_and_steps(saved):
-    beam = io.read_target(saved("theta_deg,power\n0,0\n10,1\n20,0.1\n30,0\n"))
+    beam = target_columns(saved("theta_deg,power\n0,0\n10,1\n20,0.1\n30,0\n"))
     assert_allclose(beam, [[10, 20], [0, -10]])
     with pytest.raises(InputError, match="no power at 10 degrees"):
         io.read_target(saved("theta_deg,power\n0,1\n10,0\n20,1\n"))
@@ -125,20 +128,28 @@ def test_a_target_leaves_out_dark_ends_and_refuses_dark_middles_and_steps(saved)
 )
 def test_a_taper_is_read_as_amplitude(saved, text):
     taper = io.read_taper(saved(text))
-    assert_allclose(taper[:2], [[0, 0.5, 1], [2, 1, 0]], atol=1e-6)
-    assert taper.phase_deg is None
+    assert_allclose([taper.xi, taper.amplitudes], [[0, 0.5, 1], [2, 1, 0]], atol=1e-6)
+    with pytest.raises(InputError, match="has no phase"):
+        io.read_field(saved(text), DISC)
 
 
 def test_only_a_wrapped_phase_is_unwrapped(saved):
     text = "xi,amplitude,phase_deg\n0,1,0\n0.5,1,{}\n1,1,{}\n"
-    assert_allclose(io.read_taper(saved(text.format(-170, 120))).phase_deg, [0, -170, -240])
-    assert_allclose(io.read_taper(saved(text.format(-300, -900))).phase_deg, [0, -300, -900])
+    for written, meant in (((-170, 120), [0, -170, -240]), ((-300, -900), [0, -300, -900])):
+        field = io.read_field(saved(text.format(*written)), DISC)
+        assert_allclose(field.phase_deg([0, 0.5, 1]), meant, atol=1e-7)
+
+
+def test_a_phase_needs_its_unit_only_if_it_is_read(saved):
+    path = saved("xi,amplitude,phase\n0,1,0\n1,1,-50\n")
+    with pytest.raises(InputError, match="`angle_unit`"):
+        io.read_field(path, DISC)
+    assert_allclose(io.read_taper(path).amplitudes, [1, 1])
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("xi,amplitude,phase\n0,1,0\n1,1,-50\n", "`angle_unit`"),
         ("xi,G\n0,1\n1,0.5\n", "`scale`"),
         ("xi,amplitude\n0,5\n1,-2\n", "`scale`"),
         ("rho,amplitude\n0,1\n50,1\n", "line 3.*between -1 and 1"),

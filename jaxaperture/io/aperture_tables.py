@@ -1,0 +1,90 @@
+"""Tables across the aperture: a taper, or a whole field such as `aperture.csv`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jaxaperture import tapers
+from jaxaperture.apertures import Aperture
+from jaxaperture.fields import ApertureField
+from jaxaperture.io import columns
+from jaxaperture.io.columns import AngleUnit, Scale
+from jaxaperture.io.table import Column, Table, read_table
+from jaxaperture.validation import InputError
+
+
+def read_taper(
+    path: str | Path, *, scale: Scale | None = None, column: str | int | None = None
+) -> tapers.Table:
+    """Read a taper from the columns `xi` and `amplitude`, passing over any phase.
+
+    A column headed `power`, or in dB, is converted to amplitude.
+    """
+    return tapers.Table(*_by_position(read_table(path), scale, column))
+
+
+def read_field(
+    path: str | Path,
+    aperture: Aperture,
+    *,
+    angle_unit: AngleUnit | None = None,
+    scale: Scale | None = None,
+    column: str | int | None = None,
+) -> ApertureField:
+    """Read a field from the columns of `read_taper` and `phase_deg`, as in `aperture.csv`."""
+    table = read_table(path)
+    phases = table.named(columns.PHASE)
+    if not phases:
+        raise InputError(f"{path} has no phase among {table.list_columns()}; head it phase_deg")
+    if len(phases) > 1:
+        raise InputError(f"{path}: {phases[0]} and {phases[1]} are both phases; keep one")
+    xi, amplitude, phase = _by_position(table, scale, column, _phase(table, phases[0], angle_unit))
+    if np.ptp(phase) <= 360:
+        phase = np.unwrap(phase, period=360)
+    return ApertureField.from_samples(aperture, xi, amplitude, phase)
+
+
+def has_phase(path: str | Path) -> bool:
+    return bool(read_table(path).named(columns.PHASE))
+
+
+def _by_position(
+    table: Table, scale: Scale | None, column: str | int | None, *further: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Rising ξ, and at each the amplitude and any `further` values."""
+    position = columns.axis_column(table, {"xi", "ξ"}) or table.columns[0]
+    xi = table.numbers(position)
+    table.require(
+        np.abs(xi) <= 1 + 1e-9,
+        f"{position} must be xi, the position across the aperture, between -1 and 1",
+    )
+    candidates = table.other_columns(position, *table.named(columns.PHASE))
+    level = columns.value_column(table, candidates, columns.LEVEL, column)
+    rows, order = np.column_stack([_amplitude(table, level, scale), *further]), np.argsort(xi)
+    xi, rows = columns.single_valued(table, "xi =", xi[order], rows[order])
+    return xi, *rows.T
+
+
+def _amplitude(table: Table, level: Column, scale: Scale | None) -> np.ndarray:
+    values = table.numbers(level)
+    table.require(values < np.inf, f"{level} must be finite")
+    if scale is None and columns.stated_scale(level) is None and (values > 0).any():
+        if (values < 0).any():  # Decibels, or a field that changes sign.
+            raise columns.unknown_scale(table, level)
+        # A taper may exceed 1, so here the name alone settles it.
+        if level.words & columns.AMPLITUDE:
+            scale = "amplitude"
+        elif "power" in level.words:
+            scale = "power"
+    scale = columns.level_scale(table, level, values, scale)
+    level_db = columns.decibels(table, level, values, scale)
+    return values if scale == "amplitude" else 10 ** (level_db / 20)
+
+
+def _phase(table: Table, phase: Column, angle_unit: AngleUnit | None) -> np.ndarray:
+    columns.check_choice("angle_unit", angle_unit, AngleUnit)
+    # An unwrapped phase can be of any size, so its values prove nothing about its unit.
+    unit = angle_unit or columns.stated_angle_unit(phase)
+    if unit is None and table.numbers(phase).any():
+        raise columns.unknown_angle_unit(table, phase)
+    return columns.degrees(table, phase, unit or "deg")
