@@ -22,6 +22,9 @@ _STEEPEST = 0.9999
 """The bound on |u|: no reflector makes a ray steeper than grazing."""
 _SPLINES_PER_WAVELENGTH = 1.25
 _FEWEST_SPLINES, _MOST_SPLINES = 20, 200
+_SMOOTH_ENOUGH = 200.0
+"""About the roughness of one gentle rise and fall, times the cube of the number of splines.
+Without this floor, a search gives up any amount of ripple to make its curves straight."""
 
 
 class _SplineMesh(eqx.Module):
@@ -133,7 +136,7 @@ class FieldSpace(Space):
             for curve in self._coefficients(point)
             if curve is not None
         )
-        return self.smoothness * jnp.log(roughness + 1e-12)
+        return self.smoothness * jnp.log(roughness + _SMOOTH_ENOUGH / self.centres.size**3)
 
     def _coefficients(self, point: Array) -> tuple[Array | None, Array]:
         count = self.start_tilt.size

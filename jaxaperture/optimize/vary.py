@@ -72,9 +72,10 @@ def vary_field(
 
     The amplitude and the ray direction u are each `basis_size` cubic B-splines, by default a few
     more than the wavelengths across the aperture. The amplitude stays non-negative and |u| below
-    1. With `smoothness` s, halving the field's roughness is worth a factor 2^s of ripple.
-    `monotone` keeps rays from crossing. Starts after the first are stationary-phase designs of
-    seeded smooth tapers; `starts=1` stays near `field`. The other options are `vary_taper`'s.
+    1. With `smoothness` s, halving the field's roughness is worth a factor 2^s of ripple, until it
+    is as smooth as one gentle rise and fall. `monotone` keeps rays from crossing. Starts after the
+    first are stationary-phase designs of seeded smooth tapers; `starts=1` stays near `field`. The
+    other options are `vary_taper`'s.
     """
     search = field_search(
         field, target, [goal], minimize, "field", basis_size, smoothness, monotone

@@ -58,6 +58,16 @@ def test_the_trade_off_meets_each_limit_and_pays_for_it_in_ripple():
 
 
 @pytest.mark.slow
+def test_smoothness_does_not_trade_the_beam_away_for_straight_lines():
+    aperture, target = ja.CircularAperture(52, 0.12), ja.Isoflux(800, 25)
+    start = ja.synthesize(aperture, target, ja.tapers.GA3())
+    result = optimize.vary_field(
+        start, target, ja.Goal(sidelobe_db=-25), monotone=True, smoothness=1
+    )
+    assert result.goal_met and result.scores.ripple_db < result.start_scores.ripple_db / 3
+
+
+@pytest.mark.slow
 def test_a_trade_off_of_the_phase_keeps_the_amplitude():
     start, xi = ja.synthesize(SMALL.aperture, TARGET, ja.tapers.GA3()), np.linspace(0.2, 1, 9)
     results = optimize.trade_off_field(
