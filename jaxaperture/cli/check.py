@@ -55,7 +55,7 @@ def check(
         float | None, _option("DBI", "The peak directivity of a normalised pattern.")
     ] = None,
 ) -> None:
-    """Score a measured or simulated pattern file against a spec's target and goal."""
+    """Score a measured or simulated pattern against a spec."""
     stated = load(spec)
     design = stated.design()
     with under("--frequency"):

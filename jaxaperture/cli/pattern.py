@@ -12,6 +12,7 @@ from jaxaperture.io import write_csv
 from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.radiation import Pattern, radiate
 from jaxaperture.report import Section, describe_missed, score_table
+from jaxaperture.report.design import describe_design
 from jaxaperture.spec.root import parameters
 
 
@@ -33,7 +34,9 @@ def run_stage(run: Run) -> None:
     run.missed += missed
     columns = {"Start": start_scores, "Final": scores} if run.spec.optimize else {"Value": scores}
     table = score_table(columns, goal)
-    overview = Section("Scores", [_describe(run)], [table], warnings=missed)
+    overview = Section(
+        "Scores", [describe_design(run.spec.resolved(run.design))], [table], warnings=missed
+    )
     run.sections[:0] = [overview, *_pattern_sections(run)]
 
 
@@ -69,22 +72,3 @@ def _pattern_sections(run: Run) -> list[Section]:
         Section("Pattern", figures={"pattern": figure}),
         Section("Aperture field", figures={"aperture": plots.plot_field(run.field, before=before)}),
     ]
-
-
-def _describe(run: Run) -> str:
-    goal, stated = run.design.goal, run.spec.resolved(run.design)
-
-    def listed(section: str) -> str:
-        keys = {k: v for k, v in stated[section].items() if k != "kind" and v is not False}
-        shown = (f"{k} {v:.6g}" if isinstance(v, float) else f"{k} {v}" for k, v in keys.items())
-        return ", ".join([stated[section]["kind"].replace("_", " "), *shown])
-
-    def span(region: tuple[float, float]) -> str:
-        return f"{region[0]:.4g}° to {region[1]:.4g}°"
-
-    sidelobes = " and ".join(map(span, goal.sidelobe_regions)) or "none"
-    band = f" Scores are the worst over ±{50 * goal.bandwidth:g} %." if goal.bandwidth else ""
-    return (
-        f"Aperture: {listed('aperture')}. Target: {listed('target')}. "
-        f"Coverage: {span(goal.coverage)}. Sidelobe regions: {sidelobes}.{band}"
-    )

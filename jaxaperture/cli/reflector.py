@@ -64,7 +64,8 @@ def run_stage(run: Run) -> None:
         "chord_error": chord_error,
     }
 
-    paragraphs = [_describe_feed(feed, phase_center), _describe_files(wavelength_mm, chord_error)]
+    files = _describe_files(run.folder, wavelength_mm, chord_error)
+    paragraphs = [_describe_feed(feed, phase_center), files]
     if mirrored:
         paragraphs.append(
             "The field is built upside down, which leaves its pattern unchanged: "
@@ -132,12 +133,12 @@ def _describe_feed(feed: Feed, phase_center: float) -> str:
     }[record["kind"]].format(**record)
 
 
-def _describe_files(wavelength_mm: float | None, chord_error: float) -> str:
+def _describe_files(folder: Path, wavelength_mm: float | None, chord_error: float) -> str:
     unit = unit_name(wavelength_mm)
-    return (
-        f"reflector.csv is in wavelengths, and the .rsf, DXF and STL files are in {unit}. The DXF "
-        f"and STL chords are within {chord_error * (wavelength_mm or 1):.3g} {unit} of the surface."
-    )
+    text = f"reflector.csv is in wavelengths, and the surface files are in {unit}."
+    if any(path.suffix in (".dxf", ".stl") for path in folder.iterdir()):
+        text += f" DXF and STL chords are within {chord_error * (wavelength_mm or 1):.3g} {unit}."
+    return text
 
 
 def _tables(antenna: Antenna, figures: Inspection, wavelength_mm: float | None) -> list[Table]:

@@ -10,7 +10,7 @@ from jaxaperture.report import write_report
 
 
 def reproduce(out: Annotated[Path | None, out_option("thesis-results")] = None) -> None:
-    """Recompute the source thesis's tables and studies, beside the printed values."""
+    """Recompute the source thesis's tables and studies."""
     from jaxaperture.thesis import page, studies, tables
 
     out = out or Path("thesis-results")

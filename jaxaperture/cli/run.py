@@ -24,7 +24,10 @@ _STAGES = ("optimize", "pattern", "overlay", "trade_off", "tolerance", "reflecto
 
 
 def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results")] = None) -> None:
-    """Synthesise a design, then optimise, shape and analyse it as the spec asks."""
+    """Synthesise, optimise, shape and analyse a design.
+
+    Each step after the first is taken if the spec has a section for it.
+    """
     stated = load(spec)
     design = stated.design()
     _check_sections(stated)

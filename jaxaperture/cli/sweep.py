@@ -12,6 +12,7 @@ import jax
 import typer
 
 from jaxaperture.cli.console import SpecArgument, out_option, progress_bar
+from jaxaperture.numerics.tracing import quick_compilation
 from jaxaperture.spec import Spec, load
 from jaxaperture.validation import InputError
 
@@ -37,7 +38,7 @@ def sweep(
         int | None, typer.Option(metavar="K", min=0, help="This process's number, from 0.")
     ] = None,
 ) -> None:
-    """Score every combination in the spec's [sweep]. Running it again resumes."""
+    """Score a spec's [sweep]. Running it again resumes."""
     _join_cluster(coordinator, processes, process_id)
     stated = load(spec)
     _check(stated)
@@ -57,7 +58,11 @@ def sweep(
         grid = Grid(design.aperture, design.target, design.taper, options.values())
     counts: list[int] = []
     began = time.perf_counter()
-    with progress_bar(f"Scoring {len(grid):,} designs") as draw, _in_sweep_section():
+    with (
+        progress_bar(f"Scoring {len(grid):,} designs") as draw,
+        _in_sweep_section(),
+        quick_compilation(),
+    ):
 
         def progress(done: int, total: int) -> None:
             counts[1:] = [done]

@@ -19,6 +19,7 @@ from jaxaperture.io import write_csv
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.plots.sweep import plot_front_of, plot_through
 from jaxaperture.report import Section, Table, describe_missed, write_report
+from jaxaperture.report.design import describe_design
 from jaxaperture.report.scores import LABELS, format_score
 from jaxaperture.spec import Design, Spec
 from jaxaperture.sweep import best, family, front
@@ -61,8 +62,10 @@ def conclude(spec: Spec, design: Design, outcome: Outcome, out: Path) -> None:
 
     sentences = _sentences(tally, outcome, bool(goal.limits()))
     table = _table(leaders, f"The best designs by {outcome.ranked_by}")
+    resolved = spec.resolved(design._replace(goal=goal))
+    description = describe_design(resolved, results.attrs["keys"])
     sections = [
-        Section("Best designs", sentences, [table], warnings=missed),
+        Section("Best designs", [description, " ".join(sentences)], [table], warnings=missed),
         *_maps(results, leaders),
     ]
     if math.isfinite(scores.sidelobe_db):
@@ -80,7 +83,7 @@ def conclude(spec: Spec, design: Design, outcome: Outcome, out: Path) -> None:
             **scores.as_dict(),
             "parameters": {key: leader[key] for key in results.attrs["keys"]},
             "sweep": {**counts, "resumed": outcome.resumed, "seconds": round(outcome.seconds, 3)},
-            "spec": spec.resolved(design._replace(goal=goal)),
+            "spec": resolved,
             **provenance(),
             "precision": results.attrs["precision"],
         }

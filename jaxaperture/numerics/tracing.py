@@ -45,7 +45,7 @@ def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callabl
 
     @functools.wraps(function)
     def call(*args: Any, _lower: bool = False, **kwargs: Any) -> Returned:
-        chosen: Any = hurried if _hurry.get() and not any_traced(args, kwargs) else jitted
+        chosen: Any = hurried if is_hurried() and not any_traced(args, kwargs) else jitted
         with quick_compilation(False):  # only the outermost jit may take compiler options
             action = chosen.lower if _lower else chosen
             return action(*floats_to_arrays(args), **floats_to_arrays(kwargs))
@@ -70,6 +70,11 @@ def quick_compilation(enabled: bool = True) -> Iterator[None]:
         yield
     finally:
         _hurry.reset(previous)
+
+
+def is_hurried() -> bool:
+    """Whether this is inside `quick_compilation`."""
+    return _hurry.get()
 
 
 def any_traced(*trees: Any) -> bool:

@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,6 +11,7 @@ COLOURS = ("#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c3e")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 BEFORE, IDEAL, LIMIT, COVERAGE = "#9aa3b0", "#1c2330", "#d55e00", "#e8f1f8"
 THETA_LABEL = "θ (degrees)"
+_LEGEND_CHARACTERS = 118
 
 
 class _DisplayedFigure(Figure):
@@ -44,4 +46,11 @@ def literal(label: str) -> str:
 def legend_above(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     columns = min(len(labels), 5)
+    while columns > 1 and _legend_width(labels, columns) > _LEGEND_CHARACTERS:
+        columns -= 1
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
+
+
+def _legend_width(labels: list[str], columns: int) -> int:
+    """In characters. A legend fills its columns in turn, and each has a line and a gap."""
+    return sum(part.max() + 9 for part in np.array_split([len(each) for each in labels], columns))

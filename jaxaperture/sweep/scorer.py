@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxaperture.goals import Goal, score
-from jaxaperture.numerics.tracing import compiled
+from jaxaperture.numerics.tracing import compiled, is_hurried
 from jaxaperture.sweep.designs import Group
 from jaxaperture.sweep.estimate import Estimate
 from jaxaperture.sweep.extent import measure_extent
@@ -32,8 +32,10 @@ SCORE_NAMES = (
 )
 _TRUSTED_DB = 0.016
 """The greatest error bound that is accepted. It leaves 0.004 dB for what the bound ignores."""
-_WORTH_COMPILING = (20_000, 2_000, 50)
+_WORTH_COMPILING_ONCE = (500_000, 30_000, 50)
 """For each level, the fewest patterns for which it saves the time that it takes to compile."""
+_WORTH_COMPILING = (20_000, 2_000, 50)
+"""The same for a process that is likely to sweep again."""
 _KERNEL_LIMIT = 40_000_000
 _TILE_NUMBERS = {"cpu": 16_000}
 """Nodes and angles times designs in a tile: on a CPU, what stays in the cache."""
@@ -107,12 +109,13 @@ class Scorer:
         ranks = [
             k for k, each in enumerate(layouts) if each.rule.size * each.samples <= _KERNEL_LIMIT
         ]
+        worthwhile = _WORTH_COMPILING_ONCE if is_hurried() else _WORTH_COMPILING
         programs: list[Program] = []
         for rank in ranks:
             layout, is_last = layouts[rank], rank == ranks[-1]
             # A kink's derivative is rougher than the kink, so gradients need more nodes.
             too_coarse = self.gradient_keys and rank == 0 and not is_last
-            if too_coarse or patterns < _WORTH_COMPILING[-1 if is_last else rank]:
+            if too_coarse or patterns < worthwhile[-1 if is_last else rank]:
                 continue
             fitting = max(numbers / (layout.rule.size + layout.samples), _LEAST_TILE)
             sharing = max(group.per_setting / 4 ** len(programs), 1)

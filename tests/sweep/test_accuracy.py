@@ -10,7 +10,7 @@ import pytest
 
 import jaxaperture as ja
 from benchmarks.measuring import APERTURE, GOAL, TARGET, as_points, extreme_rows, random_rows
-from jaxaperture.numerics.tracing import floats_to_arrays
+from jaxaperture.numerics.tracing import floats_to_arrays, quick_compilation
 from jaxaperture.sweep import tiles
 from jaxaperture.sweep.scorer import SCORE_NAMES, Scorer, is_trusted, scores_of
 from tests.sweep.helpers import PARTS, assert_matches, exact
@@ -148,6 +148,18 @@ def test_stored_gradients_match_finite_differences(tmp_path):
             for name in ("ripple_db", "sidelobe_db", "gain_margin_db", "peak_directivity_dbi"):
                 wanted = pytest.approx((above[name] - below[name]) / 2e-5, rel=0.01, abs=1e-3)
                 assert float(stored[f"{name}_gradient"].sel(key=key)) == wanted, (name, key)
+
+
+def test_a_single_sweep_compiles_fewer_levels():
+    group = as_points(random_rows(100_000)).groups[0]
+
+    def node_counts():
+        scorer = Scorer(group, GOAL, dtype=np.dtype(float), gradients=False, devices=jax.devices())
+        return [program.layout.rule.size for program in scorer.programs]
+
+    with quick_compilation():
+        once = node_counts()
+    assert len(once) == 2 and once == node_counts()[1:]
 
 
 def test_the_loop_lowers_for_cuda(grid):

@@ -51,6 +51,7 @@ def test_the_command_stores_ranks_reports_and_resumes(spec, results, capsys):
     assert "Invalid designs: 30. In the first, taper.xi1 must not exceed xi2" in printed
     assert f"{summary['ripple_db']:.2f}" in printed
     assert (out / "report.html").read_text().count("<img") == 3
+    assert "diameter swept, blockage swept" in (out / "report.html").read_text()
     assert (out / "best.csv").read_text().startswith(",".join([*AXES, "ripple_db"]))
 
     assert sweep(spec) == 0
