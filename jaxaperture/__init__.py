@@ -44,9 +44,14 @@ __all__ = [
     "synthesize",
     "tapers",
 ]
+_SUBPACKAGES = ("optimize", "sweep", "reflectors", "fullwave", "io", "plots")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES, "__version__"])
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("optimize", "sweep", "reflectors", "fullwave", "io", "plots"):
+    if name in _SUBPACKAGES:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

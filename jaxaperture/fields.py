@@ -14,8 +14,8 @@ from jaxaperture.mesh import as_breakpoints, build_mesh
 from jaxaperture.numerics.quadrature import Panels
 from jaxaperture.numerics.splines import cubic_spline
 from jaxaperture.numerics.tracing import compiled
-from jaxaperture.tapers import Table
-from jaxaperture.validation import InputError, Rule, all_hold, as_real, enforce, table_rules
+from jaxaperture.tapers import Table, spline_columns
+from jaxaperture.validation import InputError, Rule, all_hold, as_real, enforce, require_type
 
 _LEAST_ROWS = 1200
 _ROWS_PER_WAVELENGTH = 4
@@ -74,8 +74,10 @@ class ApertureField(eqx.Module):
         cls, aperture: Aperture, xi: ArrayLike, amplitude: ArrayLike, phase_deg: ArrayLike
     ) -> "ApertureField":
         """The field that cubic splines give through the columns of an `aperture.csv`."""
-        taper, phase_deg = Table(xi, amplitude), as_real(phase_deg)
-        enforce([*table_rules("xi", taper.xi, phase_deg=phase_deg), *taper.rules_on(aperture)])
+        require_type(aperture=(aperture, Aperture))
+        xi, amplitude, phase_deg = spline_columns(xi, amplitude=amplitude, phase_deg=phase_deg)
+        taper = Table(xi, amplitude)
+        enforce(taper.rules_on(aperture))
         return _from_samples(aperture, taper, phase_deg)
 
     def amplitude(self, xi: ArrayLike) -> Array:

@@ -13,8 +13,9 @@ from jaxtyping import Array, ArrayLike
 from jaxaperture.apertures import Aperture
 from jaxaperture.numerics.elementary import safe_sqrt, sincos_turns
 from jaxaperture.numerics.logarithm import log_positive
-from jaxaperture.numerics.splines import cubic_spline
-from jaxaperture.validation import Checked, Rule, as_real, finite, positive, table_rules
+from jaxaperture.numerics.splines import cubic_spline, resolvable
+from jaxaperture.numerics.tracing import any_traced
+from jaxaperture.validation import Checked, Rule, as_real, enforce, finite, positive, table_rules
 
 __all__ = ["GA1", "GA2", "GA3", "GA4", "GA5", "GA6", "Cosine", "Table", "Taper"]
 
@@ -193,8 +194,11 @@ class GA3(_AmplitudeTaper):
 class Table(_AmplitudeTaper):
     """A cubic spline through `amplitudes` (√G, not power) at rising `xi` that span the aperture."""
 
-    xi: Any = eqx.field(converter=as_real)
-    amplitudes: Any = eqx.field(converter=as_real)
+    xi: Any
+    amplitudes: Any
+
+    def __init__(self, xi: ArrayLike, amplitudes: ArrayLike) -> None:
+        self.xi, self.amplitudes = spline_columns(xi, amplitudes=amplitudes)
 
     def amplitude(self, xi: Array, aperture: Aperture) -> Array:
         return jnp.maximum(cubic_spline(self.xi, self.amplitudes)(xi), 0)
@@ -216,3 +220,11 @@ class Table(_AmplitudeTaper):
             Rule("xi", first, reaches_down, "start at or before the aperture's lower edge"),
             Rule("xi", last, abs(last - 1) <= 1e-6, "end at 1, the aperture's outer edge"),
         ]
+
+
+def spline_columns(xi: ArrayLike, **columns: ArrayLike) -> list[Any]:
+    """A checked table, without the rows that lie within rounding of the one before."""
+    knots, values = as_real(xi), {name: as_real(column) for name, column in columns.items()}
+    enforce(table_rules("xi", knots, **values))
+    rows = slice(None) if any_traced(knots) else resolvable(np.asarray(knots))
+    return [column[rows] for column in (knots, *values.values())]

@@ -13,7 +13,16 @@ from jaxtyping import Array, ArrayLike
 from jaxaperture.apertures import Aperture
 from jaxaperture.numerics.tracing import any_traced, array_module, on_host
 from jaxaperture.targets import Target
-from jaxaperture.validation import Checked, InputError, Rule, as_real, enforce, finite, positive
+from jaxaperture.validation import (
+    Checked,
+    InputError,
+    Rule,
+    as_real,
+    enforce,
+    finite,
+    positive,
+    require_type,
+)
 
 SENSES = {"ripple_db": 1, "sidelobe_db": 1, "gain_margin_db": -1, "mask_margin_db": -1}
 """The scores that can have a limit: 1 where less is better, −1 where more is."""
@@ -117,6 +126,10 @@ def _optional(value: Any) -> Any:
     return None if value is None else as_real(value)
 
 
+def _plain_number(value: Any) -> float:
+    return float(as_real(value))
+
+
 def _interval(pair: Any, key: str = "coverage") -> Any:
     if pair is None:
         return None
@@ -142,11 +155,13 @@ class Goal(Checked):
     sidelobe_db: Any = eqx.field(converter=_optional, default=None, kw_only=True)
     gain_margin_db: Any = eqx.field(converter=_optional, default=None, kw_only=True)
     mask: Mask | None = eqx.field(default=None, kw_only=True)
-    bandwidth: float = eqx.field(converter=float, default=0.0, kw_only=True, static=True)
+    bandwidth: float = eqx.field(converter=_plain_number, default=0.0, kw_only=True, static=True)
 
     def rules(self) -> list[Rule]:
         regions = [("sidelobe_regions", region) for region in self.sidelobe_regions or ()]
         regions += [] if self.coverage is None else [("coverage", self.coverage)]
+        if self.mask is not None:
+            require_type(mask=(self.mask, Mask))
         rules = [Rule("bandwidth", self.bandwidth, 0 <= self.bandwidth <= 1, "be from 0 to 1")]
         rules += [finite(name, limit) for name, limit in self.limits().items()]
         rules += [] if self.ripple_db is None else [positive("ripple_db", self.ripple_db)]
@@ -170,6 +185,7 @@ class Goal(Checked):
 
     def resolved(self, aperture: Aperture, target: Target) -> "Goal":
         """This goal with its regions filled in, and checked against the target."""
+        require_type(aperture=(aperture, Aperture), target=(target, Target))
         coverage, regions = _default_regions(*on_host((aperture, target)))
         goal = dataclasses.replace(
             self,
@@ -211,6 +227,13 @@ class Goal(Checked):
         """
         each_side = math.ceil(per_cycle * (self.bandwidth * size + 3) / 2) if self.bandwidth else 0
         return 1 + self.bandwidth / 2 * np.arange(-each_side, each_side + 1) / max(each_side, 1)
+
+
+def as_goal(goal: Goal | None) -> Goal:
+    """The goal that an optional argument stands for."""
+    goal = Goal() if goal is None else goal
+    require_type(goal=(goal, Goal))
+    return goal
 
 
 def _default_regions(aperture: Aperture, target: Target) -> tuple[Any, list[Any]]:

@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from jaxaperture.apertures import Aperture
 from jaxaperture.fields import ApertureField
-from jaxaperture.goals.goal import Goal, Scores
+from jaxaperture.goals.goal import Goal, Scores, as_goal
 from jaxaperture.kernel import Kernel
 from jaxaperture.numerics.extrema import maxima
 from jaxaperture.numerics.tracing import array_module, compiled, on_host
@@ -41,8 +41,8 @@ def prepare(
     field: ApertureField, target: Target, goal: Goal | None, per_cycle: float
 ) -> tuple[ApertureField, Goal, np.ndarray]:
     """The field at the top of the band, the resolved goal, and the frequencies relative to it."""
-    goal = Goal() if goal is None else goal
-    require_type(field=(field, ApertureField), target=(target, Target), goal=(goal, Goal))
+    goal = as_goal(goal)
+    require_type(field=(field, ApertureField), target=(target, Target))
     enforce(
         rule._replace(key=f"target.{rule.key}") for rule in on_host(target).rules_on(field.aperture)
     )

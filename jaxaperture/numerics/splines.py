@@ -3,7 +3,10 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
+
+from jaxaperture.numerics.tracing import float_dtype
 
 
 class Cubic(eqx.Module):
@@ -42,6 +45,16 @@ def cubic_spline(knots: Array, values: Array) -> Cubic:
         jnp.concatenate([2 * secants[:1], inner, 2 * secants[-1:]]),
     )
     return Cubic(knots, values, slopes)
+
+
+def resolvable(knots: np.ndarray) -> np.ndarray:
+    """The indices of both ends, and of the knots between that JAX's precision can tell apart."""
+    least = 250 * np.finfo(float_dtype()).eps * np.abs(knots).max()
+    kept = [0]
+    for index in range(1, len(knots) - 1):
+        if min(knots[index] - knots[kept[-1]], knots[-1] - knots[index]) >= least:
+            kept.append(index)
+    return np.array([*kept, len(knots) - 1])
 
 
 def monotone_inverse(x: Array, y: Array, slope: Array) -> Cubic:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxaperture.apertures import Aperture
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals import Goal, score
+from jaxaperture.goals.goal import as_goal
 from jaxaperture.optimize.field_space import FieldSpace
 from jaxaperture.optimize.search import OBJECTIVES, Objective, Result, Search
 from jaxaperture.optimize.taper_space import TaperSpace
@@ -70,7 +71,7 @@ def field_search(
 def _resolve(
     goals: Sequence[Goal | None], aperture: Aperture, target: Target, minimize: Objective
 ) -> list[Goal]:
-    resolved = [(goal or Goal()).resolved(aperture, target) for goal in goals]
+    resolved = [as_goal(goal).resolved(aperture, target) for goal in goals]
     goal = resolved[0]
     if minimize not in OBJECTIVES:
         raise InputError(f'must be "ripple", "sidelobe" or "mask", not {minimize!r}', "minimize")

@@ -131,6 +131,9 @@ def _free_ranges(
                 raise InputError(
                     f"{kind} has no parameter {name!r}; it has {', '.join(known)}", key
                 )
+    for name, ends in bounds.items():
+        if np.shape(ends) != (2,):
+            raise InputError(f"{name} needs a least and a greatest value, not {ends!r}", "bounds")
     ranges = {n: (float(a), float(b)) for n, (a, b) in bounds.items() if n not in freeze}
     if not ranges:
         problem = f"{kind} has no free parameter with bounds; give some, or vary the phase or field"

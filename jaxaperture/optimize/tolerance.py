@@ -11,6 +11,7 @@ from jaxtyping import Array
 
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals import Goal, Scores, score
+from jaxaperture.goals.goal import as_goal
 from jaxaperture.numerics.elementary import matmul, sincos_turns
 from jaxaperture.numerics.tracing import compiled
 from jaxaperture.progress import Progress
@@ -55,7 +56,7 @@ def tolerance_study(
     """
     require_type(field=(field, ApertureField))
     check_errors(amplitude_db, phase_deg, correlation_length, trials, seed)
-    goal = (goal or Goal()).resolved(field.aperture, target)
+    goal = as_goal(goal).resolved(field.aperture, target)
     lower = float(field.aperture.lower_edge)
     length = 2 * correlation_length / float(field.aperture.size)
     frequencies, sizes = error_spectrum(1 - lower, length)

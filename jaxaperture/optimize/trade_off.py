@@ -9,6 +9,7 @@ import numpy as np
 from jaxaperture.apertures import Aperture
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals import Goal
+from jaxaperture.goals.goal import as_goal
 from jaxaperture.optimize.planning import (
     FIELD_STARTS,
     FIELD_STEPS,
@@ -71,4 +72,4 @@ def trade_off_field(
 def _goals(goal: Goal | None, limits: Sequence[float]) -> list[Goal]:
     if np.ndim(limits) != 1 or not 0 < len(limits) <= 64:
         raise InputError("must be a list of 1 to 64 limits", "sidelobe_db")
-    return [dataclasses.replace(goal or Goal(), sidelobe_db=limit) for limit in limits]
+    return [dataclasses.replace(as_goal(goal), sidelobe_db=limit) for limit in limits]

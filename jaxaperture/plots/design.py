@@ -9,15 +9,19 @@ from matplotlib.figure import Figure
 
 from jaxaperture.fields import ApertureField
 from jaxaperture.goals import Goal
+from jaxaperture.goals.goal import as_goal
+from jaxaperture.io.cuts import Cut
 from jaxaperture.plots import style
 from jaxaperture.radiation import Pattern
 from jaxaperture.targets import Target
+from jaxaperture.validation import InputError, require_type
 
-Curve = Pattern | tuple[Any, Any]
+Curve = Pattern | Cut | tuple[Any, Any]
 
 
 def plot_field(field: ApertureField, *, before: ApertureField | None = None) -> Figure:
     """Amplitude, phase and ray angle across the aperture."""
+    require_type(field=(field, ApertureField))
     figure, (amplitude, phase, rays) = style.new_figure(1, 3, height=3.2)
     xi = field.sample_points()
     for label, each, colour in (
@@ -46,7 +50,8 @@ def plot_pattern(
 ) -> Figure:
     """Directivity against the ideal and the goal's limits, and its error over the coverage.
 
-    Each curve is a `Pattern` or a pair (theta_deg, directivity_dbi); a mapping gives labels.
+    Each curve is a `Pattern`, one of a file's `cuts`, or a pair (theta_deg, directivity_dbi). A
+    mapping gives labels.
     """
     named = (
         patterns if isinstance(patterns, Mapping) else {"Final" if before else "Pattern": patterns}
@@ -55,7 +60,8 @@ def plot_pattern(
         [("Start", _samples(before), style.BEFORE)] if before else []
     )
     curves += [(style.literal(label), _samples(curve), None) for label, curve in named.items()]
-    goal = Goal() if goal is None else goal
+    goal = as_goal(goal)
+    require_type(target=(target, Target))
     start, stop = map(float, target.beam())
     first, last = (start, stop) if goal.coverage is None else map(float, goal.coverage)
     beam = np.linspace(start, stop, 3601)
@@ -88,8 +94,12 @@ def plot_pattern(
 
 
 def _samples(curve: Curve) -> tuple[np.ndarray, np.ndarray]:
-    theta, dbi = (curve.theta_deg, curve.directivity_dbi) if isinstance(curve, Pattern) else curve
-    return np.asarray(theta), np.asarray(dbi)
+    if isinstance(curve, Pattern | Cut):
+        curve = curve.theta_deg, curve.directivity_dbi
+    if not isinstance(curve, tuple | list | np.ndarray) or len(curve) != 2:
+        choices = "radiate(field), one of a file's cuts, or (theta_deg, directivity_dbi)"
+        raise InputError(f"must be {choices}, not {type(curve).__name__}", "patterns")
+    return np.asarray(curve[0]), np.asarray(curve[1])
 
 
 def _draw_limits(whole: Axes, error: Axes, goal: Goal, peak_ideal: float) -> float:

@@ -18,7 +18,7 @@ from jaxaperture.reflectors.illumination import (
 from jaxaperture.reflectors.profile import Profile, Vectors, first_crossing
 from jaxaperture.reflectors.shaping import Antenna, Status, explain
 from jaxaperture.reflectors.tracing import trace
-from jaxaperture.validation import InputError
+from jaxaperture.validation import InputError, require_type
 
 # Geometrical optics gives a vanishing radius of curvature at any null of the taper or the feed,
 # over a length that no wave or tool can follow. So curvature is measured across this span.
@@ -73,6 +73,7 @@ class Blockage(NamedTuple):
 
 def inspect(antenna: Antenna) -> Inspection:
     """Measure a shaped antenna, and trace rays through its profiles to check them."""
+    require_type(antenna=(antenna, Antenna))
     if antenna.status != Status.OK:
         raise InputError(explain(antenna))
     sub, main = np.asarray(antenna.sub), np.asarray(antenna.main)

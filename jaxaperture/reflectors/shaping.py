@@ -23,7 +23,14 @@ from jaxaperture.reflectors.subreflector import (
     second_leg,
     unit,
 )
-from jaxaperture.validation import InputError, all_hold, is_traced, require_type
+from jaxaperture.validation import (
+    InputError,
+    all_hold,
+    enforce,
+    is_traced,
+    require_type,
+    whole_number,
+)
 
 RAYS = 1001
 LARGEST_FOLD_ERROR = 0.02  # wavelengths of path, or 7° of phase
@@ -102,8 +109,7 @@ def try_shape(
     check_feed(geometry.kind, feed)
     if balance not in get_args(Balance):
         raise InputError(f"must be 'field' or 'flux', but is {balance!r}", "balance")
-    if rays < 16:
-        raise InputError(f"must be at least 16, but is {rays}", "rays")
+    enforce([whole_number("rays", rays, 16, 10**6)])
 
     # Compiled piece by piece, so that the slow pieces serve every field and feed.
     pairing = pair_rays(field, feed, geometry, balance, rays)

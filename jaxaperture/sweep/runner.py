@@ -15,7 +15,7 @@ import xarray as xr
 
 import jaxaperture
 from jaxaperture.goals import Goal
-from jaxaperture.goals.goal import SENSES
+from jaxaperture.goals.goal import SENSES, as_goal
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.numerics.tracing import float_dtype
 from jaxaperture.progress import Progress
@@ -23,7 +23,7 @@ from jaxaperture.sweep import store as storage
 from jaxaperture.sweep.designs import DesignList, DesignSet, Region
 from jaxaperture.sweep.family import is_setting
 from jaxaperture.sweep.scorer import SCORE_NAMES, Scorer
-from jaxaperture.validation import InputError, require_type
+from jaxaperture.validation import InputError
 
 Precision = Literal["float32", "float64"]
 
@@ -54,8 +54,7 @@ def run(
     The work is shared among `devices`, by default all of this process's, and among the processes
     of `jax.distributed`, which must all make the same call and see the same `store`.
     """
-    goal = Goal() if goal is None else goal
-    require_type(goal=(goal, Goal))
+    goal = as_goal(goal)
     devices = jax.local_devices() if devices is None else list(devices)
     _check_options(store, precision, chunk_size, devices)
     dtype = float_dtype() if precision is None else np.dtype(precision)

@@ -78,3 +78,29 @@ def test_importing_changes_no_setting_and_loads_nothing_heavy():
         "assert 'matplotlib' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    ("key", "call"),
+    [
+        ("mask", lambda field, target: ja.Goal(mask="mask.csv")),
+        ("goal", lambda field, target: ja.optimize.vary_field(field, target, "ripple")),
+        ("target", lambda field, target: ja.optimize.tolerance_study(field, ja.Goal())),
+        ("patterns", lambda field, target: ja.plots.plot_pattern(field, target)),
+        ("field", lambda field, target: ja.plots.plot_field(target)),
+        ("antenna", lambda field, target: ja.reflectors.inspect(field)),
+        ("aperture", lambda *_: ja.ApertureField.from_samples(20, [0, 1], [1, 1], [0, 0])),
+        (
+            "bounds",
+            lambda field, target: ja.optimize.vary_taper(
+                field.aperture, target, ja.tapers.GA3(), bounds={"xi1": 0.3}
+            ),
+        ),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(key, call, unoptimised):
+    target = ja.FlatTop(25)
+    field = ja.synthesize(ja.CircularAperture(20, 0.1), target, ja.tapers.GA3())
+    with pytest.raises(ja.InputError) as refusal:
+        call(field, target)
+    assert refusal.value.key == key
