@@ -12,23 +12,10 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxaperture import fullwave, reflectors, spec, synthesize
-from jaxaperture.fields import ApertureField
-from jaxaperture.spec.reflector import FeedSection
+from benchmarks.shaping import bundled
+from jaxaperture import fullwave, reflectors
 
 PLANES = (0, 45, 90)
-
-
-def shaped(name: str, field: ApertureField | None = None) -> reflectors.Antenna:
-    """The antenna of a bundled spec, or one with its feed and layout for another field."""
-    stated = spec.load(name)
-    design, layout = stated.design(), stated.reflector
-    feed, edge_angle, *_ = (stated.feed or FeedSection()).build(layout, stated.frequency)
-    field = field or synthesize(design.aperture, design.target, design.taper)
-    options = layout.stated("sub_diameter", "feed_height", "ray_order", "balance")
-    return jax.device_get(
-        reflectors.design(field, layout.kind, feed, edge_angle=edge_angle, **options)
-    )
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -74,7 +61,7 @@ def main() -> None:
         compare("dish", [np.column_stack([rho, 4 - rho**2 / 16])], reflectors.CosineFeed(64, -10))
         return
     for name in ("oadc-cosecant", "adc-flat-top"):
-        antenna = shaped(name)
+        antenna = jax.device_get(bundled(name))
         compare(name, [antenna.sub, antenna.main], antenna.feed)
     unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit:.2f} GB")

@@ -6,7 +6,8 @@ import jax
 import numpy as np
 
 import jaxaperture as ja
-from benchmarks.fullwave import PLANES, shaped
+from benchmarks.fullwave import PLANES
+from benchmarks.shaping import bundled
 from jaxaperture import fullwave, optimize, spec
 from jaxaperture.reflectors import CosineFeed
 from jaxaperture.validation import InputError
@@ -43,7 +44,7 @@ def references() -> None:
 
 def antennas() -> None:
     for name in ANTENNAS:
-        antenna, (first, last) = shaped(name), spec.load(name).design().goal.coverage
+        antenna, (first, last) = bundled(name), spec.load(name).design().goal.coverage
         metal, theta = [antenna.sub, antenna.main], np.linspace(first, last, 2001)
         solution = fullwave.solve_moments(metal, antenna.feed)
         finer = fullwave.solve_moments(metal, antenna.feed, refinement=2)
@@ -74,7 +75,7 @@ def optimised(name: str = "adc-flat-top") -> None:
     for label, field in fields.items():
         print(f"{label}, aperture method: {ja.score(field, target, goal)}")
         try:
-            antenna = shaped(name, field)
+            antenna = bundled(name, field)
         except InputError:
             antenna = ja.reflectors.design(field, "ADC")
             print(f"{label} needs another layout: {antenna.geometry}")

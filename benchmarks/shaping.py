@@ -18,12 +18,14 @@ from jaxaperture.spec.reflector import FeedSection
 SPECS = ("adc-flat-top", "adc-isoflux", "ade-flat-top", "oadc-cosecant", "oade-cosecant")
 
 
-def bundled(name: str) -> reflectors.Antenna:
+def bundled(name: str, field: ja.ApertureField | None = None) -> reflectors.Antenna:
+    """The antenna of a bundled spec, or one with its feed and layout for another field."""
     spec = load(name)
     design, section = spec.design(), spec.reflector
-    feed, edge_angle, *_ = (spec.feed or FeedSection()).build(section, spec.frequency)
-    field = ja.synthesize(design.aperture, design.target, design.taper)
-    options = section.stated("sub_diameter", "feed_height", "ray_order")
+    stated = spec.feed or FeedSection()
+    feed, edge_angle, _ = stated.build(section.kind, section.edge_angle, spec.frequency)
+    field = field or ja.synthesize(design.aperture, design.target, design.taper)
+    options = section.stated("sub_diameter", "feed_height", "ray_order", "balance")
     return reflectors.design(field, section.kind, feed, edge_angle=edge_angle, **options)
 
 

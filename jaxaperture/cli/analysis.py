@@ -119,7 +119,7 @@ def _own_feed(spec: Spec, section: AnalysisSection) -> Feed:
         edge_angle = float(np.degrees(np.arctan2(rho, ahead)).max())
         if edge_angle >= 90:
             problem = (
-                f"begin with a reflector whose rim is {edge_angle:.0f}° from the feed's axis, too "
+                f"begin with a reflector that reaches {edge_angle:.0f}° from the feed's axis, too "
                 "wide for a model feed; check feed_z and feed_facing, or give [feed] a file"
             )
             raise InputError(problem, "analysis.profiles")

@@ -17,4 +17,5 @@ def stored(arrays: Any) -> Any:
 
 def laid_out(array: Array) -> Array:
     """Stored with its last axis running fastest, even if it is a transpose."""
+    # Without the inner barrier the transpose joins a flat loop, which does not vectorise.
     return stored(stored(array).ravel()).reshape(array.shape)

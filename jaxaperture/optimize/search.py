@@ -141,8 +141,8 @@ class Search:
     ) -> tuple[Runs, np.ndarray]:
         """Short descents from every start. Run i is start i // len(goals) of goal i % len(goals).
 
-        The rounds after those `drawn` start beside the best points so far: these
-        losses have rows of nearly equal minima, a turn of phase apart.
+        The rounds after those `drawn` start beside the best points so far: these losses have rows
+        of nearly equal minima, a turn of phase apart.
         """
         count, random = len(self.goals), np.random.default_rng(seed)
         width = len(drawn[0]) // count

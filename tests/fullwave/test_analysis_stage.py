@@ -136,7 +136,7 @@ def test_profiles_need_no_reflector_and_set_the_feeds_edge_angle(tmp_path):
     io.write_csv(tmp_path / "dish.csv", {"rho": rho, "z": z})
     text = CIRCULAR.partition("[reflector]")[0] + "[feed]\nedge_taper_db = -10\n[analysis]\n"
     text += 'methods = ["physical_optics"]\nprofiles = ["dish.csv"]\n'
-    with pytest.raises(InputError, match="127° from the feed's axis"):
+    with pytest.raises(InputError, match="180° from the feed's axis"):
         app(["run", write_spec(tmp_path, text), "--out", str(tmp_path / "out")])
 
     status, summary = run(write_spec(tmp_path, text + 'feed_facing = "down"'), tmp_path / "out")
@@ -149,9 +149,9 @@ def test_profiles_need_no_reflector_and_set_the_feeds_edge_angle(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "mean_db"), [("adc-flat-top", 1.0), ("oadc-cosecant", 2.0)])
 def test_the_thesis_antennas_converge_conserve_power_and_follow_the_aperture_method(name, mean_db):
-    from benchmarks.fullwave import shaped
+    from benchmarks.shaping import bundled
 
-    antenna, design = shaped(name), spec.load(name).design()
+    antenna, design = bundled(name), spec.load(name).design()
     metal, theta = [antenna.sub, antenna.main], np.linspace(*design.goal.coverage, 2001)
     solution = fullwave.solve_moments(metal, antenna.feed)
     gain = np.asarray(solution.gain_dbi(theta, [0, 45, 90])[0])
