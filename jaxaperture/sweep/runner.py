@@ -27,7 +27,7 @@ from jaxaperture.validation import InputError
 
 Precision = Literal["float32", "float64"]
 
-_CHUNK_PATTERNS = {"cpu": 32_768}
+_CHUNK_PATTERNS = {"cpu": 65_536}
 """The most work in a chunk, and so about the most that a kill can waste."""
 _ACCELERATOR_CHUNK_PATTERNS = 1_048_576
 _BYTES_PER_PATTERN = 1000
