@@ -47,14 +47,18 @@ def cubic_spline(knots: Array, values: Array) -> Cubic:
     return Cubic(knots, values, slopes)
 
 
-def resolvable(knots: np.ndarray) -> np.ndarray:
-    """The indices of both ends, and of the knots between that JAX's precision can tell apart."""
-    least = 250 * np.finfo(float_dtype()).eps * np.abs(knots).max()
+def spaced_out(knots: np.ndarray, least: float) -> np.ndarray:
+    """The indices of both ends, and of rising knots between that are `least` or more apart."""
     kept = [0]
     for index in range(1, len(knots) - 1):
         if min(knots[index] - knots[kept[-1]], knots[-1] - knots[index]) >= least:
             kept.append(index)
     return np.array([*kept, len(knots) - 1])
+
+
+def resolvable(knots: np.ndarray) -> np.ndarray:
+    """The indices of the knots that JAX's precision can tell apart."""
+    return spaced_out(knots, 250 * np.finfo(float_dtype()).eps * np.abs(knots).max())
 
 
 def monotone_inverse(x: Array, y: Array, slope: Array) -> Cubic:

@@ -29,8 +29,8 @@ def taper_search(
     taper: Taper,
     goals: Sequence[Goal | None],
     minimize: Objective,
-    freeze: Collection[str] = (),
-    bounds: Mapping[str, tuple[float, float]] | None = None,
+    freeze: Collection[str],
+    bounds: Mapping[str, tuple[float, float]] | None,
 ) -> Search:
     field = synthesize(aperture, target, taper)
     resolved = _resolve(goals, aperture, target, minimize)
@@ -45,9 +45,9 @@ def field_search(
     goals: Sequence[Goal | None],
     minimize: Objective,
     vary: str,
-    basis_size: int | None = None,
-    smoothness: float = 0.0,
-    monotone: bool = False,
+    basis_size: int | None,
+    smoothness: float,
+    monotone: bool,
 ) -> Search:
     require_type(field=(field, ApertureField))
     enforce([Rule("smoothness", smoothness, 0 <= smoothness <= 100, "be from 0 to 100")])

@@ -3,6 +3,7 @@
 import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 
+from jaxaperture.numerics.splines import spaced_out
 from jaxaperture.validation import InputError
 
 Vectors = Float[np.ndarray, "n 2"]
@@ -88,8 +89,4 @@ def first_crossing(
 def _thinned(points: Vectors, spacing: float) -> Vectors:
     """Both ends, and the points between that are `spacing` or more from their neighbours."""
     along = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=-1)))
-    kept = [0]
-    for index in range(1, len(points) - 1):
-        if min(along[index] - along[kept[-1]], along[-1] - along[index]) >= spacing:
-            kept.append(index)
-    return points[[*kept, -1] if along[-1] > 0 else kept]
+    return points[spaced_out(along, spacing)] if along[-1] > 0 else points[:1]
