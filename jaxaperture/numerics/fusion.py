@@ -5,9 +5,13 @@ from typing import Any
 import jax
 from jaxtyping import Array
 
-CPU_LOOP_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander"}
-"""For a loop that each core runs on its own data. The first pass would split small loops between
-threads, which then only costs time; the second would undo `stored`."""
+CPU_LOOP_OPTIONS: dict[str, Any] = {
+    # The first would split small loops between threads, and the second would undo `stored`.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    # Otherwise XLA leaves half of an AVX-512 register unused.
+    "xla_cpu_prefer_vector_width": 512,
+}
+"""For a loop that each core runs on its own data."""
 
 
 def stored(arrays: Any) -> Any:
