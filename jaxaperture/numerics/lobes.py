@@ -34,9 +34,9 @@ class Search(NamedTuple):
 
     @property
     def offsets(self) -> np.ndarray:
-        """The fine points around a cell's middle, in steps: three cells, and more for slopes."""
-        last = 3 * self.steps // 2 + 1
-        return np.arange(-last, last + 2)
+        """The fine points around a cell's middle, in steps: three cells, and two more each side."""
+        last = 3 * self.steps // 2 + 2
+        return np.arange(-last, last + 1)
 
     def fine_positions(self, first: int, stop: int) -> np.ndarray:
         """The fine points that refining these cells can touch, in cells from the first edge."""
@@ -85,7 +85,7 @@ class Question(eqx.Module):
             return cls(sense, cells, intervals, counts)
 
         fixed, half = jax.lax.stop_gradient(weight), search.steps // 2
-        half_cells = half * np.arange(2 * (cells[1] - cells[0]) + 2) + search.steps + 1
+        half_cells = half * np.arange(2 * (cells[1] - cells[0]) + 2) + search.steps + 2
         around = fixed[half_cells[:, None] + np.arange(-half, half + 1)[None]]
         rough, applies = _cautious_weight(around, sense)
         rough = rough.reshape(-1, 2).T.astype(jnp.float32)
@@ -176,24 +176,28 @@ def _refine(
     if question.weight is not None:
         steps = np.arange(len(power), dtype=np.int32)[:, None, None]
         weight = _take(question.weight, search.steps * own_cells[None] + steps)
-    offsets = (search.offsets[1:-2] / search.steps + 0.5).astype(power.dtype)
+    offsets = (search.offsets[2:-2] / search.steps + 0.5).astype(power.dtype)
     position = cells[None].astype(power.dtype) + offsets[:, None, None]
 
     if question.intervals is None:
         # No parabola fits a weight with steps, so the fine points alone must serve.
-        power, weight = question.sense * power, weight[1:-2]
-        value = jnp.where(weight > 0, weight * power[1:-2], -jnp.inf)
-        error = weight * jnp.maximum(2 * power[1:-2] - power[:-3] - power[2:-1], 0) / 8
+        power, weight = question.sense * power, weight[2:-2]
+        value = jnp.where(weight > 0, weight * power[2:-2], -jnp.inf)
+        error = weight * jnp.maximum(2 * power[2:-2] - power[1:-3] - power[3:-1], 0) / 8
     else:
         level = stored(question.sense * weight * power)
-        before, here, after, beyond = (level[k : k + offsets.size] for k in range(4))
+        behind, before, here, after, beyond = (level[k : k + offsets.size] for k in range(5))
         slope, bend = (after - before) / 2, 2 * here - before - after
         is_crest = 2 * jnp.abs(slope) < bend
-        shift = jnp.where(is_crest, slope, 0) / jnp.where(is_crest, bend, 1)
+        flatness = jnp.where(is_crest, 1, 0) / jnp.where(is_crest, bend, 1)
+        shift = slope * flatness
         position += shift / search.steps
         inside = _within(position, question.intervals)
         value = stored(jnp.where(inside, here + slope * shift / 2, -jnp.inf))
-        error = jnp.abs(shift * (beyond - 3 * (after - here) - before)) / 4
+        # The slope errs by a sixth of the third difference, which on one side can vanish by chance.
+        twists = beyond - 3 * (after - here) - before, after - 3 * (here - before) - behind
+        slip = jnp.maximum(*map(jnp.abs, twists)) / 5
+        error = slip * jnp.minimum(jnp.abs(shift) + slip * flatness / 2, 1)
         if question.kinks is not None:
             error += jnp.abs(here) * _take(question.kinks, own_cells)[None]
     value, ceiling, position = (
