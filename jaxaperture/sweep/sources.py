@@ -3,8 +3,6 @@
 Designs run along the last axis, so that every loop vectorises.
 """
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +18,7 @@ from jaxaperture.tapers import Taper
 _PROBES = np.arange(-2, 3) / 8
 """Around each breakpoint, in node spacings. This close, the third differences of a step, a corner
 and a kink all come to about the error that each causes in the trapezoid rule."""
-_PROBE_SHARE, _ROUGHNESS_SHARE, _SLIP_SHARE = 0.35, 0.003, 0.001
+_PROBE_SHARE, _ROUGHNESS_SHARE, _SLIP_SHARE = 0.5, 0.001, 0.0003
 """Turn differences into errors. `python -m benchmarks.accuracy` shows that they are enough."""
 _POLYNOMIAL_ERROR = 2e-10
 """What is left of the sines' and Bessel functions' errors, which oscillate, in a sum."""
@@ -45,9 +43,9 @@ def synthesize_tile(
     amplitude, direction, tapers, scale = jax.lax.stop_gradient(
         (amplitude, direction, tapers, scale)
     )
-    at_breakpoints = jax.vmap(functools.partial(_breakpoint_error, rule, tables))(tapers)
+    at_breakpoints = _breakpoint_error(rule, tables, tapers)
     between = _roughness_error(rule, tables, amplitude, direction)
-    return jnp.stack(parts, axis=1), scale * (at_breakpoints.astype(dtype) + between)
+    return jnp.stack(parts, axis=1), scale * (at_breakpoints + between)
 
 
 def _roughness_error(
@@ -55,32 +53,39 @@ def _roughness_error(
 ) -> Array:
     """What the nodes themselves show to be too fine for them, and the floor that rounding sets."""
 
-    def fourth_difference(x: Array) -> Array:
-        return jnp.abs(x[4:] + x[:-4] - 4 * (x[3:-1] + x[1:-3]) + 6 * x[2:-2])
+    def sixth_difference(x: Array) -> Array:
+        even, odd = x[6:] + x[:-6] + 15 * (x[4:-2] + x[2:-4]), 6 * (x[5:-1] + x[1:-5])
+        return jnp.abs(even - odd - 20 * x[3:-3])
 
     # A slip in the phase lasts beyond its node, and so spoils a whole Fresnel zone of the field.
-    zone = jnp.sqrt(2 * tables.half_size) * np.pi * tables.error_weights[2:-2]
-    slips = matmul(zone, amplitude[2:-2] * fourth_difference(direction))
+    slips = jnp.sqrt(2 * tables.half_size) * np.pi * _SLIP_SHARE * sixth_difference(direction)
     rounding = float(jnp.finfo(amplitude.dtype).eps) / 8 * tables.half_size
     floor = rule.smooth_error + _POLYNOMIAL_ERROR + rounding
-    rough = _ROUGHNESS_SHARE * fourth_difference(amplitude) + floor * amplitude[2:-2]
-    return matmul(tables.error_weights[2:-2], rough) + _SLIP_SHARE * slips
+    rough = _ROUGHNESS_SHARE * sixth_difference(amplitude) + (slips + floor) * amplitude[3:-3]
+    return matmul(tables.error_weights[3:-3], rough)
 
 
-def _breakpoint_error(rule: CrowdedRule, tables: Tables, taper: Taper) -> Array:
-    """The error at the taper's breakpoints, and from what can hide between two that are close."""
+def _breakpoint_error(rule: CrowdedRule, tables: Tables, tapers: Taper) -> Array:
+    """The error at the tapers' breakpoints, and from what can hide between two that are close."""
     aperture, dtype = tables.aperture, tables.xi.dtype
-    points = jnp.ravel(jnp.asarray(taper.breakpoints(aperture), dtype))
+
+    def breakpoints(taper: Taper) -> Array:
+        return jnp.ravel(jnp.asarray(taper.breakpoints(aperture), dtype))
+
+    points = jax.vmap(breakpoints, out_axes=1)(tapers)
     if not points.size:
         return jnp.zeros((), dtype)
-    centres = jnp.concatenate([points, (points[1:] + points[:-1]) / 2])
-    gaps = jnp.concatenate([jnp.full_like(points, jnp.inf), jnp.abs(jnp.diff(points))])
+    centres = stored(jnp.concatenate([points, (points[1:] + points[:-1]) / 2]))
+    gaps = jnp.concatenate([jnp.full_like(points, jnp.inf), jnp.abs(jnp.diff(points, axis=0))])
 
     lower = aperture.lower_edge
     depth = jnp.minimum(centres - lower, 1 - centres)
     spacing = stored((1 - lower) * rule.spacing_at(jnp.maximum(depth, 0) / (1 - lower)))
-    probes = centres[None] + spacing[None] * _PROBES.astype(dtype)[:, None]
-    near = stored(taper.amplitude(stored(jnp.clip(probes, lower, 1).ravel()), aperture))
-    jolt = jnp.sum(jnp.abs(jnp.diff(near.reshape(probes.shape), 3, axis=0)), axis=0)
+    probes = centres[None] + spacing[None] * _PROBES.astype(dtype)[:, None, None]
+    rows = stored(jnp.clip(probes, lower, 1).reshape(-1, points.shape[1]))
+    # Taking one probe at a time keeps the designs on the last axis.
+    at_one_probe = jax.vmap(lambda taper, xi: taper.amplitude(xi, aperture).astype(dtype))
+    near = stored(jax.vmap(at_one_probe, in_axes=(None, 0))(tapers, rows))
+    jolt = sum(jnp.abs(jnp.diff(near.reshape(probes.shape), 3, axis=0)))
     weight = jnp.minimum(spacing, gaps) * jnp.sqrt(jnp.abs(aperture.weight(centres)))
-    return _PROBE_SHARE * jnp.sum(jnp.where(depth > 0, weight * jolt, 0))
+    return _PROBE_SHARE * jnp.sum(jnp.where(depth > 0, weight * jolt, 0), axis=0)

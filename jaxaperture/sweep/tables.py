@@ -20,8 +20,6 @@ from jaxaperture.sweep.layout import Layout, node_density
 from jaxaperture.targets import Target
 
 _NEPERS_PER_DB = math.log(10) / 10
-_CAUTION = 1.6
-"""For the scores that rest on one extreme. Ripple's two seldom both err by their whole bounds."""
 
 
 class Row(eqx.Module):
@@ -150,18 +148,18 @@ def _rows(
             ),
             jnp.where(touches(corners, corners), at_corners, 0),
             touches(far_deg[:-1], far_deg[1:]).astype(float) if bounded else None,
-            sensitivity(theta, jnp.where(nearby, fine, 0)) * (1 if ideal else _CAUTION),
+            sensitivity(theta, jnp.where(nearby, fine, 0)),
         )
 
     def sensitivity(theta: Array, weight: Array) -> Array:
         theta, weight = theta[:: search.steps // 4], weight[:: search.steps // 4]
         reach = squared_magnitude(aperture.element_factor(theta)) * weight
-        if aperture.kind == "circular":  # J0(x)² < 2/πx
-            reach /= jnp.maximum(math.pi**2 / 2 * aperture.size * aperture.direction(theta), 1)
-        # A kink's aliases fade with the cube of their distance, which shrinks as the phase turns.
-        turns = (jnp.abs(aperture.direction(theta)) + _steepest(aperture, target)) * turns_per_node
-        turns = jnp.minimum(turns, 0.6)
-        aliasing = ((1 - turns) ** -3 + (1 + turns) ** -3) / 2
+        direction, steepest = jnp.abs(aperture.direction(theta)), _steepest(aperture, target)
+        aliasing = _aliasing((direction + steepest) * turns_per_node)
+        if aperture.kind == "circular":
+            # J0(x)² < 2/πx, and J0 is two waves, of which one runs against the ray.
+            reach /= jnp.maximum(math.pi**2 / 2 * aperture.size * direction, 1)
+            aliasing = (aliasing + _aliasing(jnp.abs(direction - steepest) * turns_per_node)) / 2
         return jax.lax.stop_gradient(jnp.max(jnp.sqrt(reach) * aliasing))
 
     rows = {
@@ -177,10 +175,14 @@ def _rows(
         for name, sense, fine, at_corners in zip(("under", "over"), (-1, 1), *limits, strict=True):
             weight = weight_of(fine)
             question = Question.pose(search, sense, everywhere, None, weight)
-            rows[name] = Row(
-                question, weight_of(at_corners), None, _CAUTION * sensitivity(theta, weight)
-            )
+            rows[name] = Row(question, weight_of(at_corners), None, sensitivity(theta, weight))
     return rows
+
+
+def _aliasing(turns_per_node: Array) -> Array:
+    """A kink's aliases fade with the cube of their distance, which shrinks as the phase turns."""
+    turns = jnp.minimum(turns_per_node, 0.6)
+    return ((1 - turns) ** -3 + (1 + turns) ** -3) / 2
 
 
 def _fits(layout: Layout, aperture: Aperture, target: Target, goal: Goal) -> Array:

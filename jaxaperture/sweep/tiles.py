@@ -15,7 +15,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
-from jaxaperture.numerics.fusion import CPU_LOOP_OPTIONS
+from jaxaperture.numerics.fusion import CPU_LOOP_OPTIONS, stored
 from jaxaperture.numerics.tracing import floats_to_arrays
 from jaxaperture.sweep.estimate import Estimate, estimate
 from jaxaperture.sweep.family import Family, is_setting
@@ -146,9 +146,8 @@ def _loop(program: Program, family: Family, work: Work, shifts: dict[str, Array]
         tapers = jax.vmap(
             lambda values: family.design.changed(values).taper, axis_size=program.tile
         )
-        return estimate(
-            layout, tables, cast(tapers(shifted(work.tapers[tile], False)), program.dtype)
-        )
+        values = stored(shifted(work.tapers[tile], False))
+        return estimate(layout, tables, cast(tapers(values), program.dtype))
 
     def score_setting(setting: Array, found: Estimate) -> Estimate:
         aperture, target, _ = family.design.changed(shifted(work.settings[setting], True))
