@@ -1,9 +1,13 @@
 """The errors of a sweep's stored scores against `score`, over the whole legal range of GA3."""
 
+from typing import Any
+
+import jax
 import numpy as np
 
 import jaxaperture as ja
 from benchmarks import measuring
+from jaxaperture.sweep.scorer import Scorer, is_trusted, scores_of
 
 CASES = {
     "flat-top": (measuring.APERTURE, measuring.TARGET, measuring.GOAL),
@@ -13,27 +17,38 @@ CASES = {
         ja.CosecantSquared(92, 130),
         ja.Goal((94, 128), [(0, 89), (134, 180)]),
     ),
+    "small flat top": (ja.CircularAperture(20), ja.FlatTop(25), ja.Goal()),
 }
 
 
 def main(quick: bool) -> None:
-    # A sweep uses its coarsest level only from 20,000 designs, and one in ten of them is checked.
-    count, step, lines = *((32, 4) if quick else (10_000, 10)), []
-    for name, (aperture, target, goal) in list(CASES.items())[: 1 if quick else None]:
+    count, checked = (32, 4) if quick else (50_000, 200)
+    lines = []
+    for name, case in list(CASES.items())[: 1 if quick else None]:
         sets = measuring.random_rows, measuring.extreme_rows
-        rows = np.vstack([draw(count, aperture.lower_edge) for draw in sets])
-        exact = measuring.exact_scores(rows[::step], aperture, target, goal)
-        for precision in (
-            ("float64", "float32") if name == "flat-top" and not quick else ("float64",)
-        ):
-            designs = measuring.as_points(rows, aperture, target)
-            stored = measuring.score_rows(ja.sweep.run(designs, goal, precision=precision))
-            errors = np.split(np.abs(stored[::step] - exact).max(axis=1), 2)
-            for kind, error in zip(("random", "extreme"), errors, strict=True):
-                levels = (f"{level:.4f}" for level in np.percentile(error, [50, 99, 100]))
-                lines.append([f"{name}, {kind}, {precision}", f"{error.size:,}", *levels])
-    header = ("", "Checked", "Median", "99 %", "Worst")
+        rows = np.vstack([draw(count, case[0].lower_edge, seed=20) for draw in sets])
+        designs = measuring.as_points(rows, *case[:2])
+        finest = _at_the_finest_level(designs, case[2], rows)
+        for precision in ("float64",) if quick else ("float64", "float32"):
+            stored = measuring.score_rows(ja.sweep.run(designs, case[2], precision=precision))
+            # A bad score is too rare for a random sample to find, so the suspects are checked too.
+            suspects = np.argsort(-np.abs(stored - finest).max(axis=1))[:checked]
+            sample = np.arange(0, len(rows), len(rows) // checked)
+            typical, worst = (
+                np.abs(stored[each] - measuring.exact_scores(rows[each], *case)).max(axis=1)
+                for each in (sample, suspects)
+            )
+            errors = np.median(typical), max(typical.max(), worst.max())
+            lines.append([f"{name}, {precision}", f"{len(rows):,}", *(f"{x:.4f}" for x in errors)])
+    header = ("", "Designs", "Median", "Worst")
     measuring.show("The worst error among ripple, sidelobe and gain margin, in dB", header, lines)
+
+
+def _at_the_finest_level(designs: Any, goal: ja.Goal, rows: np.ndarray) -> np.ndarray:
+    """NaN where that level is unsure, since a sweep then stores what `score` gives."""
+    options = {"dtype": np.dtype(float), "gradients": False, "devices": jax.local_devices()}
+    found, _ = Scorer(designs.groups[0], goal, **options).loops[-1](rows.T)
+    return np.where(is_trusted(found)[None], scores_of(found)[:3], np.nan).T
 
 
 if __name__ == "__main__":

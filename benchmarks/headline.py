@@ -73,7 +73,7 @@ def _share_of_peak(
     scorer = Scorer(
         grid.groups[0], GOAL, dtype=np.dtype(float), gradients=False, devices=jax.local_devices()
     )
-    layout = scorer.programs[0].layout
+    layout = scorer.loops[0].program.layout
     ours = 4 * layout.rule.size * (layout.samples + layout.far_samples)
     for name, rate in rates.items():
         square = np.ones((side, side), "float64" if name == "numpy" else name)

@@ -12,6 +12,7 @@ import jax
 import platformdirs
 
 import jaxaperture
+from jaxaperture.numerics.traces import keep_traces_in
 from jaxaperture.numerics.tracing import float_dtype
 
 
@@ -22,7 +23,10 @@ def configure_jax() -> None:
     folder = Path(os.environ.get("JAXAPERTURE_CACHE") or platformdirs.user_cache_dir("jaxaperture"))
     with contextlib.suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    if os.access(folder, os.W_OK) and not jax.config.values["jax_compilation_cache_dir"]:
+    if not os.access(folder, os.W_OK):
+        return
+    keep_traces_in(folder)
+    if not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 

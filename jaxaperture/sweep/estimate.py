@@ -1,7 +1,7 @@
 """A tile of tapers' scores from their setting's tables, with a bound on how wrong each can be."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ _FAR_HEADROOM = 2.0
 """How much more power a far lobe can have than the highest far sample."""
 _FAR_POWER_ERROR = 0.05
 """The share by which the far samples can misjudge the power that they stand for."""
+ESTIMATE_ROWS = 12
 
 
 class Estimate(NamedTuple):
@@ -31,6 +32,11 @@ class Estimate(NamedTuple):
     peak: Float[Array, "3 designs"]
     """The peak directivity, its angle, and the bound on its error."""
     mask_theta_deg: Float[Array, "1 designs"]
+
+    @classmethod
+    def from_rows(cls, rows: Any) -> "Estimate":
+        """The inverse of concatenating its arrays."""
+        return cls(rows[..., :4, :], rows[..., 4:8, :], rows[..., 8:11, :], rows[..., 11:, :])
 
     def over_band(self, other: "Estimate") -> "Estimate":
         """This estimate joined by one at another frequency. The peak stays this one's."""

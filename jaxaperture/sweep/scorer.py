@@ -17,7 +17,8 @@ from jaxaperture.sweep.estimate import Estimate
 from jaxaperture.sweep.extent import measure_extent
 from jaxaperture.sweep.family import Family
 from jaxaperture.sweep.layout import LEVELS, Layout
-from jaxaperture.sweep.tiles import Program, estimate_designs
+from jaxaperture.sweep.loop import Loop
+from jaxaperture.sweep.tiles import Program
 from jaxaperture.synthesis import synthesize
 from jaxaperture.validation import InputError
 
@@ -32,14 +33,14 @@ SCORE_NAMES = (
 )
 _TRUSTED_DB = 0.016
 """The greatest error bound that is accepted. It leaves 0.004 dB for what the bound ignores."""
-_WORTH_COMPILING_ONCE = (500_000, 30_000, 50)
-"""For each level, the fewest patterns for which it saves the time that it takes to compile."""
+_WORTH_COMPILING_ONCE = (100_000, 30_000, 50)
+"""For each level, the fewest patterns for which it is worth the wait for its compilation."""
 _WORTH_COMPILING = (20_000, 2_000, 50)
 """The same for a process that is likely to sweep again."""
 _KERNEL_LIMIT = 40_000_000
-_TILE_NUMBERS = {"cpu": 16_000}
-"""Nodes and angles times designs in a tile: on a CPU, what stays in the cache."""
-_ACCELERATOR_TILE_NUMBERS = 4_000_000
+_TILE_BYTES = {"cpu": 128_000}
+"""Of a tile's values at all its nodes and angles: on a CPU, what stays in the cache."""
+_ACCELERATOR_TILE_BYTES = 32_000_000
 _LEAST_TILE = 64
 """With fewer designs, the product with a large kernel waits for memory."""
 _CHECKED_AT_ONCE = 8192
@@ -70,7 +71,7 @@ class Scorer:
         self.devices = devices
         frequencies = int(np.max(self.family.frequency_counts(group.samples)))
         self.patterns_per_design = frequencies * (1 + len(self.gradient_keys))
-        self.programs = self._plan(group, dtype)
+        self.loops = [Loop(program, self.family, devices) for program in self._plan(group, dtype)]
 
     def __call__(self, values: Float[np.ndarray, "keys designs"]) -> Scored:
         shape = len(SCORE_NAMES), values.shape[1]
@@ -78,17 +79,16 @@ class Scorer:
         gradients = np.full((len(self.gradient_keys), *shape), np.nan)
         with jax.enable_x64(True):
             waiting = np.flatnonzero(self.are_valid(values))
-            for program in self.programs:
+            # Threads that arrive together each compile another level. Few sweeps need the last.
+            for loop in self.loops[:-1] if waiting.size else ():
+                loop.compile(wait=False)
+            for loop in self.loops:
                 if not waiting.size:
                     break
-                found, slopes = estimate_designs(
-                    program, self.family, values[:, waiting], self.devices
-                )
-                scores[:, waiting], trusted = scores_of(found), is_trusted(found)
-                if slopes is not None:
-                    gradients[..., waiting] = scores_of(slopes)
-                    trusted &= np.isfinite(slopes.worst).all(axis=(0, 1))
-                waiting = waiting[~trusted]
+                chosen = slice(None) if waiting.size == values.shape[1] else waiting
+                found, slopes = loop(values[:, chosen])
+                scores[:, chosen], gradients[..., chosen] = scores_of(found), scores_of(slopes)
+                waiting = waiting[~(is_trusted(found) & np.isfinite(slopes.worst).all(axis=(0, 1)))]
             for design in waiting:
                 scores[:, design], gradients[..., design] = self._exactly(values[:, design])
         return Scored(scores, gradients)
@@ -104,7 +104,7 @@ class Scorer:
         if extent is None:
             return []
         patterns = group.members * self.patterns_per_design
-        numbers = _TILE_NUMBERS.get(self.devices[0].platform, _ACCELERATOR_TILE_NUMBERS)
+        room = _TILE_BYTES.get(self.devices[0].platform, _ACCELERATOR_TILE_BYTES)
         layouts = [Layout.plan(extent, level) for level in LEVELS]
         ranks = [
             k for k, each in enumerate(layouts) if each.rule.size * each.samples <= _KERNEL_LIMIT
@@ -117,11 +117,11 @@ class Scorer:
             too_coarse = self.gradient_keys and rank == 0 and not is_last
             if too_coarse or patterns < worthwhile[-1 if is_last else rank]:
                 continue
-            fitting = max(numbers / (layout.rule.size + layout.samples), _LEAST_TILE)
-            sharing = max(group.per_setting / 4 ** len(programs), 1)
-            tile = 2 ** round(math.log2(min(fitting, sharing)))
             # Rounding is one of the errors that a design can be passed on for.
             precision = np.dtype(float) if rank == len(LEVELS) - 1 else dtype
+            fitting = room / precision.itemsize / (layout.rule.size + layout.samples)
+            sharing = max(group.per_setting / 4 ** len(programs), 1)
+            tile = 2 ** round(math.log2(min(max(fitting, _LEAST_TILE), sharing)))
             programs.append(Program(layout, precision, tile, self.keys, self.gradient_keys))
         return programs
 
@@ -148,7 +148,7 @@ def _are_valid(family: Family, keys: tuple[str, ...], values: Array) -> Array:
 
 
 def scores_of(found: Estimate) -> np.ndarray:
-    signs = np.array([[1], [1], [-1], [-1]])
+    signs = np.array([[1], [1], [-1], [-1]], found.worst.dtype)
     rows = signs * np.asarray(found.worst), found.peak[..., :2, :], found.mask_theta_deg
     return np.concatenate(rows, axis=-2)
 

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,8 +10,9 @@ import pytest
 import jaxaperture as ja
 from benchmarks.measuring import APERTURE, GOAL, TARGET, as_points, extreme_rows, random_rows
 from jaxaperture.numerics.tracing import floats_to_arrays, quick_compilation
-from jaxaperture.sweep import tiles
+from jaxaperture.sweep.loop import score_work
 from jaxaperture.sweep.scorer import SCORE_NAMES, Scorer, is_trusted, scores_of
+from jaxaperture.sweep.tiles import Work
 from tests.sweep.helpers import PARTS, assert_matches, exact
 
 
@@ -25,7 +25,7 @@ def scorer_for(designs, goal, dtype=float, gradients=False):
 def check_first_level(designs, goal, least_trusted, dtype=float):
     scorer = scorer_for(designs, goal, dtype)
     values = next(designs.batches((slice(None),))).values
-    found, _ = tiles.estimate_designs(scorer.programs[0], scorer.family, values, jax.devices())
+    found, _ = scorer.loops[0](values)
     trusted = np.flatnonzero(is_trusted(found))
     assert trusted.size >= least_trusted * len(designs)
     for design in trusted:
@@ -36,7 +36,8 @@ def check_first_level(designs, goal, least_trusted, dtype=float):
 
 @pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
 def test_the_first_level_is_right_wherever_it_says_so(dtype):
-    designs = as_points(np.vstack([random_rows(200), extreme_rows(200)]))
+    dip_beside_the_axis = [0.85657, 0.98731, 9.00507, 0.53461, 0.48226, 0.05195, 0.74673, 0.79864]
+    designs = as_points(np.vstack([random_rows(200), extreme_rows(200), dip_beside_the_axis]))
     check_first_level(designs, GOAL, 0.55, dtype)
 
 
@@ -151,11 +152,11 @@ def test_stored_gradients_match_finite_differences(tmp_path):
 
 
 def test_a_single_sweep_compiles_fewer_levels():
-    group = as_points(random_rows(100_000)).groups[0]
+    group = as_points(random_rows(50_000)).groups[0]
 
     def node_counts():
         scorer = Scorer(group, GOAL, dtype=np.dtype(float), gradients=False, devices=jax.devices())
-        return [program.layout.rule.size for program in scorer.programs]
+        return [loop.program.layout.rule.size for loop in scorer.loops]
 
     with quick_compilation():
         once = node_counts()
@@ -164,11 +165,9 @@ def test_a_single_sweep_compiles_fewer_levels():
 
 def test_the_loop_lowers_for_cuda(grid):
     scorer = scorer_for(grid, ja.Goal(bandwidth=0.05), "float32")
-    program, values = scorer.programs[0], np.array([[20, 0.05, 0.2, 0.4]]).T
-    _, work = tiles.plan_calls(program, scorer.family, values, 1)
-    arrays, static = eqx.partition(floats_to_arrays(scorer.family), eqx.is_array)
-    loop = jax.jit(tiles.sharded_loop(program, static, tuple(jax.devices())).__wrapped__)
-    flat = jax.jit(lambda: jax.tree.leaves(loop(arrays, work[0])))
-    text = jax.export.export(flat, platforms=["cuda"])().mlir_module()
+    program, family = scorer.loops[0].program, floats_to_arrays(scorer.family)
+    work = Work(*(array[0] for array in Work.blank(program, 1)))
+    flat = jax.jit(lambda work: score_work(program, jax.tree.map(jnp.asarray, family), work))
+    text = jax.export.export(flat, platforms=["cuda"])(work).mlir_module()
     products = [line for line in text.splitlines() if "dot_general" in line and "stablehlo" in line]
     assert products and all("HIGHEST" in line for line in products)

@@ -160,3 +160,15 @@ def test_two_processes_give_what_one_does(spec, results, tmp_path):
     assert [process.returncode for process in processes] == [0, 0]
     assert ["Report" in text for text in printed] == [True, False]
     xr.testing.assert_identical(stored(tmp_path / "out"), results)
+
+
+@pytest.mark.slow
+def test_a_second_command_traces_and_compiles_nothing(spec, tmp_path):
+    cache, kept = tmp_path / "cache", []
+    for name, blockage in (("first", "0.12"), ("second", "0.07")):
+        spec.write_text(SPEC.replace("0.12", blockage))
+        with launch(spec, tmp_path / name, JAXAPERTURE_CACHE=str(cache)) as process:
+            assert process.wait(200) == 0
+        kept.append({path.name: path.stat().st_mtime_ns for path in cache.iterdir()})
+    assert kept[0] == kept[1]
+    assert {name.rpartition("-")[2] for name in kept[0]} == {"trace", "cache"}

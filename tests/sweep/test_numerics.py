@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import special
@@ -69,3 +70,13 @@ def test_extremes_are_bracketed_and_mostly_found(sense, stepped):
     assert np.all(truth <= ceiling + slack)
     assert np.all(truth >= value - (ceiling - value) - slack)
     assert np.mean(ceiling - value < 4 * slack) > 0.6
+
+
+def test_a_double_dip_narrower_than_a_cell_is_bracketed():
+    search, cells, depth = Search(2, 8, 8), (0, 20), 1e-3
+    half_gaps = np.linspace(0.02, 0.5, 200)[None]
+    from_middle = np.arange(-search.reach, cells[1] + search.reach)[:, None] + 0.5 - 10
+    real = np.cos(0.25 * from_middle) - np.cos(0.25 * half_gaps)
+    question = Question.pose(search, -1, cells, np.array([[0.0, 20]]))
+    found = extremes(search, jnp.stack([real, np.full_like(real, depth)], 1), [question])[0]
+    assert np.all(-found.ceiling <= depth**2 * (1 + 2e-4))

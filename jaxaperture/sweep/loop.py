@@ -1,0 +1,136 @@
+"""The compiled loop: for each setting and frequency the tables, then every tile of its tapers."""
+
+import functools
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Array, Float
+
+from jaxaperture.numerics.fusion import CPU_LOOP_OPTIONS, stored
+from jaxaperture.numerics.traces import is_shape, shapes_of, with_kept_trace
+from jaxaperture.numerics.tracing import floats_to_arrays
+from jaxaperture.sweep.estimate import ESTIMATE_ROWS, Estimate, estimate
+from jaxaperture.sweep.family import Family
+from jaxaperture.sweep.tables import Tables, build_tables, cast
+from jaxaperture.sweep.tiles import Program, Work, pack
+
+
+class Loop:
+    """One level's code for one family. Threads may share it."""
+
+    def __init__(self, program: Program, family: Family, devices: Sequence[Any]) -> None:
+        self.program, self._family, self._devices = program, family, tuple(devices)
+        self._arrays = eqx.filter(floats_to_arrays(family), eqx.is_array)
+        self._compiling = threading.Lock()
+        self._compiled: Any = None
+
+    def compile(self, *, wait: bool = True) -> None:
+        """Without `wait`, return at once if another thread has this in hand."""
+        if self._compiling.acquire(blocking=wait):
+            try:
+                if self._compiled is None:
+                    family = shapes_of(floats_to_arrays(self._family))
+                    self._compiled = _compile(self.program, family, self._devices)
+            finally:
+                self._compiling.release()
+
+    def __call__(self, values: Float[np.ndarray, "keys designs"]) -> tuple[Estimate, Estimate]:
+        """Every design's estimate and, along a new first axis, its derivatives."""
+        self.compile()
+        packing = pack(self.program, self._family, values, len(self._devices))
+        outcomes = [np.asarray(self._compiled(self._arrays, work)) for work in packing.calls]
+        rows = packing.unpack(outcomes)
+        return Estimate.from_rows(rows[0]), Estimate.from_rows(rows[1:])
+
+
+@functools.lru_cache(maxsize=64)
+def _compile(program: Program, family: Family, devices: tuple[Any, ...]) -> Any:
+    """Each device takes its own `Work`, so nothing passes between devices."""
+    platform, (shapes, static) = devices[0].platform, eqx.partition(family, is_shape)
+    blank = Work.blank(program, len(devices))
+    score: Any = score_work
+    if platform == jax.default_backend():
+        score = with_kept_trace(score_work, program, family, shapes_of(_first_of(blank)))
+
+    def on_device(arrays: Family, stacked: Work) -> Array:
+        return score(program, eqx.combine(arrays, static), _first_of(stacked))[None]
+
+    split = PartitionSpec("designs")
+    sharded = jax.shard_map(
+        on_device,
+        mesh=Mesh(np.array(devices), ("designs",)),
+        in_specs=(PartitionSpec(), split),
+        out_specs=split,
+        check_vma=False,
+    )
+    options = CPU_LOOP_OPTIONS if platform == "cpu" else None
+    return jax.jit(sharded).lower(shapes, blank).compile(options)
+
+
+def _first_of(stacked: Work) -> Work:
+    return Work(*(array[0] for array in stacked))
+
+
+def score_work(
+    program: Program, family: Family, work: Work
+) -> Float[Array, "1+keys rows capacity tile"]:
+    """The rows of the estimates, and then those of their derivatives by each key."""
+    if not program.gradient_keys:
+        return _loop(program, family, work, {})[None]
+
+    # Designs are independent, so moving a key in all of them gives each one's own derivative.
+    def moved(shifts: Array) -> tuple[Array, Array]:
+        found = _loop(program, family, work, dict(zip(program.gradient_keys, shifts, strict=True)))
+        return found, found
+
+    slopes, found = jax.jacfwd(moved, has_aux=True)(jnp.zeros(len(program.gradient_keys)))
+    return jnp.concatenate([found[None], jnp.moveaxis(slopes, -1, 0).astype(found.dtype)])
+
+
+def _loop(program: Program, family: Family, work: Work, shifts: dict[str, Array]) -> Array:
+    layout, bandwidth = program.layout, family.goal.bandwidth
+
+    def shifted(rows: Any, setting: bool) -> dict[str, Array]:
+        values = program.named(rows, setting=setting)
+        return {key: values[key] + shifts[key] if key in shifts else values[key] for key in values}
+
+    def score_tile(tables: Tables, tile: Array) -> Estimate:
+        tapers = jax.vmap(
+            lambda values: family.design.changed(values).taper, axis_size=program.tile
+        )
+        values = stored(shifted(work.tapers[tile], False))
+        return estimate(layout, tables, cast(tapers(values), program.dtype))
+
+    def score_setting(setting: Array, found: Array) -> Array:
+        aperture, target, _ = family.design.changed(shifted(work.settings[setting], True))
+        each_side = jnp.maximum(work.frequencies[setting] // 2, 1)
+
+        def score_frequency(frequency: Array, found: Array) -> Array:
+            # Mid-band comes first, then each side in turn.
+            steps = jnp.where(frequency % 2, (frequency + 1) // 2, -(frequency // 2))
+            ratio = 1 + bandwidth / 2 * steps.astype(float) / each_side
+            tables = build_tables(layout, aperture, target, family.goal, ratio, program.dtype)
+
+            def record(tile: Array, found: Array) -> Array:
+                new = score_tile(tables, tile)
+                rows = jnp.concatenate(new)
+                if bandwidth:
+                    joined = Estimate.from_rows(found[:, tile]).over_band(new)
+                    rows = jnp.where(frequency > 0, jnp.concatenate(joined), rows)
+                return jax.lax.dynamic_update_index_in_dim(found, rows, tile, axis=1)
+
+            first, stop = work.first_tiles[setting], work.first_tiles[setting + 1]
+            return jax.lax.fori_loop(first, stop, record, found)
+
+        if not bandwidth:
+            return score_frequency(jnp.zeros((), int), found)
+        return jax.lax.fori_loop(0, work.frequencies[setting], score_frequency, found)
+
+    blank = jnp.zeros((ESTIMATE_ROWS, program.capacity, program.tile), program.dtype)
+    return jax.lax.fori_loop(0, work.setting_count, score_setting, blank)
