@@ -28,15 +28,18 @@ class Search(NamedTuple):
     candidates: int
     """The number of cells refined for each extreme, each with its two neighbours."""
     steps: int
-    """Fine points to a cell; an even number."""
+    """Fine points to a cell; a multiple of 4."""
     reach: int
     """Samples on each side of a cell that its interpolation uses."""
 
     @property
     def offsets(self) -> np.ndarray:
-        """The fine points around a cell's middle, in steps: three cells, and two more each side."""
+        """The fine points around a cell's middle, in steps, with two more each side for slopes.
+
+        They span three cells, and the quarter beyond for which the last upper edge stands.
+        """
         last = 3 * self.steps // 2 + 2
-        return np.arange(-last, last + 1)
+        return np.arange(-last, last + 1 + self.steps // 4)
 
     def fine_positions(self, first: int, stop: int) -> np.ndarray:
         """The fine points that refining these cells can touch, in cells from the first edge."""

@@ -20,6 +20,8 @@ from jaxaperture.sweep.layout import Layout, node_density
 from jaxaperture.targets import Target
 
 _NEPERS_PER_DB = math.log(10) / 10
+_PEAK_CAUTION = 1.4
+"""The peak can lie on the axis, where the errors of all the nodes add in phase."""
 
 
 class Row(eqx.Module):
@@ -27,7 +29,7 @@ class Row(eqx.Module):
 
     question: Question
     corner_weight: Float[Array, " corners"]
-    """At the regions' ends and the mask's rows; 0 where the corner is not part of this row."""
+    """At the regions' ends, the mask's rows and the axis; 0 where this row has no part."""
     far_weight: Float[Array, " far"] | None
     sensitivity: Float[Array, ""]
     """The most that √(weight × power) changes for each unit of error in the radiation integral."""
@@ -63,7 +65,7 @@ def build_tables(
     xi, weights = jnp.asarray(1 - width * (1 - unit_nodes)), jnp.asarray(width * unit_weights)
     areas = weights * aperture.weight(xi)
 
-    corners = corner_angles(goal)
+    corners = jnp.append(corner_angles(goal), 0)  # no cell's samples stand for the axis
     theta = jnp.concatenate([layout.sample_angles(), layout.far_angles(), corners])
     tables = Tables(
         aperture,
@@ -129,7 +131,9 @@ def _rows(
         given = jnp.isfinite(reference_dbi)
         return jnp.where(given, jnp.exp(-_NEPERS_PER_DB * jnp.where(given, reference_dbi, 0)), 0)
 
-    def over_intervals(sense: int, cells: tuple[int, int], intervals: Any, ideal: bool) -> Row:
+    def over_intervals(
+        sense: int, cells: tuple[int, int], intervals: Any, ideal: bool, caution: float = 1
+    ) -> Row:
         intervals, theta = jnp.asarray(intervals, float), fine_angles(cells)
         fine, at_corners = (
             weight_of(target.held_ideal_dbi(angles)) if ideal else jnp.ones_like(angles)
@@ -140,15 +144,15 @@ def _rows(
         def touches(starts: Any, stops: Any) -> Array:
             return jnp.any((stops[None] >= first) & (starts[None] <= last) & (first < last), 0)
 
+        # The pattern is even about the axis, and rounding can put an extreme there on either side.
+        widened = jnp.where((intervals == 0) & (first < last), -1, intervals)
         bounded = layout.far_samples and not ideal
         nearby = touches(theta - layout.cell_deg, theta + layout.cell_deg)
         return Row(
-            Question.pose(
-                search, sense, cells, intervals / layout.cell_deg, fine if ideal else None
-            ),
+            Question.pose(search, sense, cells, widened / layout.cell_deg, fine if ideal else None),
             jnp.where(touches(corners, corners), at_corners, 0),
             touches(far_deg[:-1], far_deg[1:]).astype(float) if bounded else None,
-            sensitivity(theta, jnp.where(nearby, fine, 0)),
+            caution * sensitivity(theta, jnp.where(nearby, fine, 0)),
         )
 
     def sensitivity(theta: Array, weight: Array) -> Array:
@@ -163,7 +167,7 @@ def _rows(
         return jax.lax.stop_gradient(jnp.max(jnp.sqrt(reach) * aliasing))
 
     rows = {
-        "peak": over_intervals(1, everywhere, [(-1, 181)], ideal=False),
+        "peak": over_intervals(1, everywhere, [(-1, 181)], ideal=False, caution=_PEAK_CAUTION),
         "above": over_intervals(1, layout.coverage_cells, [goal.coverage], ideal=True),
         "below": over_intervals(-1, layout.coverage_cells, [goal.coverage], ideal=True),
     }

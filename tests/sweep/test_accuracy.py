@@ -37,8 +37,34 @@ def check_first_level(designs, goal, least_trusted, dtype=float):
 @pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
 def test_the_first_level_is_right_wherever_it_says_so(dtype):
     dip_beside_the_axis = [0.85657, 0.98731, 9.00507, 0.53461, 0.48226, 0.05195, 0.74673, 0.79864]
-    designs = as_points(np.vstack([random_rows(200), extreme_rows(200), dip_beside_the_axis]))
+    crest_at_a_cell_edge = [0.7712, 0.9164, 19.53023, 9.73719, 15.45017, 4.16807, 0.09139, 0.92232]
+    hard = [dip_beside_the_axis, crest_at_a_cell_edge]
+    designs = as_points(np.vstack([random_rows(200), extreme_rows(200), hard]))
     check_first_level(designs, GOAL, 0.55, dtype)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("aperture", "target", "goal", "row"),
+    [
+        (
+            APERTURE,
+            ja.Isoflux(500, 5),
+            ja.Goal((0, 65), [(75, 90)]),
+            [0.518961942, 0.761286033, 0.316011143, 0.238954427, 0.141214274, 24.104967999, 0, 0],
+        ),
+        (
+            ja.CircularAperture(80, 0.1),
+            ja.FlatTop(30),
+            ja.Goal((4.3, 26), [(35, 50), (60, 90)]),
+            [0.251428, 0.978417, 0.071766, 2.259191, 6.643837, 0.020214, 0.18383, 0.645607],
+        ),
+    ],
+    ids=["in the coverage", "outside it"],
+)
+def test_an_extreme_on_the_axis(aperture, target, goal, row):
+    rows = np.vstack([random_rows(40, aperture.lower_edge), row])
+    check_first_level(as_points(rows, aperture, target), goal, 0.5)
 
 
 @pytest.mark.slow
