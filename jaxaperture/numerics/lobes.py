@@ -191,7 +191,8 @@ def _refine(
         level = stored(question.sense * weight * power)
         behind, before, here, after, beyond = (level[k : k + offsets.size] for k in range(5))
         slope, bend = (after - before) / 2, 2 * here - before - after
-        is_crest = 2 * jnp.abs(slope) < bend
+        # A crest midway between two points makes them equal, and must not be lost to both.
+        is_crest = (here >= jnp.maximum(before, after)) & (bend > 0)
         flatness = jnp.where(is_crest, 1, 0) / jnp.where(is_crest, bend, 1)
         shift = slope * flatness
         position += shift / search.steps

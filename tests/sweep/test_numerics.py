@@ -80,3 +80,12 @@ def test_a_double_dip_narrower_than_a_cell_is_bracketed():
     question = Question.pose(search, -1, cells, np.array([[0.0, 20]]))
     found = extremes(search, jnp.stack([real, np.full_like(real, depth)], 1), [question])[0]
     assert np.all(-found.ceiling <= depth**2 * (1 + 2e-4))
+
+
+def test_a_dip_midway_between_two_fine_points_is_bracketed():
+    search, cells, depth = Search(2, 8, 8), (0, 20), 0.2
+    dips = 10 + 0.5 / search.steps + np.linspace(-2e-6, 2e-6, 400)[None]
+    real = np.sin(1.5 * (np.arange(-search.reach, cells[1] + search.reach)[:, None] + 0.5 - dips))
+    signals = jnp.stack([real, np.full_like(real, depth)], 1).astype("float32")
+    question = Question.pose(search, -1, cells, np.array([[9, 11]], "float32"))
+    assert np.all(-extremes(search, signals, [question])[0].ceiling <= depth**2)
