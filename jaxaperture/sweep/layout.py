@@ -27,14 +27,16 @@ class Level(NamedTuple):
     """Multiply the nodes that the integrand's phase, and a taper's kinks, need."""
     crowding: float
     """Steep ramps end at an edge, so finer levels put most of their new nodes there."""
+    caution: float
+    """Widens the error bound in the coverage, since finer levels are left the harshest tapers."""
     search: Search
     searches_everywhere: bool
 
 
 LEVELS = (
-    Level(1, 1, 8, Search(candidates=2, steps=8, reach=8), searches_everywhere=False),
-    Level(1.25, 1.5, 52, Search(candidates=3, steps=8, reach=8), searches_everywhere=False),
-    Level(1.5, 4.5, 160, Search(candidates=6, steps=32, reach=11), searches_everywhere=True),
+    Level(1, 1, 8, 1, Search(candidates=2, steps=8, reach=8), searches_everywhere=False),
+    Level(1.25, 1.5, 52, 1.3, Search(candidates=3, steps=8, reach=8), searches_everywhere=False),
+    Level(1.5, 4.5, 160, 1.3, Search(candidates=6, steps=32, reach=11), searches_everywhere=True),
 )
 
 
@@ -52,6 +54,7 @@ class Layout:
     far_samples: int
     coverage_cells: tuple[int, int]
     sidelobe_cells: tuple[int, int] | None
+    caution: float
     search: Search
 
     @classmethod
@@ -79,6 +82,7 @@ class Layout:
             far_samples,
             cells_of(extent.coverage),
             None if extent.regions is None else cells_of(extent.regions),
+            level.caution,
             # A mask's steps rule out parabolas, and each of them can waste a candidate.
             Search(2 * search.candidates, max(search.steps, 32), search.reach)
             if extent.masked

@@ -18,7 +18,7 @@ from jaxaperture.tapers import Taper
 _PROBES = np.arange(-2, 3) / 8
 """Around each breakpoint, in node spacings. This close, the third differences of a step, a corner
 and a kink all come to about the error that each causes in the trapezoid rule."""
-_PROBE_SHARE, _ROUGHNESS_SHARE, _SLIP_SHARE = 0.65, 0.0013, 0.0004
+_PROBE_SHARE, _ROUGHNESS_SHARE, _SLIP_SHARE = 0.5, 0.001, 0.0003
 """Turn differences into errors. They are calibrated, and `benchmarks.accuracy` checks them."""
 _POLYNOMIAL_ERROR = 2e-10
 """What is left of the sines' and Bessel functions' errors, which oscillate, in a sum."""

@@ -20,8 +20,9 @@ from jaxaperture.sweep.layout import Layout, node_density
 from jaxaperture.targets import Target
 
 _NEPERS_PER_DB = math.log(10) / 10
-_PEAK_CAUTION = 1.4
-"""The peak can lie on the axis, where the errors of all the nodes add in phase."""
+_LOBE_CAUTION, _PEAK_CAUTION = 1.3, 1.8
+"""Widen the error bound for the scores that it has been seen to underrate: a sidelobe or a mask's
+margin, and a peak on the axis."""
 
 
 class Row(eqx.Module):
@@ -132,7 +133,7 @@ def _rows(
         return jnp.where(given, jnp.exp(-_NEPERS_PER_DB * jnp.where(given, reference_dbi, 0)), 0)
 
     def over_intervals(
-        sense: int, cells: tuple[int, int], intervals: Any, ideal: bool, caution: float = 1
+        sense: int, cells: tuple[int, int], intervals: Any, caution: float, ideal: bool = False
     ) -> Row:
         intervals, theta = jnp.asarray(intervals, float), fine_angles(cells)
         fine, at_corners = (
@@ -166,20 +167,23 @@ def _rows(
             aliasing = (aliasing + _aliasing(jnp.abs(direction - steepest) * turns_per_node)) / 2
         return jax.lax.stop_gradient(jnp.max(jnp.sqrt(reach) * aliasing))
 
+    covered = layout.coverage_cells, [goal.coverage], layout.caution
     rows = {
-        "peak": over_intervals(1, everywhere, [(-1, 181)], ideal=False, caution=_PEAK_CAUTION),
-        "above": over_intervals(1, layout.coverage_cells, [goal.coverage], ideal=True),
-        "below": over_intervals(-1, layout.coverage_cells, [goal.coverage], ideal=True),
+        "peak": over_intervals(1, everywhere, [(-1, 181)], _PEAK_CAUTION),
+        "above": over_intervals(1, *covered, ideal=True),
+        "below": over_intervals(-1, *covered, ideal=True),
     }
     if layout.sidelobe_cells is not None:
-        rows["sidelobe"] = over_intervals(1, layout.sidelobe_cells, goal.sidelobe_regions, False)
+        regions = goal.sidelobe_regions
+        rows["sidelobe"] = over_intervals(1, layout.sidelobe_cells, regions, _LOBE_CAUTION)
     if goal.mask is not None:
         theta = fine_angles(everywhere)
         limits = map(goal.mask.limits_dbi, (theta, corners))
         for name, sense, fine, at_corners in zip(("under", "over"), (-1, 1), *limits, strict=True):
             weight = weight_of(fine)
             question = Question.pose(search, sense, everywhere, None, weight)
-            rows[name] = Row(question, weight_of(at_corners), None, sensitivity(theta, weight))
+            cautious = _LOBE_CAUTION * sensitivity(theta, weight)
+            rows[name] = Row(question, weight_of(at_corners), None, cautious)
     return rows
 
 
