@@ -36,7 +36,7 @@ def write_report(folder: Path, title: str, sections: Sequence[Section]) -> None:
     images = {}
     for section in sections:
         for name, figure in section.figures.items():
-            figure.savefig(folder / f"{name}.png", pil_kwargs={"compress_level": 3})
+            _save(figure, folder / f"{name}.png")
             images[name] = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
@@ -44,3 +44,11 @@ def write_report(folder: Path, title: str, sections: Sequence[Section]) -> None:
         title=title, sections=sections, images=images, version=jaxaperture.__version__
     )
     (folder / "report.html").write_text(page, encoding="utf-8")
+
+
+def _save(figure: "Figure", path: Path) -> None:
+    # Left to itself, `savefig` draws the whole figure once more just to lay it out.
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(path, pil_kwargs={"compress_level": 3})
