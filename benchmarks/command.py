@@ -39,7 +39,7 @@ def launch(axes: dict, folder: Path) -> Launch:
     environment.pop("JAX_COMPILATION_CACHE_DIR", None)
     command = [sys.executable, "-m", "jaxaperture", "sweep", folder / "spec.toml", "--out", out]
 
-    before, began = len(list(cache.glob("*"))), time.perf_counter()
+    before, began = len(list(cache.glob("*-cache"))), time.perf_counter()
     quiet = subprocess.DEVNULL
     process = subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet)
     _, status, usage = os.wait4(process.pid, 0)
@@ -48,7 +48,7 @@ def launch(axes: dict, folder: Path) -> Launch:
         raise RuntimeError(f"{command} failed")
     tally = json.loads((out / "summary.json").read_text())["sweep"]
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    compiled = len(list(cache.glob("*"))) - before
+    compiled = len(list(cache.glob("*-cache"))) - before
     return Launch(tally["designs"], seconds, tally["seconds"], megabytes, compiled)
 
 
@@ -67,25 +67,24 @@ def main(quick: bool) -> None:
         header = ("", "Designs", "In all (s)", "Scoring (s)", "Peak memory (MB)", "Compiled")
         measuring.show("jaxaperture sweep", header, lines)
         if not quick:
-            _against_the_library(*launches[1:], Path(folder))
+            _against_the_library(launches[1:], Path(folder))
 
 
-def _against_the_library(short: Launch, long: Launch, folder: Path) -> None:
+def _against_the_library(launches: list[Launch], folder: Path) -> None:
     """The library is timed before and after the longest launch, in case the machine drifts."""
     before = _library_rate()
     longest = launch(measuring.grid_axes(10**7), folder)
     library = (before + _library_rate()) / 2
-    rates = {
-        f"{each.designs:,} designs, start to finish": each.designs / each.seconds
-        for each in (short, long, longest)
-    }
-    further = (longest.designs - short.designs) / (longest.seconds - short.seconds)
-    rates[f"Each design past the first {short.designs:,}"] = further
     lines = [
-        [name, f"{rate:,.0f}", f"{100 * rate / library:.0f} %"] for name, rate in rates.items()
+        [f"{each.designs:,}"]
+        + [
+            f"{100 * each.designs / s / library:.0f} %"
+            for s in (each.scoring_seconds, each.seconds)
+        ]
+        for each in (*launches, longest)
     ]
     title = f"Against sweep.run's {library:,.0f} a second"
-    measuring.show(title, ("", "Designs/s", "Share"), lines)
+    measuring.show(title, ("Designs", "While scoring", "Start to finish"), lines)
 
 
 def _library_rate() -> float:
