@@ -8,5 +8,5 @@ PARTS = ("command", "headline", "accuracy", "transform", "gradients", "design_ti
 
 if __name__ == "__main__":
     arguments = measuring.start(__doc__, PARTS)
-    for name in arguments.only:
+    for name in filter(arguments.only.__contains__, PARTS):  # `command` must come first
         importlib.import_module(f"benchmarks.{name}").main(arguments.quick)

@@ -83,6 +83,8 @@ def _against_the_library(launches: list[Launch], folder: Path) -> None:
         ]
         for each in (*launches, longest)
     ]
+    further = (longest.designs - launches[0].designs) / (longest.seconds - launches[0].seconds)
+    lines.append([f"Each past {launches[0].designs:,}", "", f"{100 * further / library:.0f} %"])
     title = f"Against sweep.run's {library:,.0f} a second"
     measuring.show(title, ("Designs", "While scoring", "Start to finish"), lines)
 
