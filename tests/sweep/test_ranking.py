@@ -31,6 +31,14 @@ def test_the_best_meet_the_limits_or_come_nearest(drawn):
     assert ja.sweep.best(drawn, "gain_margin_db")["gain_margin_db"][0] == np.nanmax(gain)
 
 
+@pytest.mark.parametrize("limit", [-99, -3.9, -1, 99])
+def test_the_best_are_the_head_of_a_full_sort(drawn, limit):
+    ripple, sidelobe = (drawn[name].values.ravel() for name in ("ripple_db", "sidelobe_db"))
+    head = np.lexsort((ripple, np.maximum(sidelobe - limit, 0)))[:25]
+    leaders = ja.sweep.best(drawn.assign_attrs(limit_sidelobe_db=limit), count=25)
+    np.testing.assert_equal(leaders["sidelobe_db"].values, sidelobe[head])
+
+
 def test_the_front_beats_every_design_and_none_of_its_own(drawn):
     unbeaten = ja.sweep.front(drawn)
     assert (np.diff(unbeaten["sidelobe_db"]) > 0).all() and (
