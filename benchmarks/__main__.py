@@ -1,12 +1,17 @@
 """Every benchmark of the sweep and the core, on whichever device JAX finds."""
 
-import importlib
+import subprocess
+import sys
 
 from benchmarks import measuring
 
-PARTS = ("command", "headline", "accuracy", "transform", "gradients", "design_time", "growth")
+PARTS = ("headline", "command", "growth", "design_time", "gradients", "transform", "accuracy")
 
 if __name__ == "__main__":
-    arguments = measuring.start(__doc__, PARTS)
-    for name in filter(arguments.only.__contains__, PARTS):  # `command` must come first
-        importlib.import_module(f"benchmarks.{name}").main(arguments.quick)
+    parser = measuring.parser(__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="some parts")
+    arguments = parser.parse_args()
+    options = ["--quick"] if arguments.quick else []
+    # Each has its own process, so that none inherits another's compiled code or peak memory.
+    for name in arguments.only:
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *options], check=True)

@@ -116,14 +116,17 @@ def show(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> No
         print("   ".join([label.ljust(widths[0]), *right]), flush=True)
 
 
-def start(description: str | None, parts: Sequence[str] = ()) -> argparse.Namespace:
+def parser(description: str | None) -> argparse.ArgumentParser:
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    return options
+
+
+def start(description: str | None) -> argparse.Namespace:
     """Read the command line, switch on float64 and name the device."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
-    if parts:
-        parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="some parts")
-    arguments = parser.parse_args()
+    arguments = parser(description).parse_args()
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # leave a child some GPU
     jax.config.update("jax_enable_x64", True)
     devices = f"{jax.device_count()} × {jax.devices()[0].device_kind}"
-    print(f"JAX {jax.__version__} on {devices}; NumPy {np.__version__} on {os.cpu_count()} cores")
+    print(f"\nJAX {jax.__version__} on {devices}; NumPy {np.__version__} on {os.cpu_count()} cores")
     return arguments
