@@ -80,7 +80,7 @@ class Question(eqx.Module):
         intervals: Array | None,
         weight: Array | None = None,
     ) -> "Question":
-        """`weight` is given at `search.fine_positions(*cells)`."""
+        """`weight` is given at `search.fine_positions(*cells)`, and is mirrored about 0."""
         if intervals is not None:
             reach = jnp.where(intervals[:, :1] < intervals[:, 1:], np.array([[-0.25, 0.25]]), 0)
             counts = _within(np.arange(*cells)[None] + np.array([[0.5], [1]]), intervals + reach)
@@ -95,7 +95,8 @@ class Question(eqx.Module):
         if intervals is None:
             return cls(sense, cells, None, applies[1:-1].reshape(-1, 2).T, weight, rough)
         # Parabolas misjudge a kink by up to a quarter of its fourth difference.
-        misjudged = jnp.abs(jnp.diff(fixed, 4)) / (4 * fixed[2:-2])
+        smoother = fixed - _harmless_kink(search.fine_positions(*cells), fixed, sense)
+        misjudged = jnp.abs(jnp.diff(smoother, 4)) / (4 * fixed[2:-2])
         window = (search.offsets.size - 4,)
         kinks = jax.lax.reduce_window(misjudged, 0.0, jax.lax.max, window, (search.steps,), "VALID")
         return cls(sense, cells, intervals, counts, weight, rough, kinks)
@@ -159,6 +160,9 @@ def _rank(
         key(edges[:-1], middles[:-1], edges[1:], question.counts[0]),
         key(middles[:-1], edges[1:], middles[1:], question.counts[1]),
     )
+    if first == 0:  # the edge at 0 is no cell's upper edge, and its neighbours mirror each other
+        at_zero = stored(key(middles[:1], edges[:1], middles[:1], question.counts[0, :1]))
+        keys = jnp.maximum(keys, jnp.where(numbers == 0, at_zero, _NOTHING))
     keys, best = stored(keys & ~low_bits | numbers), []
     for _ in range(search.candidates):
         best.append(jnp.max(keys, axis=0) & low_bits)
@@ -228,6 +232,14 @@ def _take(values: Array, indices: Array) -> Array:
     return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def _harmless_kink(positions: np.ndarray, weight: Array, sense: int) -> Array:
+    """Mirroring puts a kink right on a fine point: a cusp hides nothing, and a notch a quarter."""
+    mirror = np.argmin(np.abs(positions))
+    rise = weight[mirror + 1] - weight[mirror]
+    steps = np.abs(positions) / (positions[1] - positions[0])
+    return jnp.where(sense * rise > 0, 0.75, 1) * rise * steps
+
+
 def _cautious_weight(around: Float[Array, "points fine"], sense: int) -> tuple[Array, Array]:
     """Weights at half cells that hide nothing between them, and whether any applies nearby."""
     half = around.shape[1] // 2
@@ -236,6 +248,8 @@ def _cautious_weight(around: Float[Array, "points fine"], sense: int) -> tuple[A
     middle, strictest = signed[:, half], jnp.max(signed, axis=1)
     ends = jnp.where(share < 0, signed[:, :1], signed[:, -1:])
     excess = jnp.max(signed - (1 - abs(share)) * middle[:, None] - abs(share) * ends, axis=1)
+    # A notch in the weight flattens the second difference that a lobe's bulge is judged by.
+    excess += _BULGE * jnp.maximum(signed[:, 0] + signed[:, -1] - 2 * middle, 0)
     whole, applies = jnp.all(around > 0, axis=1), jnp.any(around > 0, axis=1)
     cautious = jnp.where(whole, jnp.minimum(middle + excess, strictest), strictest)
     # A point where nothing applies still lends its power to its neighbours' second differences.

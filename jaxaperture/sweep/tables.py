@@ -30,7 +30,7 @@ class Row(eqx.Module):
 
     question: Question
     corner_weight: Float[Array, " corners"]
-    """At the regions' ends, the mask's rows and the axis; 0 where this row has no part."""
+    """At the regions' ends and the mask's rows; 0 where the corner is not part of this row."""
     far_weight: Float[Array, " far"] | None
     sensitivity: Float[Array, ""]
     """The most that √(weight × power) changes for each unit of error in the radiation integral."""
@@ -66,7 +66,7 @@ def build_tables(
     xi, weights = jnp.asarray(1 - width * (1 - unit_nodes)), jnp.asarray(width * unit_weights)
     areas = weights * aperture.weight(xi)
 
-    corners = jnp.append(corner_angles(goal), 0)  # no cell's samples stand for the axis
+    corners = corner_angles(goal)
     theta = jnp.concatenate([layout.sample_angles(), layout.far_angles(), corners])
     tables = Tables(
         aperture,

@@ -59,8 +59,14 @@ def test_the_first_level_is_right_wherever_it_says_so(dtype):
             ja.Goal((4.3, 26), [(35, 50), (60, 90)]),
             [0.251428, 0.978417, 0.071766, 2.259191, 6.643837, 0.020214, 0.18383, 0.645607],
         ),
+        (
+            ja.CircularAperture(40, 0.1),
+            ja.TableTarget([0, 8, 25], [3, 0, 1]),
+            ja.Goal(),
+            [0.472556, 0.716253, 15.132352, 12.345247, 9.24261, 6.367343, 0.814451, 0.748872],
+        ),
     ],
-    ids=["in the coverage", "outside it"],
+    ids=["in the coverage", "outside it", "beside a target's cusp"],
 )
 def test_an_extreme_on_the_axis(aperture, target, goal, row):
     rows = np.vstack([random_rows(40, aperture.lower_edge), row])
