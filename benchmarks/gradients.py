@@ -41,8 +41,11 @@ def _in_a_sweep() -> list[str]:
     """Four scores' gradients are stored at once, so the cost is given for one of them."""
     rows = measuring.grid_rows(measuring.grid_axes(20_000))
     designs = measuring.as_points(rows)
-    forward = timed(lambda: ja.sweep.run(designs, GOAL))
-    stored = timed(lambda: ja.sweep.run(designs, GOAL, gradients=True), repeats=1)
+    runs = {
+        "forward": lambda: ja.sweep.run(designs, GOAL),
+        "stored": lambda: ja.sweep.run(designs, GOAL, gradients=True),
+    }
+    forward, stored = measuring.in_turn(runs, rounds=4).values()
 
     sample, steps = slice(None, None, 1009), np.diag([1.0] * 6 + [0.0, 0.0]) * _STEP
     central = [
