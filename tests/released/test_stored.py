@@ -11,8 +11,7 @@ import pytest
 import xarray as xr
 
 from jaxaperture import cli
-
-SCORES = ("ripple_db", "sidelobe_db", "gain_margin_db", "mask_margin_db", "peak_directivity_dbi")
+from tests.sweep.helpers import LEVEL_SCORES
 
 
 @pytest.fixture(autouse=True)
@@ -44,5 +43,5 @@ def test_a_spec_and_its_stored_field_give_the_stored_scores():
     for arguments in (("from_file.toml", "again"), ("spec.toml", "run")):
         summary = summary_of("run", *arguments)
         assert summary.keys() >= stored.keys()
-        for name in SCORES:
+        for name in LEVEL_SCORES:
             assert summary[name] == pytest.approx(stored[name], abs=0.005)
