@@ -7,7 +7,7 @@ import numpy as np
 
 import jaxaperture as ja
 from benchmarks import measuring
-from jaxaperture.sweep.scorer import Scorer, is_trusted, scores_of
+from jaxaperture.sweep._fast.scorer import Scorer, is_trusted, scores_of
 
 CASES = {
     "flat-top": (measuring.APERTURE, measuring.TARGET, measuring.GOAL),

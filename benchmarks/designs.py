@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 import jaxaperture as ja
-from jaxaperture.numerics.tracing import quick_compilation
+from jaxaperture.numerics.jit import quick_compilation
 
 LIMITS = {"sidelobe_db": -40, "gain_margin_db": -1}
 

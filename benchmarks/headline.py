@@ -10,7 +10,7 @@ from benchmarks import measuring, thesis_recipe
 from benchmarks.measuring import APERTURE, GOAL, TARGET, timed
 from benchmarks.numpy_model import NumpyModel
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.sweep.scorer import Scorer
+from jaxaperture.sweep._fast.scorer import Scorer
 
 HEADER = ("", "Designs/s", "× NumPy", "Worst error (dB)", "Over 0.02 dB", "Compile (s)")
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 import jaxaperture as ja
-from jaxaperture.numerics.tracing import quick_compilation
+from jaxaperture.numerics.jit import quick_compilation
 
 LEVELS_DB = (20, 40, 60)
 SCORES = ("ripple_db", "sidelobe_db", "gain_margin_db")

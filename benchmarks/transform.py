@@ -13,10 +13,10 @@ import jaxaperture as ja
 from benchmarks import measuring
 from benchmarks.measuring import APERTURE, GOAL, TARGET, timed
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.sweep.extent import measure_extent
+from jaxaperture.sweep._fast.extent import measure_extent
+from jaxaperture.sweep._fast.layout import LEVELS, Layout
+from jaxaperture.sweep._fast.tables import build_tables
 from jaxaperture.sweep.family import Design, Family
-from jaxaperture.sweep.layout import LEVELS, Layout
-from jaxaperture.sweep.tables import build_tables
 
 Field = Callable[[np.ndarray], np.ndarray]
 

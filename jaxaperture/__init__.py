@@ -9,12 +9,12 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from jaxaperture import tapers
-from jaxaperture.apertures import Aperture, CircularAperture, CylindricalAperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.radiation import Pattern, radiate
+from jaxaperture.aperture.synthesis import synthesize
+from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
 from jaxaperture.goals import Goal, Mask, Scores, score, score_samples, smooth_score
-from jaxaperture.radiation import Pattern, radiate
-from jaxaperture.synthesis import synthesize
-from jaxaperture.targets import CosecantSquared, FlatTop, Isoflux, TableTarget, Target
+from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, TableTarget, Target
 from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:

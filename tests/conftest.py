@@ -5,7 +5,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from jaxaperture.numerics.tracing import quick_compilation
+from jaxaperture.numerics.jit import quick_compilation
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")

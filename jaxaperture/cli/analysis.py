@@ -6,16 +6,16 @@ import jax
 import numpy as np
 
 from jaxaperture import fullwave
+from jaxaperture.aperture.radiation import radiate
 from jaxaperture.cli.console import progress_bar
 from jaxaperture.cli.state import Run
-from jaxaperture.fullwave import profiles as outlines
 from jaxaperture.fullwave.physical_optics import check_bounces
 from jaxaperture.fullwave.scoring import PLANES_DEG
+from jaxaperture.geometry import points as outlines
 from jaxaperture.goals import Scores, score
 from jaxaperture.goals.scoring import worst_over
 from jaxaperture.io import write_csv, write_cut, write_ffd
 from jaxaperture.plots.analysis import plot_methods, plot_planes
-from jaxaperture.radiation import radiate
 from jaxaperture.reflectors import Feed
 from jaxaperture.reflectors.geometry import Kind, check_feed
 from jaxaperture.report import Section, Table, describe_missed, score_table

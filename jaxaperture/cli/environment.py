@@ -12,8 +12,8 @@ import jax
 import platformdirs
 
 import jaxaperture
-from jaxaperture.numerics.traces import keep_traces_in
-from jaxaperture.numerics.tracing import float_dtype
+from jaxaperture.numerics.export_cache import keep_traces_in
+from jaxaperture.numerics.jit import float_dtype
 
 
 def configure_jax() -> None:

@@ -6,7 +6,7 @@ from jaxaperture import optimize
 from jaxaperture.cli.console import progress_bar
 from jaxaperture.cli.environment import import_plots_ahead
 from jaxaperture.cli.state import Run
-from jaxaperture.numerics.tracing import quick_compilation
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.report import Section, Table
 from jaxaperture.spec.base import under
 from jaxaperture.spec.root import parameters

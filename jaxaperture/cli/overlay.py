@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxaperture.aperture.radiation import radiate
 from jaxaperture.cli import sampled
 from jaxaperture.cli.state import Run
 from jaxaperture.plots import plot_pattern
-from jaxaperture.radiation import radiate
 from jaxaperture.report import Section, score_table
 from jaxaperture.spec import Design, Spec
 from jaxaperture.validation import InputError

@@ -5,12 +5,12 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.radiation import Pattern, radiate
 from jaxaperture.cli.state import Run
-from jaxaperture.fields import ApertureField
 from jaxaperture.goals import score
 from jaxaperture.io import write_csv
-from jaxaperture.numerics.tracing import quick_compilation
-from jaxaperture.radiation import Pattern, radiate
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.report import Section, describe_missed, score_table
 from jaxaperture.report.design import describe_design
 from jaxaperture.spec.root import parameters

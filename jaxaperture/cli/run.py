@@ -8,15 +8,15 @@ from typing import Annotated
 
 import jax
 
+from jaxaperture.aperture.synthesis import synthesize
 from jaxaperture.cli import pattern
 from jaxaperture.cli.console import SpecArgument, finish, out_option, print_table
 from jaxaperture.cli.environment import import_plots_ahead, provenance
 from jaxaperture.cli.state import Run
 from jaxaperture.io.results import staged, write_summary
-from jaxaperture.numerics.tracing import quick_compilation
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.report import write_report
 from jaxaperture.spec import Spec, load
-from jaxaperture.synthesis import synthesize
 from jaxaperture.validation import InputError
 
 _STAGES = ("optimize", "pattern", "overlay", "trade_off", "tolerance", "reflector", "analysis")

@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.report import Section
 from jaxaperture.spec import Design, Spec
 

@@ -12,7 +12,7 @@ import jax
 import typer
 
 from jaxaperture.cli.console import SpecArgument, out_option, progress_bar
-from jaxaperture.numerics.tracing import quick_compilation
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.spec import Spec, load
 from jaxaperture.validation import InputError
 

@@ -23,8 +23,8 @@ from jaxaperture.report.design import describe_design
 from jaxaperture.report.scores import LABELS, format_score
 from jaxaperture.spec import Design, Spec
 from jaxaperture.sweep import best, family, front
+from jaxaperture.sweep._fast.scorer import SCORE_NAMES
 from jaxaperture.sweep.ranking import blocks
-from jaxaperture.sweep.scorer import SCORE_NAMES
 from jaxaperture.sweep.store import INVALID
 from jaxaperture.validation import InputError
 

@@ -6,7 +6,7 @@ from jaxaperture import optimize
 from jaxaperture.cli.console import progress_bar
 from jaxaperture.cli.state import Run
 from jaxaperture.io import write_csv
-from jaxaperture.numerics.tracing import quick_compilation
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.plots import plot_trade_off
 from jaxaperture.report import Section, Table
 from jaxaperture.report.scores import LABELS, format_score

@@ -1,11 +1,11 @@
 """Full-wave checks of metal bodies of revolution: the method of moments and physical optics."""
 
+from jaxaperture.feeds.sources import Dipole, PlacedFeed, PlaneWave
 from jaxaperture.fullwave.moments import solve_moments
 from jaxaperture.fullwave.physical_optics import solve_physical_optics
 from jaxaperture.fullwave.sampling import Sampling
 from jaxaperture.fullwave.scoring import score
 from jaxaperture.fullwave.solution import Solution
-from jaxaperture.fullwave.sources import Dipole, PlacedFeed, PlaneWave
 
 __all__ = [
     "Dipole",

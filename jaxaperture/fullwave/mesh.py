@@ -15,7 +15,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from jaxaperture.fullwave.profiles import (
+from jaxaperture.geometry.points import (
     Points,
     distance_to_segments,
     same_point_tolerance,

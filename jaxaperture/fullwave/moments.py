@@ -7,25 +7,25 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Complex
 
-from jaxaperture.fullwave import profiles as outlines
-from jaxaperture.fullwave.basis import DEGREE, connection, currents_and_charge
-from jaxaperture.fullwave.matrix import GAUSS_NODES, GAUSS_WEIGHTS, impedance_matrix
-from jaxaperture.fullwave.mesh import Mesh, build_mesh, fewest_elements
-from jaxaperture.fullwave.profiles import Profiles
-from jaxaperture.fullwave.rings import Rings
-from jaxaperture.fullwave.solution import Solution
-from jaxaperture.fullwave.sources import (
+from jaxaperture.feeds.models import Feed
+from jaxaperture.feeds.sources import (
     PlaneWave,
     PointSource,
     as_point_source,
     choose_degree,
     expand,
 )
-from jaxaperture.fullwave.spherical_waves import SphericalWaves
+from jaxaperture.feeds.spherical_waves import SphericalWaves
+from jaxaperture.fullwave.basis import DEGREE, connection, currents_and_charge
+from jaxaperture.fullwave.matrix import GAUSS_NODES, GAUSS_WEIGHTS, impedance_matrix
+from jaxaperture.fullwave.mesh import Mesh, build_mesh, fewest_elements
+from jaxaperture.fullwave.rings import Rings
+from jaxaperture.fullwave.solution import Solution
+from jaxaperture.geometry import points as outlines
+from jaxaperture.geometry.points import Profiles
+from jaxaperture.numerics.jit import any_traced
 from jaxaperture.numerics.memory import available_bytes
-from jaxaperture.numerics.tracing import any_traced
 from jaxaperture.progress import Progress
-from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import InputError, enforce, positive
 
 # The matrix, its copy on the device, the factors, and one temporary.

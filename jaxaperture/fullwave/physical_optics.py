@@ -5,15 +5,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.fullwave import profiles as outlines
-from jaxaperture.fullwave.profiles import Profiles
+from jaxaperture.feeds.models import Feed
+from jaxaperture.feeds.sources import PointSource, as_point_source, expand
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
 from jaxaperture.fullwave.sampling import Sampling
 from jaxaperture.fullwave.solution import Solution
-from jaxaperture.fullwave.sources import PointSource, as_point_source, expand
 from jaxaperture.fullwave.surfaces import Surface, sample_surfaces
-from jaxaperture.numerics.tracing import compiled, float_dtype
-from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.geometry import points as outlines
+from jaxaperture.geometry.points import Profiles
+from jaxaperture.numerics.jit import compiled, float_dtype
 from jaxaperture.validation import InputError, is_traced
 
 
@@ -101,10 +101,10 @@ def _reflect(
     return [light(0, main) if bounces % 2 else sub, main]
 
 
-def _lit_side(surface: Surface, lamps: Float[Array, "lamps 2"]) -> Float[Array, ""]:
-    """+1 if the lamps lie mostly to the left of the profile, as it is drawn, and else -1."""
+def _lit_side(surface: Surface, source_points: Float[Array, "source_points 2"]) -> Float[Array, ""]:
+    """+1 if the sources lie mostly to the left of the profile, as it is drawn, and else -1."""
     points, elements = jax.lax.stop_gradient(surface)
-    towards = jax.lax.stop_gradient(lamps)[None] - points[:, None]
+    towards = jax.lax.stop_gradient(source_points)[None] - points[:, None]
     leftwards = elements[:, :1] * towards[..., 1] - elements[:, 1:] * towards[..., 0]
     return jnp.sign((leftwards / (towards**2).sum(-1)).sum())
 

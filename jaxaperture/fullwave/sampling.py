@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from jaxaperture.fullwave import profiles as outlines
-from jaxaperture.fullwave.profiles import Points, Profiles
-from jaxaperture.fullwave.sources import PointSource, as_point_source, choose_degree, highest_degree
+from jaxaperture.feeds.models import Feed
+from jaxaperture.feeds.sources import PointSource, as_point_source, choose_degree, highest_degree
 from jaxaperture.fullwave.surfaces import Surface
+from jaxaperture.geometry import points as outlines
+from jaxaperture.geometry.points import Points, Profiles
+from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.numerics.memory import available_bytes
-from jaxaperture.numerics.tracing import any_traced, array_module
-from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.validation import InputError, Rule, enforce
 
 # Reflectors must keep this far apart, in wavelengths.
@@ -24,7 +24,7 @@ SLACK = 1.02
 MOST_RINGS = 20_000
 BYTES_PER_RING_PAIR = 200
 # A corner this near an end, such as the tip of a shaped subreflector, does not matter.
-SPECK = 0.05
+MIN_ARC_LENGTH = 0.05
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,11 @@ def _refuse_unsuitable(metal: Sequence[Points]) -> None:
         )
     for index, points in enumerate(metal):
         is_closed = not points[[0, -1], 0].any() or np.allclose(points[0], points[-1], atol=1e-4)
-        arcs = [arc for arc in outlines.smooth_arcs(points) if outlines.steps(arc).sum() > SPECK]
+        arcs = [
+            arc
+            for arc in outlines.smooth_arcs(points)
+            if outlines.steps(arc).sum() > MIN_ARC_LENGTH
+        ]
         if is_closed or len(arcs) > 1:
             raise InputError(
                 f"{'is closed' if is_closed else 'has a corner'}, and physical optics takes "

@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from jaxaperture.fullwave.solution import Polarization, Solution, polarised
 from jaxaperture.goals import Goal, Scores, score_samples
-from jaxaperture.targets import Target
+from jaxaperture.goals.targets import Target
 
 PLANES_DEG = (0.0, 45.0, 90.0)
 # Steps between two of a solution's own angles, which put extremes within 0.01 dB.

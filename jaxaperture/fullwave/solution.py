@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
+from jaxaperture.feeds.spherical_waves import SphericalWaves, power_scale
 from jaxaperture.fullwave.rings import Rings
-from jaxaperture.fullwave.spherical_waves import SphericalWaves, power_scale
 from jaxaperture.numerics.elementary import decibels
 from jaxaperture.validation import InputError, as_real, enforce, finite
 

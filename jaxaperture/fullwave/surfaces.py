@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy.special import roots_legendre
 
-from jaxaperture.fullwave.profiles import ROUNDING_STEPS
+from jaxaperture.geometry.points import ROUNDING_STEPS
 
 # Gauss points on a profile, and the tangent at each times its weight.
 Surface = tuple[Float[Array, "rings 2"], Float[Array, "rings 2"]]

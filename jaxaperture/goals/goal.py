@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.numerics.tracing import any_traced, array_module, on_host
-from jaxaperture.targets import Target
+from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import any_traced, array_module, on_host
 from jaxaperture.validation import (
     Checked,
     InputError,

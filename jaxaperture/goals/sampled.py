@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from jaxaperture.goals.goal import Goal, Scores
-from jaxaperture.numerics.tracing import compiled
-from jaxaperture.targets import Target
+from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.validation import InputError, enforce, table_rules
 
 

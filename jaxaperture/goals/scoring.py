@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.kernel import Kernel
+from jaxaperture.aperture.radiation import SAMPLES_PER_LOBE, FarField, far_field, shared_kernel
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.goal import Goal, Scores, as_goal
-from jaxaperture.kernel import Kernel
+from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.extrema import maxima
-from jaxaperture.numerics.tracing import array_module, compiled, on_host
-from jaxaperture.radiation import SAMPLES_PER_LOBE, FarField, far_field, shared_kernel
-from jaxaperture.targets import Target
+from jaxaperture.numerics.jit import array_module, compiled, on_host
 from jaxaperture.validation import all_hold, enforce, require_type
 
 CHECKED_PER_CYCLE = 4.0

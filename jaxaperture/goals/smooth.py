@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.kernel import Kernel
+from jaxaperture.aperture.radiation import shared_kernel
 from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.goals.scoring import over_band, prepare, search_grid, void_if_invalid
-from jaxaperture.kernel import Kernel
-from jaxaperture.numerics.tracing import array_module, compiled
-from jaxaperture.radiation import shared_kernel
-from jaxaperture.targets import Target
+from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.validation import Rule, as_real, enforce
 
 OPTIMISED_PER_CYCLE = 1.2
@@ -37,7 +37,7 @@ def smooth_score(
     return _smooth_score(field, shared_kernel(field.aperture), target, goal, ratios, sharpness)
 
 
-class Checkpoints(eqx.Module):
+class GoalSamples(eqx.Module):
     """What a goal asks at a set of angles, with one row for each frequency."""
 
     theta_deg: Float[Array, "frequencies angles"]
@@ -48,7 +48,7 @@ class Checkpoints(eqx.Module):
     mask_dbi: tuple[Array, Array] | None
 
     @classmethod
-    def at(cls, theta_deg: Array, target: Target, goal: Goal) -> "Checkpoints":
+    def at(cls, theta_deg: Array, target: Target, goal: Goal) -> "GoalSamples":
         """An angle of NaN is a place holder, at which nothing is asked."""
 
         def within(region: tuple[Array, Array]) -> Array:
@@ -129,5 +129,5 @@ def _smooth_score(
 ) -> Scores:
     theta = jnp.append(search_grid(field.aperture), corner_angles(goal))
     dbi = over_band(field, kernel, ratios, lambda far: far.dbi(theta))
-    checkpoints = Checkpoints.at(jnp.broadcast_to(theta, dbi.shape), target, goal)
+    checkpoints = GoalSamples.at(jnp.broadcast_to(theta, dbi.shape), target, goal)
     return void_if_invalid(checkpoints.soft_scores(dbi, sharpness), target, goal)

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxaperture import tapers
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.io import columns
 from jaxaperture.io.columns import AngleUnit, Scale
 from jaxaperture.io.table import Column, Table, read_table

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from jaxaperture.goals import Mask
+from jaxaperture.goals.targets import TableTarget
 from jaxaperture.io import columns
 from jaxaperture.io.columns import AngleUnit, Scale
 from jaxaperture.io.table import Column, Table, read_table
-from jaxaperture.targets import TableTarget
 from jaxaperture.validation import InputError, enforce, finite
 
 Side = Literal["positive", "negative"]

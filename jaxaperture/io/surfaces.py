@@ -63,7 +63,7 @@ def write_rsf(path: str | Path, profile: ArrayLike, *, wavelength_mm: float | No
 
 def outline(profile: ArrayLike, wavelength_mm: float | None, chord_error: float) -> np.ndarray:
     """A polyline in the file's unit, within `chord_error` wavelengths of the smooth profile."""
-    from jaxaperture.reflectors.profile import Profile
+    from jaxaperture.geometry.profile import Profile
 
     scale = 1.0 if wavelength_mm is None else wavelength_mm
     enforce([positive("wavelength_mm", scale), positive("chord_error", chord_error)])

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Inexact
 
-from jaxaperture.numerics.tracing import array_module
+from jaxaperture.numerics.jit import array_module
 
 MARGIN = 10
 """Samples needed on each side of a point, for an error near 2e-8."""

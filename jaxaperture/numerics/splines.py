@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxaperture.numerics.tracing import float_dtype
+from jaxaperture.numerics.jit import float_dtype
 
 
 class Cubic(eqx.Module):

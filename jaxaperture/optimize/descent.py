@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.goals.goal import SENSES, Scores
-from jaxaperture.numerics.tracing import array_module, compiled
+from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.optimize.bfgs import BfgsState
 from jaxaperture.optimize.sampler import Sampler
 from jaxaperture.optimize.spaces import Space
@@ -26,7 +26,7 @@ _LIMIT_WEIGHT = 20.0
 _NEGLIGIBLE_RIPPLE_DB = 1e-3
 
 
-def badness(name: str, value: Any) -> Any:
+def scaled_cost(name: str, value: Any) -> Any:
     """A score in units where less is better, and where one unit matters about equally."""
     if name == "ripple_db":
         return array_module(value).log(value + _NEGLIGIBLE_RIPPLE_DB)
@@ -38,8 +38,8 @@ class Runs(NamedTuple):
 
     point: Any
     optimizer_state: Any
-    aims: dict[str, Any]
-    """The most badness that each constrained smooth score may have."""
+    constraint_bounds: dict[str, Any]
+    """The most scaled_cost that each constrained smooth score may have."""
     best_point: Any
     best_value: Any
     best_soft: Scores | None
@@ -54,22 +54,24 @@ class Problem(eqx.Module):
     optimizer: Any
 
     def value(
-        self, point: Array, sharpness: Array, aims: dict[str, Array]
+        self, point: Array, sharpness: Array, constraint_bounds: dict[str, Array]
     ) -> tuple[Array, Scores | None]:
         """The loss at a point, and the smooth scores behind it."""
         penalty = self.space.penalty(point)
         if not isinstance(self.measure, Sampler):
             return self.measure(self.space.field(point)) + penalty, None
         soft = self.measure.soft_scores(self.space.rough_field(point), sharpness)
-        total = badness(self.objective, getattr(soft, self.objective)) + penalty
+        total = scaled_cost(self.objective, getattr(soft, self.objective)) + penalty
         # A softened exact penalty, whose optimum lies just inside each limit.
         width = 0.5 / sharpness
-        for name, aim in aims.items():
-            excess = jnp.maximum(badness(name, getattr(soft, name)) - aim, -1e3)
+        for name, aim in constraint_bounds.items():
+            excess = jnp.maximum(scaled_cost(name, getattr(soft, name)) - aim, -1e3)
             total += _LIMIT_WEIGHT * width * jax.nn.softplus(excess / width)
         return total, soft
 
-    def begin(self, points: np.ndarray, aims: dict[str, np.ndarray], state: Any = None) -> Runs:
+    def begin(
+        self, points: np.ndarray, constraint_bounds: dict[str, np.ndarray], state: Any = None
+    ) -> Runs:
         """Runs at the start of a stage. Of optimiser states, only BFGS's curvature carries over."""
         blank, soft = np.zeros(len(points), points.dtype), None
         if isinstance(self.measure, Sampler):
@@ -78,7 +80,7 @@ class Problem(eqx.Module):
             state = state._replace(value=blank + np.inf)
         else:
             state = _initial_state(self, points)
-        return Runs(points, state, aims, points, blank + np.inf, soft)
+        return Runs(points, state, constraint_bounds, points, blank + np.inf, soft)
 
 
 @compiled
@@ -92,10 +94,10 @@ def descend(problem: Problem, runs: Runs, sharpness: Array) -> tuple[Runs, Array
 
     def step(run: Runs) -> tuple[Runs, Array]:
         def loss(point: Array) -> Array:
-            return problem.value(point, sharpness, run.aims)[0]
+            return problem.value(point, sharpness, run.constraint_bounds)[0]
 
         evaluate = jax.value_and_grad(problem.value, has_aux=True)
-        (value, soft), gradient = evaluate(run.point, sharpness, run.aims)
+        (value, soft), gradient = evaluate(run.point, sharpness, run.constraint_bounds)
         change, state = problem.optimizer.update(
             gradient, run.optimizer_state, run.point, value=value, grad=gradient, value_fn=loss
         )
@@ -104,6 +106,6 @@ def descend(problem: Problem, runs: Runs, sharpness: Array) -> tuple[Runs, Array
             (run.point, value, soft),
             (run.best_point, run.best_value, run.best_soft),
         )
-        return Runs(run.point + change, state, run.aims, *best), best[1]
+        return Runs(run.point + change, state, run.constraint_bounds, *best), best[1]
 
     return jax.lax.scan(lambda runs, _: jax.vmap(step)(runs), runs, length=CHUNK)

@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.interpolate import BSpline
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField, collocate
-from jaxaperture.mesh import EXACT, SEARCH, Grading, build_mesh
+from jaxaperture.aperture.fields import ApertureField, collocate
+from jaxaperture.aperture.mesh import EXACT, SEARCH, Grading, build_mesh
+from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.numerics.quadrature import Panels
-from jaxaperture.numerics.tracing import compiled
 from jaxaperture.optimize.spaces import Space
-from jaxaperture.targets import Target
 
 _STEEPEST = 0.9999
 """The bound on |u|: no reflector makes a ray steeper than grazing."""

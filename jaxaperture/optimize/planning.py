@@ -5,17 +5,17 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.synthesis import synthesize
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal, score
 from jaxaperture.goals.goal import as_goal
+from jaxaperture.goals.targets import Target
 from jaxaperture.optimize.field_space import FieldSpace
 from jaxaperture.optimize.search import OBJECTIVES, Objective, Result, Search
 from jaxaperture.optimize.taper_space import TaperSpace
 from jaxaperture.progress import Progress
-from jaxaperture.synthesis import synthesize
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
 from jaxaperture.validation import InputError, Rule, enforce, require_type, whole_number
 
 TAPER_STARTS, TAPER_STEPS = 64, 400

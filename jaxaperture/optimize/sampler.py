@@ -12,16 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.kernel import Kernel
+from jaxaperture.aperture.radiation import sphere_rule, squared_magnitude
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.goal import Goal, Scores
-from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE, Checkpoints, corner_angles
-from jaxaperture.kernel import Kernel
+from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE, GoalSamples, corner_angles
+from jaxaperture.goals.targets import Target
 from jaxaperture.numerics import bandlimited
 from jaxaperture.numerics.elementary import decibels
-from jaxaperture.numerics.tracing import compiled
-from jaxaperture.radiation import sphere_rule, squared_magnitude
-from jaxaperture.targets import Target
+from jaxaperture.numerics.jit import compiled
 
 _FEWEST_PER_LOBE, _MOST_PER_LOBE = 4, 12
 _CHEAP_GRID = 480
@@ -36,7 +36,7 @@ class Sampler(eqx.Module):
     """For each frequency and checkpoint, the kernel's column that holds it."""
     element_power: Float[Array | np.ndarray, "frequencies checkpoints"]
     power_weights: Float[Array | np.ndarray, "frequencies grid"]
-    checkpoints: Checkpoints
+    checkpoints: GoalSamples
 
     @classmethod
     def build(cls, aperture: Aperture, target: Target, goal: Goal) -> "Sampler":
@@ -102,8 +102,8 @@ def _extra_angles(aperture: Aperture, goal: Goal) -> np.ndarray:
 @compiled
 def _tabulate(
     aperture: Aperture, target: Target, goal: Goal, ratios: Array, theta: Array, sphere: Array
-) -> tuple[Checkpoints, Array, Array]:
-    checkpoints = Checkpoints.at(theta, target, goal)
+) -> tuple[GoalSamples, Array, Array]:
+    checkpoints = GoalSamples.at(theta, target, goal)
     angles = jnp.hstack([checkpoints.theta_deg, jnp.tile(sphere, (ratios.size, 1))])
     element = jax.vmap(lambda ratio, row: aperture.scaled(ratio).element_factor(row))(
         ratios, angles

@@ -9,17 +9,17 @@ import jax
 import numpy as np
 import optax
 
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.tapers import Taper
 from jaxaperture.goals.goal import Goal, Scores
 from jaxaperture.goals.scoring import score
-from jaxaperture.numerics.tracing import compiling_meanwhile, float_dtype
+from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import compiling_meanwhile, float_dtype
 from jaxaperture.optimize.bfgs import bfgs
-from jaxaperture.optimize.descent import CHUNK, Loss, Problem, Runs, badness, descend
+from jaxaperture.optimize.descent import CHUNK, Loss, Problem, Runs, descend, scaled_cost
 from jaxaperture.optimize.sampler import Sampler
 from jaxaperture.optimize.spaces import Space
 from jaxaperture.progress import Progress
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
 
 Objective = Literal["ripple", "sidelobe", "mask"]
 
@@ -111,8 +111,10 @@ class Search:
             ]
             stages.append((len(history), best))
             if stage is not None:
-                aims = _corrected(self._limits(width), found, runs.best_soft, sharpness / stage[0])
-                runs = problem.begin(runs.best_point, aims, runs.optimizer_state)
+                constraint_bounds = _corrected(
+                    self._limits(width), found, runs.best_soft, sharpness / stage[0]
+                )
+                runs = problem.begin(runs.best_point, constraint_bounds, runs.optimizer_state)
                 sharpness, (runs, losses) = stage[0], _advance(problem, runs, *stage, tick)
                 history = np.pad(history, ((0, len(losses)), (0, 0)), constant_values=np.nan)
                 history[-len(losses) :, kept] = losses
@@ -173,15 +175,19 @@ class Search:
         return Problem(self.space, measure, OBJECTIVES[self.minimize], optimizer)
 
     def _limits(self, starts: int) -> dict[str, np.ndarray]:
-        """Each run's constraints, as badness."""
+        """Each run's constraints, as scaled_cost."""
         stated = [{**self.guards, **goal.limits()} for goal in self.goals] * starts
         names = [] if self.loss else [n for n in stated[0] if n != OBJECTIVES[self.minimize]]
-        return {name: badness(name, np.array([each[name] for each in stated])) for name in names}
+        return {
+            name: scaled_cost(name, np.array([each[name] for each in stated])) for name in names
+        }
 
     def _candidate(self, field: ApertureField, point: np.ndarray | None) -> _Candidate:
         scores = jax.device_get(score(field, self.target, self.goals[0]))
         objective = OBJECTIVES[self.minimize]
-        value = self.loss(field) if self.loss else badness(objective, getattr(scores, objective))
+        value = (
+            self.loss(field) if self.loss else scaled_cost(objective, getattr(scores, objective))
+        )
         return _Candidate(field, point, scores, float(value))
 
     def _rank(self, goal: Goal, candidate: _Candidate) -> tuple[float, float]:
@@ -222,14 +228,14 @@ def _corrected(
     limits: dict[str, np.ndarray], found: list[_Candidate], soft: Scores | None, softening: float
 ) -> dict[str, np.ndarray]:
     """The limits on the smooth scores at which the true scores would just meet their own."""
-    aims = {}
+    constraint_bounds = {}
     for name, limit in limits.items():
-        true = badness(name, np.array([getattr(each.scores, name) for each in found]))
+        true = scaled_cost(name, np.array([getattr(each.scores, name) for each in found]))
         with np.errstate(invalid="ignore"):
-            gap = np.nan_to_num(true - badness(name, getattr(soft, name)), posinf=0, neginf=0)
+            gap = np.nan_to_num(true - scaled_cost(name, getattr(soft, name)), posinf=0, neginf=0)
         # The gap narrows as the next stage sharpens, though more slowly than in proportion.
-        aims[name] = limit - gap * softening**0.6
-    return aims
+        constraint_bounds[name] = limit - gap * softening**0.6
+    return constraint_bounds
 
 
 def _rows(tree: Any, rows: np.ndarray) -> Any:

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
-from jaxaperture.tapers import Taper
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import Aperture
 
 
 class Space(eqx.Module):

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
-from jaxaperture.mesh import SEARCH
-from jaxaperture.numerics.tracing import compiled
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.mesh import SEARCH
+from jaxaperture.aperture.synthesis import synthesize, synthesize_on
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.optimize.spaces import Space
-from jaxaperture.synthesis import synthesize, synthesize_on
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
 from jaxaperture.validation import InputError, enforce
 
 

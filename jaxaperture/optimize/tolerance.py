@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.goals import Goal, Scores, score
 from jaxaperture.goals.goal import as_goal
+from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.elementary import matmul, sincos_turns
-from jaxaperture.numerics.tracing import compiled
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.progress import Progress
-from jaxaperture.targets import Target
 from jaxaperture.validation import Rule, enforce, require_type, whole_number
 
 _BATCH = 10

@@ -6,10 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import as_goal
+from jaxaperture.goals.targets import Target
 from jaxaperture.optimize.planning import (
     FIELD_STARTS,
     FIELD_STEPS,
@@ -21,8 +23,6 @@ from jaxaperture.optimize.planning import (
 )
 from jaxaperture.optimize.search import Result
 from jaxaperture.progress import Progress
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
 from jaxaperture.validation import InputError
 
 

@@ -5,9 +5,11 @@ from collections.abc import Collection, Mapping
 
 import optax
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
+from jaxaperture.goals.targets import Target
 from jaxaperture.optimize.descent import Loss
 from jaxaperture.optimize.planning import (
     FIELD_STARTS,
@@ -20,8 +22,6 @@ from jaxaperture.optimize.planning import (
 )
 from jaxaperture.optimize.search import Objective, Result
 from jaxaperture.progress import Progress
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
 
 
 def vary_taper(

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxaperture.aperture.radiation import Pattern
 from jaxaperture.goals import Goal
+from jaxaperture.goals.targets import Target
 from jaxaperture.plots import style
 from jaxaperture.plots.design import Curve, plot_pattern
-from jaxaperture.radiation import Pattern
-from jaxaperture.targets import Target
 
 if TYPE_CHECKING:
     from jaxaperture.fullwave.solution import Polarization, Solution

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.radiation import Pattern
 from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import as_goal
+from jaxaperture.goals.targets import Target
 from jaxaperture.io.cuts import Cut
 from jaxaperture.plots import style
-from jaxaperture.radiation import Pattern
-from jaxaperture.targets import Target
 from jaxaperture.validation import InputError, require_type
 
 Curve = Pattern | Cut | tuple[Any, Any]

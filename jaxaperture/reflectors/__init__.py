@@ -1,11 +1,11 @@
 """Dual reflectors that produce an aperture field, by geometrical optics."""
 
+from jaxaperture.feeds.models import CoaxialFeed, CosineFeed, Feed, TableFeed
 from jaxaperture.reflectors.checks import Inspection, inspect
-from jaxaperture.reflectors.feeds import CoaxialFeed, CosineFeed, Feed, TableFeed
 from jaxaperture.reflectors.geometry import Geometry
 from jaxaperture.reflectors.layout import design
+from jaxaperture.reflectors.raytrace import Trace, trace
 from jaxaperture.reflectors.shaping import Antenna, Status, shape
-from jaxaperture.reflectors.tracing import Trace, trace
 
 __all__ = [
     "Antenna",

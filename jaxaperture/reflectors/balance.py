@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxaperture.fields import ApertureField
-from jaxaperture.numerics.tracing import compiled, float_dtype
-from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.feeds.models import Feed
+from jaxaperture.numerics.jit import compiled, float_dtype
 from jaxaperture.reflectors.geometry import Geometry, xi_at
 
 Balance = Literal["field", "flux"]

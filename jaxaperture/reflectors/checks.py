@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxaperture.reflectors.balance import CELLS, power_density
-from jaxaperture.reflectors.geometry import rim_radius
-from jaxaperture.reflectors.illumination import (
+from jaxaperture.feeds.illumination import (
     ANGLES_DEG,
     level_db,
     mouth_radius,
     phase_fit,
     power_inside,
 )
-from jaxaperture.reflectors.profile import Profile, Vectors, first_crossing
+from jaxaperture.geometry.profile import Profile, Vectors, first_crossing
+from jaxaperture.reflectors.balance import CELLS, power_density
+from jaxaperture.reflectors.geometry import rim_radius
+from jaxaperture.reflectors.raytrace import trace
 from jaxaperture.reflectors.shaping import Antenna, Status, explain
-from jaxaperture.reflectors.tracing import trace
 from jaxaperture.validation import InputError, require_type
 
 # Geometrical optics gives a vanishing radius of curvature at any null of the taper or the feed,

@@ -6,9 +6,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxaperture.apertures import CircularAperture, CylindricalAperture
-from jaxaperture.numerics.tracing import array_module
-from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.feeds.models import Feed
+from jaxaperture.geometry.apertures import CircularAperture, CylindricalAperture
+from jaxaperture.numerics.jit import array_module
 from jaxaperture.validation import (
     Checked,
     InputError,

@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxaperture.fields import ApertureField
-from jaxaperture.numerics.tracing import any_traced
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.feeds.illumination import beam_edge, mouth_radius
+from jaxaperture.feeds.models import CoaxialFeed, CosineFeed, Feed
+from jaxaperture.numerics.jit import any_traced
 from jaxaperture.reflectors.balance import Balance
 from jaxaperture.reflectors.checks import SMOOTH_IT, blockage, reversals, traced_errors
-from jaxaperture.reflectors.feeds import CoaxialFeed, CosineFeed, Feed
 from jaxaperture.reflectors.geometry import (
     Geometry,
     Kind,
@@ -20,7 +21,6 @@ from jaxaperture.reflectors.geometry import (
     is_omnidirectional,
     rim_radius,
 )
-from jaxaperture.reflectors.illumination import beam_edge, mouth_radius
 from jaxaperture.reflectors.shaping import Antenna, Status, explain, try_shape
 from jaxaperture.validation import InputError, require_type
 

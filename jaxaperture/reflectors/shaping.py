@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
-from jaxaperture.numerics.tracing import compiled
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.feeds.models import Feed
+from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.reflectors.balance import Balance, Pairing, pair_rays
-from jaxaperture.reflectors.feeds import Feed
 from jaxaperture.reflectors.geometry import Geometry, Points, check_aperture, check_feed, exit_rays
 from jaxaperture.reflectors.subreflector import (
     Rays,

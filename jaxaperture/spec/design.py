@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from jaxaperture import io, tapers
-from jaxaperture.apertures import Aperture, CircularAperture, CylindricalAperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
 from jaxaperture.goals import Goal, Mask
+from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, Target
 from jaxaperture.io.aperture_tables import has_phase
 from jaxaperture.io.beams import Side
 from jaxaperture.io.columns import AngleUnit, Scale
 from jaxaperture.spec.base import File, Flag, Length, Number, Section, under
-from jaxaperture.targets import CosecantSquared, FlatTop, Isoflux, Target
 
 _GA3_KEYS = ("xi1", "xi2", "alpha1", "alpha2", "beta1", "beta2", "chi1", "chi2")
 _TABLE_OPTIONS = ("angle_unit", "scale", "column")

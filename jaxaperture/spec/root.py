@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 
 from pydantic import PrivateAttr
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.synthesis import design_rules
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
+from jaxaperture.goals.targets import Target
 from jaxaperture.spec.analysis import AnalysisSection
 from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
 from jaxaperture.spec.design import (
@@ -21,9 +24,6 @@ from jaxaperture.spec.optimize import OptimizeSection, ToleranceSection, TradeOf
 from jaxaperture.spec.overlay import OverlaySection
 from jaxaperture.spec.reflector import FeedSection, ReflectorSection
 from jaxaperture.spec.sweep import SweepSection
-from jaxaperture.synthesis import design_rules
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
 from jaxaperture.validation import InputError, enforce
 
 

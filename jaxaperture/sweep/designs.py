@@ -10,10 +10,10 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jaxaperture.apertures import Aperture
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.goals.targets import Target
 from jaxaperture.sweep.family import Columns, Design, is_setting
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
 from jaxaperture.validation import InputError
 
 DESIGN_LIMIT = 100_000_000

@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from jaxaperture.apertures import SIZE_LIMIT, Aperture
+from jaxaperture.aperture.synthesis import design_rules
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import SIZE_LIMIT, Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.scoring import CHECKED_PER_CYCLE
-from jaxaperture.synthesis import design_rules
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
+from jaxaperture.goals.targets import Target
 from jaxaperture.validation import InputError, Rule, all_hold, enforce, require_type
 
 Columns = Mapping[str, Any]

@@ -31,13 +31,13 @@ def best(results: xr.Dataset, by: str = "ripple_db", *, count: int = 10) -> xr.D
     def leaders(rows: Rows) -> np.ndarray:
         misses = (SENSES[name] * (rows[name] - limit) for name, limit in limits.items())
         miss = functools.reduce(np.maximum, misses, np.zeros(rows[by].shape))
-        badness, close = _SENSES[by] * rows[by], np.arange(miss.size)
+        scaled_cost, close = _SENSES[by] * rows[by], np.arange(miss.size)
         if miss.size > count:  # sorting is slow, so first drop what cannot lead
             # Those that miss by less than the last leader stay, and its equals compete by score.
             last_miss = np.partition(miss, count)[count]
-            rank = np.select([miss < last_miss, miss == last_miss], [-np.inf, badness], np.inf)
+            rank = np.select([miss < last_miss, miss == last_miss], [-np.inf, scaled_cost], np.inf)
             close = np.flatnonzero(rank <= np.partition(rank, count)[count])
-        order = np.lexsort((rows[_PLACE][close], badness[close], miss[close]))
+        order = np.lexsort((rows[_PLACE][close], scaled_cost[close], miss[close]))
         return close[order[:count]]
 
     return _survivors(results, {by, *limits}, leaders)

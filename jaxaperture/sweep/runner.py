@@ -16,13 +16,13 @@ import xarray as xr
 import jaxaperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import SENSES, as_goal
+from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.numerics.memory import available_bytes
-from jaxaperture.numerics.tracing import float_dtype
 from jaxaperture.progress import Progress
 from jaxaperture.sweep import store as storage
+from jaxaperture.sweep._fast.scorer import SCORE_NAMES, Scorer
 from jaxaperture.sweep.designs import DesignList, DesignSet, Region
 from jaxaperture.sweep.family import is_setting
-from jaxaperture.sweep.scorer import SCORE_NAMES, Scorer
 from jaxaperture.validation import InputError
 
 Precision = Literal["float32", "float64"]

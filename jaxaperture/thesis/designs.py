@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxaperture import tapers
-from jaxaperture.apertures import Aperture, CircularAperture, CylindricalAperture
-from jaxaperture.numerics.tracing import quick_compilation
-from jaxaperture.radiation import radiate
-from jaxaperture.synthesis import synthesize
-from jaxaperture.targets import CosecantSquared, FlatTop, Isoflux, Target
+from jaxaperture.aperture.radiation import radiate
+from jaxaperture.aperture.synthesis import synthesize
+from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
+from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, Target
+from jaxaperture.numerics.jit import quick_compilation
 
 CYLINDER_RADIUS = 25.0
 """In wavelengths. The thesis does not print it; this value meets its Table 7."""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxaperture as ja
-from jaxaperture.numerics.tracing import compiled
+from jaxaperture.numerics.jit import compiled
 from tests import independent
 from tests.cases import CASES, RAY_MAPS, SMALL, independent_scores
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxaperture as ja
-from jaxaperture.tapers import GA1, GA3, Cosine, Table, Taper
+from jaxaperture.aperture.tapers import GA1, GA3, Cosine, Table, Taper
 
 DISC, BAND, FLAT = ja.CircularAperture(24, 0.1), ja.CylindricalAperture(12, 4), ja.FlatTop(20)
 

@@ -8,8 +8,8 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import jaxaperture as ja
-from jaxaperture.numerics.tracing import compiled
-from jaxaperture.tapers import GA3, Cosine, Table
+from jaxaperture.aperture.tapers import GA3, Cosine, Table
+from jaxaperture.numerics.jit import compiled
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 slow = pytest.mark.slow

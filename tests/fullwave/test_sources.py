@@ -2,9 +2,9 @@ import jax
 import numpy as np
 import pytest
 
+from jaxaperture.feeds.sources import choose_degree, expand
+from jaxaperture.feeds.spherical_waves import SphericalWaves
 from jaxaperture.fullwave import Dipole, PlacedFeed
-from jaxaperture.fullwave.sources import choose_degree, expand
-from jaxaperture.fullwave.spherical_waves import SphericalWaves
 from jaxaperture.reflectors import CoaxialFeed, CosineFeed, TableFeed
 from jaxaperture.validation import InputError
 from tests.fullwave.references import K

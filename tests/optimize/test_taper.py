@@ -5,7 +5,7 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture import optimize
-from jaxaperture.tapers import GA2, GA3, Table, Taper
+from jaxaperture.aperture.tapers import GA2, GA3, Table, Taper
 from tests.cases import SMALL
 
 pytestmark = pytest.mark.usefixtures("unoptimised")

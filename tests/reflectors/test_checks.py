@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import jaxaperture as ja
 from benchmarks.classical import DESIGNS
 from jaxaperture import reflectors
+from jaxaperture.geometry.profile import Profile
 from jaxaperture.reflectors import CoaxialFeed, CosineFeed, Geometry
-from jaxaperture.reflectors.profile import Profile
 
 
 @pytest.mark.parametrize("kind", DESIGNS)

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from jaxaperture import InputError
+from jaxaperture.feeds.illumination import ANGLES_DEG, beam_edge, power_inside
 from jaxaperture.reflectors import CoaxialFeed, CosineFeed, TableFeed
-from jaxaperture.reflectors.illumination import ANGLES_DEG, beam_edge, power_inside
 
 
 def at(feed, angles):

@@ -9,10 +9,10 @@ import pytest
 
 import jaxaperture as ja
 from benchmarks.measuring import APERTURE, GOAL, TARGET, as_points, extreme_rows, random_rows
-from jaxaperture.numerics.tracing import floats_to_arrays, quick_compilation
-from jaxaperture.sweep.loop import score_work
-from jaxaperture.sweep.scorer import SCORE_NAMES, Scorer, is_trusted, scores_of
-from jaxaperture.sweep.tiles import Work
+from jaxaperture.numerics.jit import floats_to_arrays, quick_compilation
+from jaxaperture.sweep._fast.loop import score_work
+from jaxaperture.sweep._fast.scorer import SCORE_NAMES, Scorer, is_trusted, scores_of
+from jaxaperture.sweep._fast.tiles import Work
 from tests.sweep.helpers import PARTS, assert_matches, exact
 
 

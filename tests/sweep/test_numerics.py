@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from jaxaperture.numerics.lobes import Question, Search, extremes
 from jaxaperture.numerics.logarithm import log_positive
-from jaxaperture.numerics.trapezoid import CrowdedRule, running_integral
+from jaxaperture.sweep._fast.lobes import Question, Search, extremes
+from jaxaperture.sweep._fast.trapezoid import CrowdedRule, running_integral
 
 
 def test_the_logarithm_is_right_to_rounding():

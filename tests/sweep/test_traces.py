@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import jaxaperture as ja
-from jaxaperture.numerics import traces
-from jaxaperture.numerics.traces import shapes_of, with_kept_trace
+from jaxaperture.numerics import export_cache as traces
+from jaxaperture.numerics.export_cache import shapes_of, with_kept_trace
 
 SHARES = np.linspace(0, 1, 5)
 APERTURE = ja.CircularAperture(20)

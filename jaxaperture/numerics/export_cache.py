@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.numerics.tracing import float_dtype
+from jaxaperture.numerics.jit import float_dtype
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _folder: Path | None = None

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.fullwave.spherical_waves import SphericalWaves, hemisphere_rule, power_scale
-from jaxaperture.numerics.tracing import compiled
-from jaxaperture.reflectors.feeds import Feed
+from jaxaperture.feeds.models import Feed
+from jaxaperture.feeds.spherical_waves import SphericalWaves, hemisphere_rule, power_scale
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.validation import Checked, InputError, Rule, as_real, finite
 
 TRIAL_DEGREES = (64, 256)

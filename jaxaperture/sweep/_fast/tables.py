@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxaperture.apertures import Aperture
+from jaxaperture.aperture.radiation import squared_magnitude
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.smooth import corner_angles
+from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
-from jaxaperture.numerics.lobes import Question
 from jaxaperture.numerics.quadrature import polar_rule
-from jaxaperture.radiation import squared_magnitude
-from jaxaperture.sweep.layout import Layout, node_density
-from jaxaperture.targets import Target
+from jaxaperture.sweep._fast.layout import Layout, node_density
+from jaxaperture.sweep._fast.lobes import Question
 
 _NEPERS_PER_DB = math.log(10) / 10
 _LOBE_CAUTION, _PEAK_CAUTION = 1.3, 1.8

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxaperture.numerics.lobes import Search
-from jaxaperture.numerics.tracing import array_module
-from jaxaperture.numerics.trapezoid import CrowdedRule
-from jaxaperture.sweep.extent import Extent
+from jaxaperture.numerics.jit import array_module
+from jaxaperture.sweep._fast.extent import Extent
+from jaxaperture.sweep._fast.lobes import Search
+from jaxaperture.sweep._fast.trapezoid import CrowdedRule
 
 _NEAR_PHASE_STEP, _FAR_PHASE_STEP = 3.2, 4.4
 """The most that the integrand may turn between nodes, in radians, for a score and for a bound."""

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
-from jaxaperture.kernel import Kernel
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.kernel import Kernel
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics import bandlimited
 from jaxaperture.numerics.elementary import decibels
+from jaxaperture.numerics.jit import compiled, float_dtype
 from jaxaperture.numerics.quadrature import polar_rule
-from jaxaperture.numerics.tracing import compiled, float_dtype
 from jaxaperture.validation import Rule, all_hold, as_real, enforce, require_type
 
 SAMPLES_PER_LOBE = 8

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.apertures import Aperture
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.quadrature import Panels
 
 _ZONE_PHASE = 20.0

@@ -12,13 +12,13 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float
 
-from jaxaperture.numerics.fusion import CPU_LOOP_OPTIONS, stored
-from jaxaperture.numerics.traces import is_shape, shapes_of, with_kept_trace
-from jaxaperture.numerics.tracing import floats_to_arrays
-from jaxaperture.sweep.estimate import ESTIMATE_ROWS, Estimate, estimate
+from jaxaperture.numerics.export_cache import is_shape, shapes_of, with_kept_trace
+from jaxaperture.numerics.jit import floats_to_arrays
+from jaxaperture.sweep._fast.estimate import ESTIMATE_ROWS, Estimate, estimate
+from jaxaperture.sweep._fast.fusion import CPU_LOOP_OPTIONS, stored
+from jaxaperture.sweep._fast.tables import Tables, build_tables, cast
+from jaxaperture.sweep._fast.tiles import Program, Work, pack
 from jaxaperture.sweep.family import Family
-from jaxaperture.sweep.tables import Tables, build_tables, cast
-from jaxaperture.sweep.tiles import Program, Work, pack
 
 
 class Loop:

@@ -10,16 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxaperture.aperture.synthesis import synthesize
 from jaxaperture.goals import Goal, score
-from jaxaperture.numerics.tracing import compiled, is_hurried
+from jaxaperture.numerics.jit import compiled, fast_compile_enabled
+from jaxaperture.sweep._fast.estimate import Estimate
+from jaxaperture.sweep._fast.extent import measure_extent
+from jaxaperture.sweep._fast.layout import LEVELS, Layout
+from jaxaperture.sweep._fast.loop import Loop
+from jaxaperture.sweep._fast.tiles import Program
 from jaxaperture.sweep.designs import Group
-from jaxaperture.sweep.estimate import Estimate
-from jaxaperture.sweep.extent import measure_extent
 from jaxaperture.sweep.family import Family
-from jaxaperture.sweep.layout import LEVELS, Layout
-from jaxaperture.sweep.loop import Loop
-from jaxaperture.sweep.tiles import Program
-from jaxaperture.synthesis import synthesize
 from jaxaperture.validation import InputError
 
 SCORE_NAMES = (
@@ -109,7 +109,7 @@ class Scorer:
         ranks = [
             k for k, each in enumerate(layouts) if each.rule.size * each.samples <= _KERNEL_LIMIT
         ]
-        worthwhile = _WORTH_COMPILING_ONCE if is_hurried() else _WORTH_COMPILING
+        worthwhile = _WORTH_COMPILING_ONCE if fast_compile_enabled() else _WORTH_COMPILING
         programs: list[Program] = []
         for rank in ranks:
             layout, is_last = layouts[rank], rank == ranks[-1]

@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
-from jaxaperture.apertures import Aperture
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.elementary import decibels, safe_sqrt
+from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.numerics.quadrature import Panels
 from jaxaperture.numerics.splines import monotone_inverse
-from jaxaperture.numerics.tracing import array_module, compiled
 from jaxaperture.validation import Checked, Rule, as_real, positive, table_rules
 
 EARTH_RADIUS_KM = 6378.0

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxaperture.sweep._fast.layout import Layout
 from jaxaperture.sweep.family import Family, is_setting
-from jaxaperture.sweep.layout import Layout
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxaperture.aperture.tapers import Taper
 from jaxaperture.numerics.approximations import sine_and_cosine
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.numerics.fusion import laid_out, stored
-from jaxaperture.numerics.trapezoid import CrowdedRule, running_integral
-from jaxaperture.sweep.tables import Tables
-from jaxaperture.tapers import Taper
+from jaxaperture.sweep._fast.fusion import laid_out, stored
+from jaxaperture.sweep._fast.tables import Tables
+from jaxaperture.sweep._fast.trapezoid import CrowdedRule, running_integral
 
 _PROBES = np.arange(-2, 3) / 8
 """Around each breakpoint, in node spacings. This close, the third differences of a step, a corner

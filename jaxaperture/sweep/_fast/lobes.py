@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.numerics.fusion import stored
+from jaxaperture.sweep._fast.fusion import stored
 
 _BULGE = 0.24
 """A lobe rises above its best half-cell sample by at most 0.207 of their second difference."""

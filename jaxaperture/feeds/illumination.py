@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from jaxaperture.reflectors.feeds import Feed
+    from jaxaperture.feeds.models import Feed
 
 ANGLES_DEG = np.linspace(0, 180, 18001)
 HORN_EFFICIENCY = 0.6

@@ -20,7 +20,7 @@ _FASTER_COMPILER: dict[str, Any] = {
     **({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}),
 }
 _UNOPTIMISED = {**_FASTER_COMPILER, "xla_backend_optimization_level": 0}
-_hurry = contextvars.ContextVar("hurry", default=False)
+_fast_compile = contextvars.ContextVar("hurry", default=False)
 
 
 def float_dtype() -> np.dtype:
@@ -41,11 +41,11 @@ def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callabl
     """
     jitted = eqx.filter_jit(function)
     options: dict[str, Any] = {"compiler_options": _FASTER_COMPILER if hot else _UNOPTIMISED}
-    hurried = eqx.filter_jit(function, **options)
+    quick = eqx.filter_jit(function, **options)
 
     @functools.wraps(function)
     def call(*args: Any, _lower: bool = False, **kwargs: Any) -> Returned:
-        chosen: Any = hurried if is_hurried() and not any_traced(args, kwargs) else jitted
+        chosen: Any = quick if fast_compile_enabled() and not any_traced(args, kwargs) else jitted
         with quick_compilation(False):  # only the outermost jit may take compiler options
             action = chosen.lower if _lower else chosen
             return action(*floats_to_arrays(args), **floats_to_arrays(kwargs))
@@ -65,16 +65,16 @@ def compiling_meanwhile(function: Callable[..., Any], *args: Any) -> Iterator[No
 @contextlib.contextmanager
 def quick_compilation(enabled: bool = True) -> Iterator[None]:
     """Compile several times faster, for code that will run only a few times at half the speed."""
-    previous = _hurry.set(enabled)
+    previous = _fast_compile.set(enabled)
     try:
         yield
     finally:
-        _hurry.reset(previous)
+        _fast_compile.reset(previous)
 
 
-def is_hurried() -> bool:
+def fast_compile_enabled() -> bool:
     """Whether this is inside `quick_compilation`."""
-    return _hurry.get()
+    return _fast_compile.get()
 
 
 def any_traced(*trees: Any) -> bool:

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike
 
 from jaxaperture.numerics.bessel import j0, j1
 from jaxaperture.numerics.elementary import safe_sqrt
-from jaxaperture.numerics.tracing import any_traced, array_module
+from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.validation import Checked, InputError, Rule, as_real, enforce, positive
 
 SIZE_LIMIT = 2400

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jaxaperture.reflectors.feeds import Feed
-from jaxaperture.reflectors.illumination import power_inside
-from jaxaperture.reflectors.profile import Profile, Vectors, cross, first_crossing
+from jaxaperture.feeds.illumination import power_inside
+from jaxaperture.feeds.models import Feed
+from jaxaperture.geometry.profile import Profile, Vectors, cross, first_crossing
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
+from jaxaperture.feeds.illumination import phase_fit
 from jaxaperture.numerics.bessel import j0
+from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.numerics.splines import Cubic
-from jaxaperture.numerics.tracing import array_module, compiled
-from jaxaperture.reflectors.illumination import phase_fit
 from jaxaperture.validation import Checked, InputError, Rule, as_real, positive, table_rules
 
 PrincipalPlanes = tuple[Complex[Array, "..."], Complex[Array, "..."]]

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField
-from jaxaperture.mesh import zone_edges
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.mesh import zone_edges
+from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.elementary import matmul, sincos_turns
+from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.numerics.quadrature import chebyshev_basis, chebyshev_transform, gauss_legendre
-from jaxaperture.numerics.tracing import float_dtype
 
 _TERMS = 24
 

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.mesh import as_breakpoints, build_mesh
+from jaxaperture.aperture.mesh import as_breakpoints, build_mesh
+from jaxaperture.aperture.tapers import Table, spline_columns
+from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.numerics.quadrature import Panels
 from jaxaperture.numerics.splines import cubic_spline
-from jaxaperture.numerics.tracing import compiled
-from jaxaperture.tapers import Table, spline_columns
 from jaxaperture.validation import InputError, Rule, all_hold, as_real, enforce, require_type
 
 _LEAST_ROWS = 1200

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxaperture.aperture.tapers import Taper
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.numerics.lobes import Extreme, extremes
-from jaxaperture.sweep.layout import Layout
-from jaxaperture.sweep.sources import synthesize_tile
-from jaxaperture.sweep.tables import Row, Tables
-from jaxaperture.tapers import Taper
+from jaxaperture.sweep._fast.layout import Layout
+from jaxaperture.sweep._fast.lobes import Extreme, extremes
+from jaxaperture.sweep._fast.sources import synthesize_tile
+from jaxaperture.sweep._fast.tables import Row, Tables
 
 _DB = 10 / math.log(10)
 _FAR_HEADROOM = 2.0

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.apertures import Aperture
-from jaxaperture.fields import ApertureField, NodeValues, collocate
-from jaxaperture.mesh import EXACT, Grading, as_breakpoints, build_mesh
+from jaxaperture.aperture.fields import ApertureField, NodeValues, collocate
+from jaxaperture.aperture.mesh import EXACT, Grading, as_breakpoints, build_mesh
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import any_traced, compiled, on_host
 from jaxaperture.numerics.quadrature import Panels
-from jaxaperture.numerics.tracing import any_traced, compiled, on_host
-from jaxaperture.tapers import Taper
-from jaxaperture.targets import Target
 from jaxaperture.validation import InputError, Rule, all_hold, enforce, require_type
 
 Solver = Literal["collocation", "adaptive"]

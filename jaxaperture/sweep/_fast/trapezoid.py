@@ -13,8 +13,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.numerics.fusion import laid_out, stored
 from jaxaperture.numerics.logarithm import log_positive
+from jaxaperture.sweep._fast.fusion import laid_out, stored
 
 BLOCK = 16
 """Node counts are multiples of this."""

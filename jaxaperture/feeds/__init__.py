@@ -1,0 +1,1 @@
+"""What lights the metal: feed patterns, and their expansion in spherical waves."""
