@@ -24,6 +24,10 @@ from jaxaperture.validation import InputError
 FORMAT_VERSION = 1
 PENDING, SCORED, INVALID = range(3)
 GRADIENT_DIMENSION = "key"
+_FIRST_OPTIONAL_FIELDS = frozenset(
+    ("coverage", "sidelobe_regions", "ripple_db", "sidelobe_db", "gain_margin_db", "mask")
+)
+"""The package's fields that could be None when the store's format was fixed. Never add to them."""
 
 
 class Schema(NamedTuple):
@@ -175,7 +179,7 @@ def _pieces(node: Any) -> Iterator[bytes]:
         if not type(node).__module__.startswith("jaxaperture."):
             with contextlib.suppress(OSError, TypeError):  # a user's class may have been edited
                 yield inspect.getsource(type(node)).encode()
-        yield from _pieces(sorted(item for item in vars(node).items() if item[0] != "max_size"))
+        yield from _pieces(sorted(item for item in vars(node).items() if _counts(node, *item)))
     elif isinstance(node, dict):
         yield from _pieces(sorted(node.items()))
     elif isinstance(node, list | tuple):
@@ -186,6 +190,14 @@ def _pieces(node: Any) -> Iterator[bytes]:
         yield np.asarray(node, "<f8").tobytes()
     else:
         yield getattr(node, "__qualname__", repr(node)).encode()
+
+
+def _counts(node: eqx.Module, name: str, value: Any) -> bool:
+    """A field that the package has gained counts only once it is set, so old stores resume."""
+    if value is not None or name in _FIRST_OPTIONAL_FIELDS:
+        return name != "max_size"
+    own = (kind for kind in type(node).__mro__ if kind.__module__.startswith("jaxaperture."))
+    return not any(name in inspect.get_annotations(kind) for kind in own)
 
 
 def _lay_out(path: Path, schema: Schema, chunk: tuple[int, ...]) -> None:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxaperture as ja
-from jaxaperture.sweep.store import chunk_shape, regions
+from jaxaperture.sweep.store import chunk_shape, fingerprint, regions
 from tests.sweep.helpers import AXES, GOAL, PARTS, files_of
 
 
@@ -76,3 +76,10 @@ def test_chunks_cover_a_grid_once_and_keep_to_their_size(shape, most):
     for region in regions(shape, chunk):
         visits[region] += 1
     assert math.prod(chunk) <= most and (visits == 1).all()
+
+
+def test_a_field_that_the_package_gains_counts_only_once_it_is_set():
+    namespace = {"__module__": "jaxaperture.goals", "__annotations__": {"new": float}, "new": None}
+    later = type("Goal", (ja.Goal,), namespace)
+    assert fingerprint(later(ripple_db=2)) == fingerprint(ja.Goal(ripple_db=2))
+    assert fingerprint(later(ripple_db=2, new=1.0)) != fingerprint(ja.Goal(ripple_db=2))
