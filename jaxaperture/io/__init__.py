@@ -1,29 +1,36 @@
 """Engineers' own files: patterns, masks, targets, tapers and reflector surfaces."""
 
-from jaxaperture.io.aperture_tables import read_field, read_taper
+from jaxaperture.io.aperture_tables import read_field, read_taper, write_field
 from jaxaperture.io.beams import read_mask, read_target
 from jaxaperture.io.cad import write_dxf, write_stl
 from jaxaperture.io.cuts import Cut
 from jaxaperture.io.feeds import read_feed
 from jaxaperture.io.hfss import write_ffd
+from jaxaperture.io.notes import InputWarning
 from jaxaperture.io.patterns import PatternSamples, read_pattern
+from jaxaperture.io.profiles import read_profile, read_profiles, write_profile
 from jaxaperture.io.surfaces import write_reflector, write_rsf
 from jaxaperture.io.table import write_csv
 from jaxaperture.io.ticra import write_cut
 
 __all__ = [
     "Cut",
+    "InputWarning",
     "PatternSamples",
     "read_feed",
     "read_field",
     "read_mask",
     "read_pattern",
+    "read_profile",
+    "read_profiles",
     "read_taper",
     "read_target",
     "write_csv",
     "write_cut",
     "write_dxf",
     "write_ffd",
+    "write_field",
+    "write_profile",
     "write_reflector",
     "write_rsf",
     "write_stl",

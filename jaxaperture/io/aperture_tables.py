@@ -9,7 +9,7 @@ from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.io import columns
 from jaxaperture.io.columns import AngleUnit, Scale
-from jaxaperture.io.table import Column, Table, read_table
+from jaxaperture.io.table import Column, Table, read_table, write_csv
 from jaxaperture.validation import InputError
 
 
@@ -42,6 +42,23 @@ def read_field(
     if np.ptp(phase) <= 360:
         phase = np.unwrap(phase, period=360)
     return ApertureField.from_samples(aperture, xi, amplitude, phase)
+
+
+def write_field(path: str | Path, field: ApertureField) -> float:
+    """Write an aperture field as the table `xi,amplitude,phase_deg` that `read_field` reads.
+
+    Args:
+        path: The file to write.
+        field: The field. Its amplitude is scaled to peak at 1, and its phase to start at 0.
+
+    Returns:
+        The phase at the outer edge, in degrees.
+    """
+    xi = field.sample_points()
+    amplitude, phase = np.asarray(field.amplitude(xi)), np.asarray(field.phase_deg(xi))
+    phase = phase - phase[0]
+    write_csv(path, {"xi": xi, "amplitude": amplitude / amplitude.max(), "phase_deg": phase})
+    return float(phase[-1])
 
 
 def has_phase(path: str | Path) -> bool:

@@ -5,6 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from jaxaperture.io.table import Column, Table
+from jaxaperture.io.units import HERTZ
 from jaxaperture.validation import InputError
 
 AngleUnit = Literal["deg", "rad"]
@@ -13,7 +14,6 @@ Scale = Literal["db", "power", "amplitude"]
 THETA = {"theta", "θ", "teta"}
 PHI = {"phi", "φ"}
 PHASE = {"phase", "fase", "psi", "ψ", "ang", "cang", "arg"}
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 FREQUENCY = {"freq", "frequency", *HERTZ}
 DBI = {"dbi", "dbic", "dbil"}
 DECIBELS = DBI | {"db", "dbc", "dbm", "dbw", "dbv", "dbmv", "dbuv", "dbμv", "dbr"}

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import difflib
+import math
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,12 +12,16 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import pydantic
 from pydantic import BeforeValidator, Field, Strict, ValidationInfo
 
-from jaxaperture.io.columns import HERTZ
+from jaxaperture.io import units
 from jaxaperture.io.text import parse_number
 from jaxaperture.validation import InputError
 
-SPEED_OF_LIGHT = 299_792_458.0
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048}
+SPEED_OF_LIGHT = units.SPEED_OF_LIGHT
+_DEGREES = {
+    **dict.fromkeys(["deg", "degs", "degree", "degrees", "°", "º", "˚"], 1.0),
+    **dict.fromkeys(["rad", "radian", "radians"], 180 / math.pi),
+    "mrad": 0.18 / math.pi,
+}
 
 
 @dataclasses.dataclass
@@ -80,29 +85,47 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def parse_frequency(value: Any) -> float:
-    hertz = _quantity(value, HERTZ, '"30 GHz"')
+    hertz = _quantity(value, units.HERTZ, '"30 GHz"')
     if not 0 < hertz < float("inf"):
         raise InputError(f"must be positive and finite, but is {value}")
     return hertz
 
 
-def _quantity(value: Any, units: dict[str, float], example: str) -> float:
-    parts = re.fullmatch(r"(.*?)\s*([A-Za-z]+)", value.strip()) if isinstance(value, str) else None
+def _quantity(value: object, sizes: dict[str, float], example: str) -> float:
+    """A string's number times the size of its unit."""
+    text = value.strip() if isinstance(value, str) else ""
+    parts = re.fullmatch(r"(.*?)\s*([^\W\d]+|[°˚])\.?", text)
     number = parse_number(parts[1]) if parts else None
-    if parts is None or number is None or parts[2].lower() not in units:
+    if parts is None or number is None or parts[2].casefold() not in sizes:
         raise InputError(f"must be a number with its unit, such as {example}, but is {value!r}")
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", parts[1]):
         raise InputError(f"{value!r} can be read in two ways; write it without the comma")
-    return number * units[parts[2].lower()]
+    return number * sizes[parts[2].casefold()]
 
 
-def _wavelengths(value: Any, info: ValidationInfo) -> Any:
+def _wavelengths(value: object, info: ValidationInfo) -> object:
     if not isinstance(value, str):
         return value
-    metres = _quantity(value, _METRES, '"1.2 m" (or a bare number of wavelengths)')
+    example = '"1.2 m" (or a bare number of wavelengths)'
+    with contextlib.suppress(InputError):
+        return _quantity(value, dict.fromkeys(units.WAVELENGTHS, 1.0), example)
+    metres = _quantity(value, units.METRES, example)
     if info.context is None or info.context.wavelength_m is None:
         raise InputError(f'is {value!r}, so the spec needs a first line like frequency = "30 GHz"')
     return metres / info.context.wavelength_m
+
+
+def _degrees(value: object) -> object:
+    example = '"20 deg" (or a bare number of degrees)'
+    return _quantity(value, _DEGREES, example) if isinstance(value, str) else value
+
+
+def _decibels(value: object, info: ValidationInfo) -> object:
+    if not isinstance(value, str):
+        return value
+    absolute = (info.field_name or "").endswith("dbi")
+    names, unit = (("dbi", "dbic", "db"), "dBi") if absolute else (("db",), "dB")
+    return _quantity(value, dict.fromkeys(names, 1.0), f'"20 {unit}" (or a bare number)')
 
 
 def _located(value: Any, info: ValidationInfo) -> Path:
@@ -135,6 +158,10 @@ Count = Annotated[int, Strict()]
 Flag = Annotated[bool, Strict()]
 Length = Annotated[Number, BeforeValidator(_wavelengths)]
 """Wavelengths, given as a number or as a string with a unit."""
+Angle = Annotated[Number, BeforeValidator(_degrees)]
+"""Degrees, given as a number or as a string with a unit."""
+Decibels = Annotated[Number, BeforeValidator(_decibels)]
+"""A level, given as a number or as a string in dB; in dBi if the key's name ends so."""
 Frequency = Annotated[float, BeforeValidator(parse_frequency)]
 """Hertz, given as a string with a unit."""
 File = Annotated[Path, BeforeValidator(_located)]

@@ -1,0 +1,5 @@
+"""Small specs, profiles, feeds and patterns, each of which stands for a kind of difficult input."""
+
+from pathlib import Path
+
+INPUTS = Path(__file__).parent
