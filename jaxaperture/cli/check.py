@@ -1,19 +1,15 @@
 """`jaxaperture check`: a measured or simulated pattern against a spec's target and goal."""
 
 import re
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from jaxaperture import io
-from jaxaperture.cli import sampled
-from jaxaperture.cli.console import SpecArgument, finish, out_option, print_table
-from jaxaperture.cli.environment import provenance
-from jaxaperture.io.results import staged, write_summary
-from jaxaperture.report import Section, describe_missed, score_table, write_report
-from jaxaperture.spec import load
+from jaxaperture import workflow
+from jaxaperture.cli.console import SpecArgument, out_option, show
+from jaxaperture.io.results import staged
+from jaxaperture.report import describe_missed
 from jaxaperture.spec.base import parse_frequency, under
 from jaxaperture.validation import InputError
 
@@ -56,60 +52,24 @@ def check(
     ] = None,
 ) -> None:
     """Score a measured or simulated pattern against a spec."""
-    stated = load(spec)
-    design = stated.design()
-    with under("--frequency"):
-        hertz = stated.frequency if frequency is None else parse_frequency(frequency)
     words = {"angle_unit": angle_unit, "scale": scale, "normalize": normalize}
-    options = {name: word and word.lower() for name, word in words.items()}
-    numbers = {"frequency": hertz, "cut_set": cut_set, "phi": phi, "peak_dbi": peak_dbi}
-    samples = _read(pattern, column=column, **options, **numbers)
-
-    scores = sampled.score_file(samples, design)
-    missed, caveats = describe_missed(scores, design.goal), sampled.caveats(samples, design)
-    text, table = sampled.describe(samples, pattern), score_table({"Value": scores}, design.goal)
-    summary = {
-        "goal_met": not missed,
-        "edge_phase_deg": None,  # A far field does not tell it.
-        **scores.as_dict(),
-        "missed": design.goal.missed(scores),
-        "pattern": {
-            "file": pattern.absolute(),
-            "frequency_hz": samples.frequency,
-            "phi_deg": [cut.phi_deg for cut in samples.cuts],
-            "notes": caveats,
-        },
-        "spec": stated.resolved(design),
-        **provenance(),
-    }
-
-    from jaxaperture import plots
-
-    figure = plots.plot_pattern(sampled.curves(samples, pattern.name), design.target, design.goal)
-    sections = [
-        Section("Scores", [text], [table], warnings=[*missed, *caveats]),
-        Section("Pattern", figures={"pattern": figure}),
-    ]
-    out = out or Path(f"{stated.name}-check")
-    with staged(out, [*stated.files, pattern]) as folder:
-        write_report(folder, f"{pattern.name} against {stated.name}", sections)
-        write_summary(folder, "check", summary)
-
-    print(text)
-    print_table(table)
-    for caveat in caveats:
-        print(f"warning: {caveat}", file=sys.stderr)
-    finish(out, missed)
-
-
-def _read(path: Path, **options: Any) -> io.PatternSamples:
-    """Read the file, with errors that name this command's flags in place of the keywords."""
+    options: dict[str, Any] = {name: word and word.lower() for name, word in words.items()}
+    options |= {"column": column, "cut_set": cut_set, "phi": phi, "peak_dbi": peak_dbi}
+    keywords = [*options, "frequency"]
+    if frequency is not None:
+        with under("--frequency"):
+            options["frequency"] = parse_frequency(frequency)
 
     def flag(keyword: str) -> str:
         return "--" + keyword.replace("_", "-")
 
     try:
-        return io.read_pattern(path, **options)
+        results = workflow.check(spec, pattern, **options)
     except InputError as error:
-        problem = re.sub(f"`({'|'.join(options)})`", lambda name: flag(name[1]), error.problem)
-        raise InputError(problem, error.key and flag(error.key)) from None
+        problem = re.sub(f"`({'|'.join(keywords)})`", lambda name: flag(name[1]), error.problem)
+        raise InputError(problem, flag(error.key) if error.key in keywords else error.key) from None
+    out = out or Path(f"{results.spec.name}-check")
+    with staged(out, [*results.spec.files, pattern]) as folder:
+        sections = results._write(folder)
+    print(*sections[0].paragraphs)
+    show(sections, out, describe_missed(results.scores, results.inputs.goal))

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxaperture.progress import Progress
-from jaxaperture.report import Table
+from jaxaperture.report import Section, TextTable
 
 SpecArgument = Annotated[
     str, typer.Argument(metavar="SPEC", help="A TOML file, or the name of a bundled spec.")
@@ -37,13 +37,24 @@ def progress_bar(description: str) -> Iterator[Progress]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def print_table(table: Table) -> None:
+def print_table(table: TextTable) -> None:
     rows = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     print(f"\n{table.caption}" if table.caption else "")
     for label, *cells in rows:
         right = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         print("   ".join([label.ljust(widths[0]), *right]).rstrip())
+
+
+def show(sections: Sequence[Section], folder: Path, missed: Sequence[str]) -> None:
+    """Print a report's tables and warnings, then `finish`."""
+    for section in sections:
+        for table in section.tables:
+            print_table(table)
+        for warning in section.warnings:
+            if warning not in missed:
+                print(f"warning: {warning}", file=sys.stderr)
+    finish(folder, missed)
 
 
 def finish(folder: Path, missed: Sequence[str] = ()) -> None:

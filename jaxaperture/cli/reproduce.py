@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Annotated
 
 from jaxaperture.cli.console import finish, out_option, print_table, progress_bar
-from jaxaperture.cli.environment import provenance
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.report import write_report
+from jaxaperture.workflow.summary import provenance
 
 
 def reproduce(out: Annotated[Path | None, out_option("thesis-results")] = None) -> None:

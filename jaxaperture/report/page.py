@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass
-class Table:
+class TextTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     caption: str = ""
@@ -23,7 +23,7 @@ class Table:
 class Section:
     title: str
     paragraphs: Sequence[str] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[TextTable] = ()
     figures: Mapping[str, "Figure"] = dataclasses.field(default_factory=dict)
     """By name; each is also saved as `name.png`."""
     warnings: Sequence[str] = ()
@@ -52,3 +52,6 @@ def _save(figure: "Figure", path: Path) -> None:
         engine.execute(figure)
         figure.set_layout_engine(None)
     figure.savefig(path, pil_kwargs={"compress_level": 3})
+
+
+Table = TextTable

@@ -27,7 +27,9 @@ from jaxaperture.spec.sweep import SweepSection
 from jaxaperture.validation import InputError, enforce
 
 
-class Design(NamedTuple):
+class Inputs(NamedTuple):
+    """The library's objects that a spec describes."""
+
     aperture: Aperture
     target: Target
     taper: Taper
@@ -70,7 +72,11 @@ class Spec(Section):
     def wavelength_m(self) -> float | None:
         return None if self.frequency is None else SPEED_OF_LIGHT / self.frequency
 
-    def design(self) -> Design:
+    @property
+    def wavelength_mm(self) -> float | None:
+        return None if self.frequency is None else 1e3 * SPEED_OF_LIGHT / self.frequency
+
+    def design(self) -> Inputs:
         """The library's objects, checked against one another."""
         with under("aperture"):
             aperture = self.aperture.build()
@@ -87,9 +93,9 @@ class Spec(Section):
                 aperture.scaled(1 + goal.bandwidth / 2)
             except InputError as error:
                 raise InputError(f"at the top of the band, {error}", "bandwidth") from None
-            return Design(aperture, target, taper, goal.resolved(aperture, target), goal, field)
+            return Inputs(aperture, target, taper, goal.resolved(aperture, target), goal, field)
 
-    def resolved(self, design: Design) -> dict[str, Any]:
+    def resolved(self, design: Inputs) -> dict[str, Any]:
         """The spec as it was understood: lengths in wavelengths, and defaults filled in."""
         stated = self.model_dump(mode="json", exclude_none=True)
         if self.frequency is not None:

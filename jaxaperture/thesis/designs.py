@@ -23,7 +23,7 @@ _POSITIONS = 401
 
 
 @dataclass(frozen=True)
-class Design:
+class Case:
     """A design by its plain numbers, so that tables and studies can share its result."""
 
     target_kind: str
@@ -69,7 +69,7 @@ class Curves(NamedTuple):
 
 
 @quick_compilation()
-def compute(design: Design) -> Curves:
+def compute(design: Case) -> Curves:
     aperture, target = design.aperture(), design.target()
     field = synthesize(aperture, target, design.taper())
     xi = np.linspace(aperture.lower_edge, 1, _POSITIONS)

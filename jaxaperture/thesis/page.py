@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from jaxaperture.plots.thesis import plot_patterns, plot_phases
-from jaxaperture.report import Section, Table
+from jaxaperture.report import Section, TextTable
 from jaxaperture.thesis import tables
-from jaxaperture.thesis.designs import CYLINDER_RADIUS, Curves, Design
+from jaxaperture.thesis.designs import CYLINDER_RADIUS, Case, Curves
 from jaxaperture.thesis.studies import REFLECTOR_APERTURES, STUDIES, Study
 from jaxaperture.thesis.tables import EdgePhase, Peak
 
@@ -41,7 +41,7 @@ _REFLECTORS = (
 
 
 def sections(
-    curves: Mapping[Design, Curves], phases: list[EdgePhase], peaks: list[Peak]
+    curves: Mapping[Case, Curves], phases: list[EdgePhase], peaks: list[Peak]
 ) -> list[Section]:
     overview = Section(
         "Agreement",
@@ -58,7 +58,7 @@ def sections(
     ]
 
 
-def agreement(phases: list[EdgePhase], peaks: list[Peak]) -> Table:
+def agreement(phases: list[EdgePhase], peaks: list[Peak]) -> TextTable:
     def row(label: str, differences: list[float], tolerance: float, unit: str) -> list[str]:
         worst = max(map(abs, differences))
         return [label, str(len(differences)), f"{worst:.3f}{unit}", f"{tolerance:g}{unit}"]
@@ -67,7 +67,7 @@ def agreement(phases: list[EdgePhase], peaks: list[Peak]) -> Table:
     fitted = [100 * entry.difference / entry.expected for entry in phases if entry.is_fitted]
     levels = [peak.computed_dbi - peak.printed_dbi for peak in peaks]
     angles = [peak.computed_deg - peak.printed_deg for peak in peaks]
-    return Table(
+    return TextTable(
         ["Printed values", "Count", "Largest difference", "Allowed"],
         [
             row("Tables 1–6, edge phase", exact, tables.PHASE_TOLERANCE_DEG, "°"),
@@ -88,7 +88,7 @@ def disagreements(phases: list[EdgePhase], peaks: list[Peak]) -> list[str]:
 
 
 def _study_section(
-    study: Study, curves: Mapping[Design, Curves], phases: list[EdgePhase], peaks: list[Peak]
+    study: Study, curves: Mapping[Case, Curves], phases: list[EdgePhase], peaks: list[Peak]
 ) -> Section:
     names, settings = study.taper_names, study.settings
     by_setting = {s: {name: curves[study.design(s, name)] for name in names} for s in settings}
@@ -108,7 +108,7 @@ def _study_section(
     return Section(study.title, [text], printed, figures, warnings)
 
 
-def _phase_table(study: Study, phases: list[EdgePhase]) -> Table:
+def _phase_table(study: Study, phases: list[EdgePhase]) -> TextTable:
     entries = {entry.design: entry for entry in phases}
     header = ["Taper"]
     for setting in study.settings:
@@ -119,17 +119,17 @@ def _phase_table(study: Study, phases: list[EdgePhase]) -> Table:
         for entry in (entries[study.design(setting, name)] for setting in study.settings):
             printed = f"{entry.printed:.2f}" + " (misprint)" * entry.is_misprint
             rows[-1] += [printed, f"{entry.computed:.2f}", f"{entry.difference:+z.3f}"]
-    return Table(header, rows, f"Table {study.table}: phase at the outer edge, in degrees")
+    return TextTable(header, rows, f"Table {study.table}: phase at the outer edge, in degrees")
 
 
-def _peak_table(peaks: list[Peak]) -> Table:
+def _peak_table(peaks: list[Peak]) -> TextTable:
     header = ["Taper", "Height (λ)", "dBi: printed", "computed", "θ (°): printed", "computed"]
     rows = []
     for peak in peaks:
         values = (peak.printed_dbi, peak.computed_dbi, peak.printed_deg, peak.computed_deg)
         label, height = _taper_label(peak.design.taper_name), f"{peak.design.size:g}"
         rows.append([label, height, *(f"{value:.2f}" for value in values)])
-    return Table(header, rows, "Table 7: peak directivity and its angle")
+    return TextTable(header, rows, "Table 7: peak directivity and its angle")
 
 
 def _taper_label(name: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from jaxaperture.progress import Progress
-from jaxaperture.thesis.designs import Curves, Design, compute
+from jaxaperture.thesis.designs import Case, Curves, compute
 
 
 class Study(NamedTuple):
@@ -15,7 +15,7 @@ class Study(NamedTuple):
     name: str
     title: str
     fixed: str
-    settings: dict[str, Design]
+    settings: dict[str, Case]
     table: int | None
     phase_figures: str
     pattern_figures: str
@@ -28,24 +28,24 @@ class Study(NamedTuple):
     def taper_names(self) -> list[str]:
         return [f"GA{number}" for number in range(1, 5 if self.is_cylindrical else 7)]
 
-    def design(self, setting: str, taper_name: str) -> Design:
+    def design(self, setting: str, taper_name: str) -> Case:
         return replace(self.settings[setting], taper_name=taper_name)
 
 
-_FLAT_TOP = Design("flat_top", (20,), size=100, blockage=0.05)
-_ISOFLUX = Design("isoflux", (500, 5), size=100, blockage=0.05)
-_COSECANT = Design("cosecant_squared", (92, 130), size=50)
+_FLAT_TOP = Case("flat_top", (20,), size=100, blockage=0.05)
+_ISOFLUX = Case("isoflux", (500, 5), size=100, blockage=0.05)
+_COSECANT = Case("cosecant_squared", (92, 130), size=50)
 
 
-def _beams(base: Design, label: str, *beams: tuple[float, ...]) -> dict[str, Design]:
+def _beams(base: Case, label: str, *beams: tuple[float, ...]) -> dict[str, Case]:
     return {label.format(*beam): replace(base, beam=beam) for beam in beams}
 
 
-def _sizes(base: Design, *sizes: float) -> dict[str, Design]:
+def _sizes(base: Case, *sizes: float) -> dict[str, Case]:
     return {f"{size} λ": replace(base, size=size) for size in sizes}
 
 
-def _blockages(base: Design) -> dict[str, Design]:
+def _blockages(base: Case) -> dict[str, Case]:
     return {f"{share:.0%} blocked": replace(base, blockage=share) for share in (0, 0.15)}
 
 
@@ -139,7 +139,7 @@ REFLECTOR_APERTURES = {
 """The aperture fields from which the thesis shapes its three antennas."""
 
 
-def compute_all(progress: Progress | None = None) -> dict[Design, Curves]:
+def compute_all(progress: Progress | None = None) -> dict[Case, Curves]:
     """Every design of the studies, which include all those of the tables."""
     designs = [
         study.design(setting, taper_name)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any, NamedTuple
 
-from jaxaperture.thesis.designs import Curves, Design
+from jaxaperture.thesis.designs import Case, Curves
 
 PHASE_TOLERANCE_DEG = 0.02
 FITTED_PHASE_TOLERANCE = 3e-4
@@ -14,14 +14,14 @@ DIRECTIVITY_TOLERANCE_DB = 0.02
 ANGLE_TOLERANCE_DEG = 0.15
 
 # Phase is proportional to the diameter, so Table 5's value must be twice Table 4's -10788.13.
-_MISPRINTS = {Design("isoflux", (500, 5), 200, 0.05, "GA6"): 2 * -10788.13}
+_MISPRINTS = {Case("isoflux", (500, 5), 200, 0.05, "GA6"): 2 * -10788.13}
 
 
 class EdgePhase(NamedTuple):
     """One entry of Tables 1 to 6: ψ at ξ = 1, in degrees."""
 
     table: int
-    design: Design
+    design: Case
     printed: float
     computed: float
 
@@ -57,7 +57,7 @@ class EdgePhase(NamedTuple):
 class Peak(NamedTuple):
     """One row of Table 7: the greatest directivity and its angle."""
 
-    design: Design
+    design: Case
     printed_dbi: float
     printed_deg: float
     computed_dbi: float
@@ -75,22 +75,22 @@ class Peak(NamedTuple):
         return {**self.design.as_dict(), **values, "agrees": self.agrees}
 
 
-def edge_phases(curves: Mapping[Design, Curves]) -> list[EdgePhase]:
+def edge_phases(curves: Mapping[Case, Curves]) -> list[EdgePhase]:
     entries = []
     for row in _printed("edge_phase.csv"):
         beam = _numbers(row, "half_angle", "altitude_km", "min_elevation")
         size, blockage, printed = _numbers(row, "diameter", "blockage", "edge_phase_deg")
-        design = Design(row["target"], beam, size, blockage, row["taper"])
+        design = Case(row["target"], beam, size, blockage, row["taper"])
         computed = float(curves[design].phase_deg[-1])
         entries.append(EdgePhase(int(row["table"]), design, printed, computed))
     return entries
 
 
-def peaks(curves: Mapping[Design, Curves]) -> list[Peak]:
+def peaks(curves: Mapping[Case, Curves]) -> list[Peak]:
     entries = []
     for row in _printed("peak_directivity.csv"):
         beam = _numbers(row, "start", "stop")
-        design = Design("cosecant_squared", beam, float(row["height"]), taper_name=row["taper"])
+        design = Case("cosecant_squared", beam, float(row["height"]), taper_name=row["taper"])
         printed_dbi, printed_deg = _numbers(row, "peak_directivity_dbi", "peak_theta_deg")
         theta, dbi = curves[design].theta_deg, curves[design].directivity_dbi
         computed = float(dbi.max()), float(theta[dbi.argmax()])

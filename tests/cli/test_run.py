@@ -109,7 +109,9 @@ def test_a_run_that_stops_leaves_earlier_results_whole(run_spec, monkeypatch, fa
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr(importlib.import_module("jaxaperture.cli.run"), "write_summary", fail)
+    monkeypatch.setattr(
+        importlib.import_module("jaxaperture.workflow.pipeline"), "write_summary", fail
+    )
     assert run_spec(PLAIN.replace("= 25", "= 22")).status not in (0, 1)
     assert contents("out") == before
 

@@ -5,9 +5,10 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture import fullwave, io, spec
-from jaxaperture.cli import analysis, app, main
+from jaxaperture.cli import app, main
 from jaxaperture.reflectors import CosineFeed
 from jaxaperture.validation import InputError
+from jaxaperture.workflow import analysis
 from tests.fullwave.references import paraboloid, paraboloid_gain_dbi
 
 CIRCULAR = """
@@ -63,7 +64,7 @@ def test_bad_keys_are_refused_before_any_work(tmp_path, keys, message):
     (tmp_path / "xy.csv").write_text("x,y\n0,1\n1,1\n")
     with pytest.raises(InputError, match=message):
         stated = spec.load(write_spec(tmp_path, f"{CIRCULAR}[analysis]\n{keys}"))
-        analysis.check(stated, stated.design())
+        analysis.validate(stated, stated.design())
 
 
 @pytest.mark.slow

@@ -12,8 +12,8 @@ import jaxaperture as ja
 from benchmarks.shaping import SPECS, bundled
 from jaxaperture import io
 from jaxaperture.cli import app
-from jaxaperture.cli.reflector import check
 from jaxaperture.spec import load
+from jaxaperture.workflow.reflector import validate
 
 # A spherical cap of radius 40, from which any point's distance is known exactly.
 ARC = np.linspace(0, 1, 200)
@@ -137,7 +137,7 @@ def test_bad_keys_are_named_before_any_work(tmp_path, keys, culprit):
     (tmp_path / "spec.toml").write_text(SPEC + keys)
     spec = load(str(tmp_path / "spec.toml"))
     with pytest.raises(ja.InputError) as refusal:
-        check(spec, spec.design())
+        validate(spec, spec.design())
     assert refusal.value.key == culprit
 
 

@@ -1,0 +1,86 @@
+"""The sections on the aperture field: its scores and pattern, its search, and its studies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import jaxaperture as ja
+from jaxaperture.numerics.jit import quick_compilation
+from jaxaperture.report.design import describe_design
+from jaxaperture.report.page import Section, TextTable
+from jaxaperture.report.scores import LABELS, describe_missed, format_score, score_table
+from jaxaperture.results import RunData
+from jaxaperture.spec.root import parameters
+
+PERCENTILES = (5, 50, 95)
+_TRADED = ("ripple_db", "sidelobe_db", "gain_margin_db")
+
+
+@quick_compilation()
+def aperture_sections(run: RunData) -> list[Section]:
+    target, goal, (field, pattern, scores) = run.inputs.target, run.inputs.goal, run.final
+    start = run.start if run.optimization else None
+    columns = {"Start": start.scores, "Final": scores} if start else {"Value": scores}
+    text, missed = describe_design(run.spec.resolved(run.inputs)), describe_missed(scores, goal)
+    curves = {"Final" if start else "Pattern": pattern}
+    for ratio in (1 - goal.bandwidth / 2, 1 + goal.bandwidth / 2) if goal.bandwidth else ():
+        curves[f"{ratio:g} f₀"] = ja.radiate(field.at_frequency(ratio), pattern.theta_deg)
+    far = ja.plots.plot_pattern(curves, target, goal, before=start.pattern if start else None)
+    near = ja.plots.plot_field(field, before=start.field if start else None)
+    return [
+        Section("Scores", [text], [score_table(columns, goal)], warnings=missed),
+        Section("Pattern", figures={"pattern": far}),
+        Section("Aperture field", figures={"aperture": near}),
+        *_optimization(run),
+    ]
+
+
+def _optimization(run: RunData) -> Iterator[Section]:
+    section, result, tables = run.spec.optimize, run.optimization, []
+    if section is None or result is None:
+        return
+    if result.taper is not None:
+        before, after = parameters(run.inputs.taper), parameters(result.taper)
+        rows = [[name, f"{before[name]:.4g}", f"{after[name]:.4g}"] for name in after]
+        tables.append(TextTable(["Taper parameter", "Start", "Final"], rows))
+    steps, starts = result.history.shape
+    text = (
+        f"The {section.vary} was varied to improve the {section.minimize}, in {steps} steps from "
+        f"{starts} start{'s' * (starts > 1)}. The loss rises each time that it is sharpened."
+    )
+    if result.missed:
+        text += " A limit was out of reach of this search; the design shown is the best it found."
+    figures = {"convergence": ja.plots.plot_convergence(result)}
+    yield Section("Optimisation", [text], tables, figures)
+
+
+def trade_off_columns(run: RunData) -> dict[str, np.ndarray]:
+    return {
+        "sidelobe_limit_db": np.array([each.goal.sidelobe_db for each in run.trade_off]),
+        **{key: np.array([getattr(each.scores, key) for each in run.trade_off]) for key in _TRADED},
+        "goal_met": np.array([each.goal_met for each in run.trade_off]),
+    }
+
+
+def study_sections(run: RunData) -> Iterator[Section]:
+    """The trade-off and the tolerances."""
+    if run.trade_off:
+        rows = [
+            [*map(format_score, values), "yes" if is_met else "no"]
+            for *values, is_met in zip(*trade_off_columns(run).values(), strict=True)
+        ]
+        table = TextTable(["Sidelobe limit (dB)", *(LABELS[key] for key in _TRADED), "Met"], rows)
+        figures = {"trade_off": ja.plots.plot_trade_off(run.trade_off)}
+        yield Section("Ripple against sidelobe limit", tables=[table], figures=figures)
+    if (study := run.tolerance) and (errors := run.spec.tolerance):
+        text = (
+            f"{errors.trials} trials with random errors of {errors.amplitude_db:g} dB and "
+            f"{errors.phase_deg:g}° rms, correlated over {errors.correlation_length:.4g} "
+            "wavelengths."
+        )
+        goal, spread = run.inputs.goal, study.percentiles(PERCENTILES)
+        rows = [[LABELS[name], *map(format_score, values)] for name, values in spread.items()]
+        caption = f"Yield against the goal: {study.yield_fraction:.1%}" if goal.limits() else ""
+        table = TextTable(["Percentile", *(f"{level} %" for level in PERCENTILES)], rows, caption)
+        figures = {"tolerance": ja.plots.plot_tolerance(study, goal)}
+        yield Section("Tolerances", [text], [table], figures)

@@ -1,0 +1,67 @@
+"""The stages of the aperture method: synthesis, [optimize], [trade_off] and [tolerance]."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import jax
+
+import jaxaperture as ja
+from jaxaperture.numerics.jit import quick_compilation
+from jaxaperture.progress import Progress
+from jaxaperture.results import ApertureResult, RunData
+from jaxaperture.spec import Inputs, Spec
+from jaxaperture.spec.base import under
+
+if TYPE_CHECKING:
+    from jaxaperture.optimize import Result
+
+Bars = Callable[[str], Progress]
+"""Gives the progress callback of the stage with this name."""
+
+
+def validate(spec: Spec, inputs: Inputs) -> None:
+    if spec.tolerance is not None:
+        with under("tolerance"):
+            ja.optimize.tolerance.check_errors(**spec.tolerance.model_dump())
+
+
+@quick_compilation()
+def design_field(
+    spec: Spec, inputs: Inputs, bar: Bars
+) -> tuple[ApertureResult, ApertureResult, "Result | None"]:
+    """The spec's own field, the final one, and the search that led to it."""
+    aperture, target, taper, goal = inputs[:4]
+
+    def scored(field: ja.ApertureField) -> ApertureResult:
+        scores = jax.device_get(ja.score(field, target, goal))
+        return ApertureResult(field, ja.radiate(field), scores)
+
+    field = jax.device_get(inputs.given_field or ja.synthesize(aperture, target, taper))
+    if (section := spec.optimize) is None:
+        start = scored(field)
+        return start, start, None
+    with under("optimize"):
+        options = section.options(spec.reflector is not None)
+        options |= {"minimize": section.minimize, "progress": bar(f"Optimising the {section.vary}")}
+        if section.vary == "taper":
+            result = ja.optimize.vary_taper(aperture, target, taper, goal, **options)
+        else:
+            result = getattr(ja.optimize, f"vary_{section.vary}")(field, target, goal, **options)
+    return scored(field), scored(jax.device_get(result.field)), result
+
+
+def compute(run: RunData, bar: Bars) -> None:
+    spec, (aperture, target, taper, goal) = run.spec, run.inputs[:4]
+    if spec.trade_off is not None and spec.optimize is not None:
+        with under("trade_off"), quick_compilation():
+            options = spec.optimize.options(spec.reflector is not None)
+            options |= {**spec.trade_off.model_dump(), "progress": bar("Tracing the trade-off")}
+            if spec.optimize.vary == "taper":
+                found = ja.optimize.trade_off_taper(aperture, target, taper, goal, **options)
+            else:
+                options["vary"] = spec.optimize.vary
+                found = ja.optimize.trade_off_field(run.start.field, target, goal, **options)
+        run.trade_off = found
+    if spec.tolerance is not None:
+        options = {**spec.tolerance.model_dump(), "progress": bar("Studying tolerances")}
+        run.tolerance = ja.optimize.tolerance_study(run.final.field, target, goal, **options)
