@@ -1,3 +1,7 @@
-from jaxaperture.workflow.files import write_field
+from pathlib import Path
 
-__all__ = ["write_field"]
+from jaxaperture import ApertureField, io
+
+
+def write_field(folder: Path, field: ApertureField) -> float:
+    return io.write_field(folder / "aperture.csv", field)

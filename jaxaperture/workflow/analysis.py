@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 
-from jaxaperture import fullwave
+from jaxaperture import fullwave, io
 from jaxaperture.aperture.radiation import radiate
 from jaxaperture.fullwave.physical_optics import check_bounces
 from jaxaperture.fullwave.scoring import PLANES_DEG
@@ -15,7 +15,7 @@ from jaxaperture.reflectors.geometry import Kind, check_feed
 from jaxaperture.report.analysis import TITLES
 from jaxaperture.results import MethodResult, RunData
 from jaxaperture.spec import Inputs, Spec
-from jaxaperture.spec.analysis import AnalysisSection, read_profile
+from jaxaperture.spec.analysis import AnalysisSection
 from jaxaperture.spec.base import under
 from jaxaperture.spec.reflector import FeedSection
 from jaxaperture.validation import InputError, enforce
@@ -58,7 +58,7 @@ def _read_metal(section: AnalysisSection, key: str) -> list[np.ndarray]:
     profiles = []
     for path in getattr(section, key) or ():
         with under(f"analysis.{key}"):
-            points = read_profile(path)
+            points = io.read_profile(path)
         try:
             profiles += outlines.checked([points])
         except InputError as error:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from jaxaperture import io
-from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.io.surfaces import CHORD_ERROR, FoldedProfile
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.report.aperture import trade_off_columns
@@ -17,7 +16,7 @@ from jaxaperture.results import RunData
 def write_files(run: RunData, folder: Path) -> list[str]:
     """Write every file that can be written, and say why any other was not."""
     field, pattern, _ = run.final
-    write_field(folder, field)
+    io.write_field(folder / "aperture.csv", field)
     ideal = np.asarray(run.inputs.target.ideal_dbi(pattern.theta_deg))
     columns = {
         "theta_deg": np.asarray(pattern.theta_deg),
@@ -34,15 +33,6 @@ def write_files(run: RunData, folder: Path) -> list[str]:
     for method in run.analysis:
         _write_pattern(run, method, folder / f"pattern_{method}.csv")
     return _write_metal(run, folder)
-
-
-def write_field(folder: Path, field: ApertureField) -> float:
-    """Write `aperture.csv`, and return the phase at the outer edge."""
-    xi = field.sample_points()
-    amplitude, phase = np.asarray(field.amplitude(xi)), np.asarray(field.phase_deg(xi))
-    columns = {"xi": xi, "amplitude": amplitude / amplitude.max(), "phase_deg": phase - phase[0]}
-    io.write_csv(folder / "aperture.csv", columns)
-    return float(columns["phase_deg"][-1])
 
 
 def _write_pattern(run: RunData, method: str, path: Path) -> None:
