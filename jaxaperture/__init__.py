@@ -15,6 +15,7 @@ from jaxaperture.aperture.synthesis import synthesize
 from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
 from jaxaperture.goals import Goal, Mask, Scores, score, score_samples, smooth_score
 from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, TableTarget, Target
+from jaxaperture.patterns import FarField
 from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ __all__ = [
     "CircularAperture",
     "CosecantSquared",
     "CylindricalAperture",
+    "FarField",
     "FlatTop",
     "Goal",
     "InputError",

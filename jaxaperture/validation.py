@@ -1,13 +1,18 @@
 """How bad input is refused: an error for concrete values, a flag for traced ones."""
 
-from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
+
+Real: TypeAlias = float | np.floating | np.ndarray | Array
+"""A parameter or a score: a number, which may be traced, or an array that holds a batch."""
+Numbers: TypeAlias = Real | int | np.integer | Sequence[Any]
+"""What a user may pass for one number or for an array of them."""
 
 
 class InputError(ValueError):

@@ -9,26 +9,27 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxaperture.aperture.mesh import as_breakpoints, build_mesh
+from jaxaperture.aperture.kernel import Sources, far_field, shared_kernel
+from jaxaperture.aperture.mesh import NodeValues, as_breakpoints, build_mesh
 from jaxaperture.aperture.tapers import Table, spline_columns
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.numerics.quadrature import Panels
 from jaxaperture.numerics.splines import cubic_spline
-from jaxaperture.validation import InputError, Rule, all_hold, as_real, enforce, require_type
+from jaxaperture.patterns import FarField
+from jaxaperture.validation import (
+    InputError,
+    Numbers,
+    Rule,
+    all_hold,
+    as_real,
+    enforce,
+    positive,
+    require_type,
+)
 
 _LEAST_ROWS = 1200
 _ROWS_PER_WAVELENGTH = 4
-
-
-class NodeValues(eqx.Module):
-    """A field at the nodes of its mesh."""
-
-    amplitude: Float[Array, "panels order"]
-    enclosed_power: Float[Array, "panels order"]
-    direction: Float[Array, "panels order"]
-    direction_integral: Float[Array, "panels order"]
-    """∫ u dξ, which is the delay in units of half the aperture's size."""
 
 
 class ApertureField(eqx.Module):
@@ -119,6 +120,26 @@ class ApertureField(eqx.Module):
     def at_frequency(self, ratio: ArrayLike) -> "ApertureField":
         """The field of the same antenna at `ratio` times the frequency: a true delay."""
         return _move(self, self.aperture.scaled(ratio))
+
+    def to_far_field(self, frequency_ratios: Numbers = 1.0) -> FarField:
+        """The far field by the aperture method, which has one plane and no cross-polar part.
+
+        Args:
+            frequency_ratios: Rising frequencies over the design frequency. They set the
+                resolution, so they cannot be traced.
+
+        Returns:
+            The far field, scaled to directivity at each frequency.
+        """
+        ratios = np.ravel(as_real(frequency_ratios))
+        enforce([positive("frequency_ratios", ratios)])
+        top = self if ratios.max() == 1 else self.at_frequency(ratios.max())
+        co = far_field(top._sources, shared_kernel(top.aperture), ratios / ratios.max())
+        return FarField(co, None, ratios, _parity=self.aperture.parity)
+
+    @property
+    def _sources(self) -> Sources:
+        return Sources(self.aperture, self._mesh, self._nodes)
 
     def mirrored(self) -> "ApertureField":
         """A cylindrical field turned upside down and conjugated, which keeps its pattern."""

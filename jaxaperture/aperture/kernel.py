@@ -5,20 +5,43 @@ It holds the kernel's Chebyshev series in each fixed zone of ξ, and acts on the
 The kernel depends on size and direction only through v = L·u, so it serves every size too.
 """
 
+import functools
+import math
+from typing import NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.aperture.fields import ApertureField
-from jaxaperture.aperture.mesh import zone_edges
+from jaxaperture.aperture.mesh import NodeValues, zone_edges
 from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.numerics.elementary import matmul, sincos_turns
-from jaxaperture.numerics.jit import float_dtype
-from jaxaperture.numerics.quadrature import chebyshev_basis, chebyshev_transform, gauss_legendre
+from jaxaperture.numerics import bandlimited
+from jaxaperture.numerics.elementary import matmul, sincos_turns, squared_magnitude
+from jaxaperture.numerics.jit import compiled, float_dtype
+from jaxaperture.numerics.quadrature import (
+    Panels,
+    chebyshev_basis,
+    chebyshev_transform,
+    clenshaw_curtis,
+    gauss_legendre,
+)
+from jaxaperture.patterns import even_angles
+from jaxaperture.validation import all_hold
 
 _TERMS = 24
+"""Chebyshev terms that hold the kernel to about 1e-7 across one zone."""
+_STEP = 0.5
+"""The spacing of samples in v = L·u, which is twice the Nyquist rate."""
+
+
+class Sources(NamedTuple):
+    """What the radiation integral needs of an aperture field."""
+
+    aperture: Aperture
+    mesh: Panels
+    nodes: NodeValues
 
 
 class Kernel(eqx.Module):
@@ -41,7 +64,7 @@ class Kernel(eqx.Module):
             return cls(tuple(jax.device_put(part.reshape(-1, v.size)) for part in parts))
 
     def apply(
-        self, field: ApertureField, sizes: Float[Array, " sizes"]
+        self, field: Sources, sizes: Float[Array, " sizes"]
     ) -> Complex[Array, "sizes samples"]:
         """∫ f·kernel·w dξ at each v, with the phase that the field has at each size."""
         moments = _moments(field, sizes)
@@ -49,9 +72,51 @@ class Kernel(eqx.Module):
         return products[0] if len(products) == 1 else products[0] + 1j * products[1]
 
 
-def _moments(field: ApertureField, sizes: Array) -> Float[Array, "2 sizes moments"]:
+def shared_kernel(aperture: Aperture) -> Kernel:
+    """The kernel for `field_at`, built once for each shape, resolution and precision."""
+    return _cached_kernel(type(aperture), aperture.max_size, float_dtype())
+
+
+def field_at(field: Sources, kernel: Kernel, theta_deg: Array | None = None) -> Array:
+    """The far field scaled to directivity, at these angles or at a `FarField`'s even ones."""
+    aperture = field.aperture
+    samples = kernel.apply(field, jnp.reshape(aperture.size, 1))[0]
+    first = _sample_points(type(aperture), aperture.max_size)[0]
+
+    def unscaled(theta: Array) -> Array:
+        position = (aperture.size * aperture.direction(theta) - first) / _STEP
+        return aperture.element_factor(theta) * bandlimited.interpolate(samples, position)
+
+    sphere = unscaled(jnp.asarray(even_angles(aperture.max_span / 2)))
+    power = jnp.sum(clenshaw_curtis(sphere.size) * squared_magnitude(sphere))
+    scale = jnp.where(all_hold(aperture.rules()), 1, jnp.nan) * jnp.sqrt(2 / power)
+    return scale * (sphere if theta_deg is None else unscaled(theta_deg))
+
+
+@compiled
+def far_field(field: Sources, kernel: Kernel, ratios: Array) -> Array:
+    """A `FarField`'s co-polar samples, at ratios of up to 1 to the field's own frequency."""
+
+    def at_ratio(ratio: Array) -> Array:
+        return field_at(field._replace(aperture=field.aperture.scaled(ratio)), kernel)[None]
+
+    return jax.lax.map(at_ratio, ratios)
+
+
+def _sample_points(shape: type[Aperture], max_size: float) -> np.ndarray:
+    last = math.ceil(max_size / _STEP)
+    margin = bandlimited.MARGIN + 1
+    return _STEP * np.arange(shape.axis_start * last - margin, last + margin + 1)
+
+
+@functools.lru_cache(maxsize=4)
+def _cached_kernel(shape: type[Aperture], max_size: float, dtype: np.dtype) -> Kernel:
+    return Kernel.build(shape, max_size, _sample_points(shape, max_size))
+
+
+def _moments(field: Sources, sizes: Array) -> Float[Array, "2 sizes moments"]:
     """The real and imaginary Chebyshev moments of the field in every zone."""
-    aperture, mesh, nodes = field.aperture, field._mesh, field._nodes
+    aperture, mesh, nodes = field
     edges = zone_edges(aperture.axis_start, aperture.max_size)
     zones, width = edges.size - 1, edges[1] - edges[0]
     position = (mesh.nodes - edges[0]) / width

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.quadrature import Panels
@@ -29,6 +30,16 @@ class Grading:
 EXACT = Grading(20, (1 / 36, 1 / 6, 1 / 2, 5 / 6, 35 / 36), tuple(6.0**-n for n in range(1, 8)))
 SEARCH = Grading(14, (1 / 10, 9 / 10), (1 / 100,))
 """Enough to steer an optimiser, whose results are then scored on the exact mesh."""
+
+
+class NodeValues(eqx.Module):
+    """A field at the nodes of its mesh."""
+
+    amplitude: Float[Array, "panels order"]
+    enclosed_power: Float[Array, "panels order"]
+    direction: Float[Array, "panels order"]
+    direction_integral: Float[Array, "panels order"]
+    """∫ u dξ, which is the delay in units of half the aperture's size."""
 
 
 def zone_edges(axis_start: float, max_size: float) -> np.ndarray:

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.aperture.fields import ApertureField, NodeValues, collocate
-from jaxaperture.aperture.mesh import EXACT, Grading, as_breakpoints, build_mesh
+from jaxaperture.aperture.fields import ApertureField, collocate
+from jaxaperture.aperture.mesh import EXACT, Grading, NodeValues, as_breakpoints, build_mesh
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.targets import Target

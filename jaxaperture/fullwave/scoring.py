@@ -2,16 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-from scipy.interpolate import CubicSpline
-
-from jaxaperture.fullwave.solution import Polarization, Solution, polarised
-from jaxaperture.goals import Goal, Scores, score_samples
+from jaxaperture.fullwave.solution import Solution
+from jaxaperture.goals import Goal, Scores, scoring
 from jaxaperture.goals.targets import Target
-
-PLANES_DEG = (0.0, 45.0, 90.0)
-# Steps between two of a solution's own angles, which put extremes within 0.01 dB.
-SUBDIVISIONS = 6
+from jaxaperture.patterns import PLANES_DEG, Polarization
 
 
 def score(
@@ -22,14 +16,17 @@ def score(
     phi_deg: Sequence[float] = PLANES_DEG,
     polarization: Polarization = "linear",
 ) -> Scores:
-    """The worst scores of the co-polar gain over the planes `phi_deg`, at one frequency.
+    """`jaxaperture.score` for a solution, in planes and a polarisation of your choice.
 
-    `goal` must state its regions, as `goal.resolved(aperture, target)` does. This cannot be
-    traced; to optimise, take `Solution.gain_dbi` at angles of your own.
+    Args:
+        solution: The analysed antenna, at one frequency.
+        target: The wanted beam.
+        goal: A goal that states its regions, as `goal.resolved(aperture, target)` does.
+        phi_deg: The planes, in degrees.
+        polarization: "linear", or "circular" for the same feed driven right-handed.
+
+    Returns:
+        The worst scores of the co-polar gain over the planes.
     """
-    theta = solution.theta_deg()
-    co = polarised(solution.far_field(theta), phi_deg, solution.azimuthal_order, polarization)[0]
-    fine = np.linspace(0, 180, SUBDIVISIONS * (len(theta) - 1) + 1)
-    # The complex field is smooth even at a null, where its level in dB is not.
-    gain = np.abs(CubicSpline(theta, np.asarray(co), axis=-1)(fine)) ** 2
-    return score_samples(fine, 10 * np.log10(gain + 1e-30), target, goal)
+    far = solution.to_far_field(polarization=polarization, phi_deg=phi_deg)
+    return scoring.as_numbers(scoring.score(far, target, goal))

@@ -1,7 +1,6 @@
 """The result of an analysis: currents on the metal, and their far field with the source's."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -9,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from jaxaperture.feeds.spherical_waves import SphericalWaves, power_scale
+from jaxaperture.feeds.spherical_waves import SphericalWaves
 from jaxaperture.fullwave.rings import Rings
-from jaxaperture.numerics.elementary import decibels
+from jaxaperture.numerics.elementary import level_db
+from jaxaperture.numerics.jit import any_traced, compiled
+from jaxaperture.patterns import FarField, Polarization, co_and_cross, even_angles
+from jaxaperture.patterns.polarization import mean_gain
 from jaxaperture.validation import InputError, as_real, enforce, finite
 
 Angles = ArrayLike | Sequence[float]
-Polarization = Literal["linear", "circular"]
 
 
 class Solution(eqx.Module):
@@ -26,6 +27,9 @@ class Solution(eqx.Module):
             For a plane wave it is the extinction cross-section in square wavelengths.
         feed_fit: The part of the power in the feed's pattern that its spherical waves keep.
         unknowns: The number of basis functions, or in physical optics of current rings.
+        max_radius: A bound in wavelengths on the metal's distance from the origin, which sets the
+            far field's resolution when the metal is traced.
+        s11: The reflection coefficient at a horn's port, or None without one.
     """
 
     _currents: Rings
@@ -33,6 +37,8 @@ class Solution(eqx.Module):
     delivered_power: Float[Array, ""]
     feed_fit: Float[Array, ""]
     unknowns: int = eqx.field(static=True)
+    max_radius: float | None = eqx.field(static=True, default=None)
+    s11: Complex[Array, ""] | None = None
 
     @property
     def azimuthal_order(self) -> int:
@@ -73,7 +79,9 @@ class Solution(eqx.Module):
         Linear polarisation follows Ludwig's third definition. Circular polarisation drives the
         same feed right-handed. An omnidirectional antenna has E_theta as its co-polar field.
         """
-        return polarised(self.far_field(theta_deg), phi_deg, self.azimuthal_order, polarization)
+        theta, phi = as_real(theta_deg), as_real(phi_deg)
+        enforce([finite("theta_deg", theta), finite("phi_deg", phi)])
+        return _co_and_cross(self, theta, phi, polarization)
 
     def gain_dbi(
         self,
@@ -88,66 +96,77 @@ class Solution(eqx.Module):
 
     def radiated_power(self) -> Float[Array, ""]:
         """The far field integrated over the sphere, on the scale of `delivered_power`."""
-        theta = self.theta_deg()
-        weights = _clenshaw_curtis(len(theta))
-        gain = (np.abs(self.far_field(theta)) ** 2).sum(0)
-        mean_gain = power_scale(self.azimuthal_order) / (2 * np.pi) * gain @ weights
-        return jnp.asarray(mean_gain * (1.0 if self._source is None else self.delivered_power))
+        gain = mean_gain(*self.far_field(self.theta_deg()), self.azimuthal_order)
+        return gain * (1.0 if self._is_scattered else self.delivered_power)
+
+    def to_far_field(
+        self, *, polarization: Polarization = "linear", phi_deg: Sequence[float] | None = None
+    ) -> FarField:
+        """The far field that scores and plots take. With physical optics it can be traced.
+
+        Args:
+            polarization: "linear", or "circular" for the same feed driven right-handed.
+            phi_deg: The planes in degrees; by default 0°, 45° and 90°, or one if all are alike.
+
+        Returns:
+            The gain pattern at this one frequency; `FarField.stack` joins several into a band.
+        """
+        radius = self._radius()
+        return FarField.from_principal_planes(
+            *_resolved_field(self, even_angles(radius), radius),
+            azimuthal_order=self.azimuthal_order,
+            polarization=polarization,
+            s11=self.s11,
+            phi_deg=phi_deg,
+        )
+
+    @property
+    def _is_scattered(self) -> bool:
+        """Whether the source is a plane wave, and so neither a feed nor a port."""
+        return self._source is None and self.s11 is None
+
+    def _radius(self) -> float:
+        """The radius in wavelengths of a sphere about the origin that holds every source."""
+        radius, source = self.max_radius, self._source
+        if radius is None:
+            if any_traced(self._currents.points):
+                raise InputError("must come from Sampling.fit to trace the far field", "sampling")
+            radius = float(np.linalg.norm(self._currents.points, axis=1).max())
+        if source is None:
+            return radius
+        offset = 0.0 if any_traced(source.z) else abs(float(source.z))
+        return max(radius, offset + len(source.tm) / (2 * np.pi))
 
 
-def polarised(
-    field: tuple[Array, Array], phi_deg: Any, order: int, polarization: Polarization
-) -> tuple[Array, Array]:
-    if polarization not in ("linear", "circular"):
-        raise InputError(f'must be "linear" or "circular", not {polarization!r}', "polarization")
-    if polarization == "circular" and order == 0:
-        raise InputError('must be "linear" for an omnidirectional feed', "polarization")
-    phi_deg = as_real(phi_deg)
-    enforce([finite("phi_deg", phi_deg)])
-    return _polarised(field, phi_deg, order, polarization)
-
-
-def _clenshaw_curtis(count: int) -> Float[np.ndarray, " count"]:
-    """Weights for the integral of f sin(theta), at even angles that include both poles."""
-    integrals = np.zeros(count)
-    integrals[::2] = 2 / (1 - np.arange(0.0, count, 2) ** 2)
-    weights = 2 * np.fft.irfft(integrals)[:count]
-    weights[[0, -1]] /= 2
-    return weights
-
-
-@jax.jit
-def _level(field: Complex[Array, "..."]) -> Float[Array, "..."]:
-    return decibels(field.real**2 + field.imag**2)
+@compiled
+def _resolved_field(solution: Solution, theta_deg: Array, radius: Array) -> tuple[Array, Array]:
+    """The field, or NaN if traced metal has outgrown the radius that the angles resolve."""
+    reach = jnp.linalg.norm(solution._currents.points, axis=1).max()
+    reach = reach if solution._source is None else jnp.maximum(reach, abs(solution._source.z))
+    # `even_angles` allows 5 % to spare.
+    validity = jnp.where(reach <= 1.02 * radius, 1.0, jnp.nan)
+    e_theta, e_phi = _gain_field(solution, theta_deg)
+    return validity * e_theta, validity * e_phi
 
 
 @jax.jit
 def _gain_field(solution: Solution, theta_deg: ArrayLike) -> tuple[Array, Array]:
     theta = jnp.deg2rad(jnp.ravel(theta_deg))
     field = solution._currents.far_field(theta)
-    if solution._source is None:
-        field *= np.sqrt(4 * np.pi).item()
-    else:
+    if solution._source is not None:
         field += solution._source.far_field(theta)
-        field *= jnp.sqrt(2 * jnp.pi / solution.delivered_power)
+    field *= jnp.sqrt(2 * jnp.pi * (2 if solution._is_scattered else 1 / solution.delivered_power))
     return field[0].reshape(jnp.shape(theta_deg)), field[1].reshape(jnp.shape(theta_deg))
 
 
-@jax.jit(static_argnames=("order", "polarization"))
-def _polarised(
-    field: tuple[Array, Array], phi_deg: ArrayLike, order: int, polarization: Polarization
+@compiled
+def _co_and_cross(
+    solution: Solution, theta_deg: Array, phi_deg: Array, polarization: Polarization
 ) -> tuple[Array, Array]:
-    e_theta, e_phi = field
-    mean, half_difference = (e_theta + e_phi) / 2, (e_theta - e_phi) / 2
-    twice_phi = 2 * jnp.deg2rad(phi_deg)
+    field = _gain_field(solution, jnp.ravel(theta_deg))
+    co, cross = co_and_cross(*field, phi_deg, solution.azimuthal_order, polarization)
+    shape = phi_deg.shape + theta_deg.shape
+    return co.reshape(shape), cross.reshape(shape)
 
-    def spread(factor: Array, values: Array) -> Array:
-        return jnp.tensordot(factor, values, axes=0, precision="highest")
 
-    one = jnp.ones_like(twice_phi)
-    if order == 0:
-        return spread(one, e_theta), spread(0 * one, e_theta)
-    if polarization == "circular":
-        return spread(one, mean), spread(jnp.exp(-1j * twice_phi), half_difference)
-    co = spread(one, mean) + spread(jnp.cos(twice_phi), half_difference)
-    return co, spread(jnp.sin(twice_phi), half_difference)
+_level = jax.jit(level_db)

@@ -33,6 +33,8 @@ class Aperture(Checked):
     last_angle: ClassVar[float]
     """The greatest θ in degrees at which it can form a beam."""
     lengths: ClassVar[tuple[str, ...]]
+    parity: ClassVar[int] = 1
+    """1 if the far field is even in θ, and −1 if it is odd."""
     scalar_parameters = True
 
     @property
@@ -166,6 +168,7 @@ class CylindricalAperture(Aperture):
     axis_start = -1.0
     last_angle = 180.0
     lengths = ("height", "radius")
+    parity = -1
 
     def __init__(
         self, height: ArrayLike, radius: ArrayLike, *, max_size: float | None = None

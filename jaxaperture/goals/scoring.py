@@ -1,141 +1,185 @@
-"""The scores that are reported: true extrema over angle, and the worst over the band."""
+"""The scores that are reported: true extrema over angle, and the worst over planes and band."""
 
 import dataclasses
 import math
-from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.aperture.fields import ApertureField
-from jaxaperture.aperture.kernel import Kernel
-from jaxaperture.aperture.radiation import SAMPLES_PER_LOBE, FarField, far_field, shared_kernel
-from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.goals.goal import Goal, Scores, as_goal
+from jaxaperture.goals.goal import SENSES, Goal, Scores, as_goal
 from jaxaperture.goals.targets import Target
+from jaxaperture.goals.terms import LEVELS, assemble, corner_angles, terms
 from jaxaperture.numerics.extrema import maxima
-from jaxaperture.numerics.jit import array_module, compiled, on_host
-from jaxaperture.validation import all_hold, enforce, require_type
+from jaxaperture.numerics.jit import any_traced, array_module, compiled, on_host
+from jaxaperture.patterns import FarField, Radiator, as_far_field
+from jaxaperture.validation import InputError, Numbers, all_hold, enforce, require_type
 
 CHECKED_PER_CYCLE = 4.0
-_PEAK, _ABOVE, _BELOW, _FIRST_REGION = range(4)
+"""Frequencies for each cycle of the pattern's fastest change, which find the worst to 0.02 dB."""
 _NO_LIMIT_DB = 1e4
+"""The clearance at an angle with no limit, finite so that the search can compare it."""
 
 
-def score(field: ApertureField, target: Target, goal: Goal | None = None) -> Scores:
-    """The field's scores against the target, as true extrema good to 0.02 dB.
+def score(field: Radiator, target: Target, goal: Goal | None = None) -> Scores:
+    """The scores of any far field, as true extrema good to 0.02 dB.
 
     They are differentiable wherever each extremum is unique; `smooth_score` is smooth everywhere.
+
+    Args:
+        field: An `ApertureField`, which is scored across the goal's band; or a `FarField`, a
+            full-wave `Solution`, a feed or a file's pattern, scored at the frequencies it holds.
+        target: The wanted beam.
+        goal: The regions and limits. Only an `ApertureField` can fill in missing regions; for
+            the others pass `goal.resolved(aperture, target)`.
+
+    Returns:
+        The worst scores over all planes and frequencies, with the peak of the middle frequency.
+
+    Example:
+        >>> aperture, target = ja.CircularAperture(24, 0.1), ja.FlatTop(25)
+        >>> field = ja.synthesize(aperture, target, ja.tapers.GA3())
+        >>> round(float(ja.score(field, target, ja.Goal(coverage=(0, 20))).ripple_db), 1)
+        0.0
     """
-    field, goal, ratios = prepare(field, target, goal, CHECKED_PER_CYCLE)
-    kernel = shared_kernel(field.aperture)
-    if goal.bandwidth:
-        return _score_band(field, kernel, target, goal, ratios)
-    return _extrema(far_field(field, kernel), target, goal)
+    return _score(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=True)
+
+
+def score_by_frequency(field: Radiator, target: Target, goal: Goal | None = None) -> Scores:
+    """The scores at each frequency, the worst over the planes.
+
+    Args:
+        field: Whatever `score` takes.
+        target: The wanted beam.
+        goal: The regions and limits.
+
+    Returns:
+        Scores that each hold one value for every frequency, from the lowest.
+    """
+    return _score(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=False)
+
+
+def score_samples(
+    theta_deg: Numbers, directivity_dbi: Numbers, target: Target, goal: Goal
+) -> Scores:
+    """The scores of straight lines in dB through samples, such as a measurement's.
+
+    Args:
+        theta_deg: Rising angles in degrees, which must span the goal.
+        directivity_dbi: One cut, or one row for each cut of the same pattern.
+        target: The wanted beam.
+        goal: A goal that states its regions, as `goal.resolved(aperture, target)` does.
+
+    Returns:
+        The worst scores over the cuts.
+    """
+    return as_numbers(score(FarField.from_levels(theta_deg, directivity_dbi), target, goal))
+
+
+def as_numbers(scores: Scores) -> Scores:
+    """One design's scores as NumPy floats, unless they are traced."""
+    return scores if any_traced(scores) else jax.tree.map(np.float64, scores)
 
 
 def prepare(
-    field: ApertureField, target: Target, goal: Goal | None, per_cycle: float
-) -> tuple[ApertureField, Goal, np.ndarray]:
-    """The field at the top of the band, the resolved goal, and the frequencies relative to it."""
-    goal = as_goal(goal)
-    require_type(field=(field, ApertureField), target=(target, Target))
-    enforce(
-        rule._replace(key=f"target.{rule.key}") for rule in on_host(target).rules_on(field.aperture)
-    )
-    ratios = goal.frequency_ratios(field.aperture.max_size, per_cycle)
-    highest = field.at_frequency(ratios[-1]) if goal.bandwidth else field
-    return highest, goal.resolved(field.aperture, target), ratios / ratios[-1]
-
-
-def over_band(
-    field: ApertureField, kernel: Kernel, ratios: Array, measure: Callable[[FarField], Any]
-) -> Any:
-    """Whatever `measure` returns, stacked over the frequencies."""
-    return jax.lax.map(lambda r: measure(far_field(field.at_frequency(r), kernel)), ratios)
+    field: Radiator, target: Target, goal: Goal | None, per_cycle: float
+) -> tuple[FarField, Target, Goal]:
+    """The far field of any source, with the target and the resolved goal that it is scored on."""
+    goal, aperture = as_goal(goal), getattr(field, "aperture", None)
+    if aperture is not None:
+        require_type(target=(target, Target))
+        enforce(r._replace(key=f"target.{r.key}") for r in on_host(target).rules_on(aperture))
+        ratios = goal.frequency_ratios(aperture.max_size, per_cycle)
+        return field.to_far_field(ratios), target, goal.resolved(aperture, target)  # type: ignore[call-arg]
+    far = as_far_field(field)
+    require_type(target=(target, Target))
+    if goal.coverage is None or goal.sidelobe_regions is None:
+        raise InputError("must state its regions: pass goal.resolved(aperture, target)", "goal")
+    enforce(goal.rules_on(target))
+    if not far.is_band_limited and not any_traced(far.theta_deg, goal):
+        _require_span(np.asarray(far.theta_deg), on_host(goal))
+    return far, target, goal
 
 
 def worst_over(band: Scores) -> Scores:
     """The worst of scores that are stacked over frequency, with the peak of the middle one."""
-    xp, middle = array_module(band), len(band.ripple_db) // 2
-    worst = Scores(
-        xp.max(band.ripple_db),
-        xp.max(band.sidelobe_db),
-        xp.min(band.gain_margin_db),
-        band.peak_directivity_dbi[middle],
-        band.peak_theta_deg[middle],
-    )
-    if band.mask_margin_db is None:
-        return worst
-    tightest = xp.argmin(band.mask_margin_db)
-    margin, angle = band.mask_margin_db[tightest], band.mask_theta_deg[tightest]
-    return dataclasses.replace(worst, mask_margin_db=margin, mask_theta_deg=angle)
-
-
-def search_grid(aperture: Aperture) -> np.ndarray:
-    return np.linspace(0, 180, math.ceil(SAMPLES_PER_LOBE * math.pi * aperture.max_span))
+    xp, worst = array_module(band), {}
+    for name, values in vars(band).items():
+        ranked = name.replace("_theta_deg", "_margin_db")
+        if values is not None and ranked in SENSES:
+            worst[name] = values[xp.argmax(SENSES[ranked] * getattr(band, ranked))]
+        elif values is not None:
+            worst[name] = values[len(values) // 2]
+    return Scores(**worst)
 
 
 def void_if_invalid(scores: Scores, target: Target, goal: Goal) -> Scores:
+    """NaN for every score if traced values break a rule, since they cannot raise an error."""
     valid = all_hold([*goal.rules(), *goal.rules_on(target), *target.rules()])
     valid &= ~jnp.isnan(scores.ripple_db)
     return jax.tree.map(lambda value: jnp.where(valid, value, jnp.nan), scores)
 
 
-@compiled
-def _score_band(
-    field: ApertureField, kernel: Kernel, target: Target, goal: Goal, ratios: Array
-) -> Scores:
-    return worst_over(over_band(field, kernel, ratios, lambda far: _extrema(far, target, goal)))
+def _require_span(theta: np.ndarray, goal: Goal) -> None:
+    needed = [
+        ("coverage", goal.coverage),
+        *(("sidelobe_regions", r) for r in goal.sidelobe_regions),
+    ]
+    if (mask := goal.mask) is not None:
+        limited = np.isfinite(mask.lower_dbi) | np.isfinite(mask.upper_dbi)
+        needed.append(("mask", mask.theta_deg[limited][[0, -1]]))
+    for key, (first, last) in needed:
+        if first < theta[0] - 1e-6 or last > theta[-1] + 1e-6:
+            problem = (
+                f"runs from {first:g}° to {last:g}°, but the pattern only from {theta[0]:g}° to "
+                f"{theta[-1]:g}°; narrow it, or export more of the pattern"
+            )
+            raise InputError(problem, f"goal.{key}")
 
 
 @compiled
-def _extrema(far: FarField, target: Target, goal: Goal) -> Scores:
-    """Every score is the maximum of one row: ±(directivity − a reference) on an interval."""
-    mask, sphere, grid = goal.mask, (0.0, 180.0), jnp.asarray(search_grid(far.aperture))
-    intervals = [sphere, goal.coverage, goal.coverage, *goal.sidelobe_regions]
-    regions = slice(_FIRST_REGION, len(intervals))
-    intervals += [] if mask is None else [sphere, sphere]
+def _score(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
+    count, _, angles = far.co.shape
 
-    def rows(theta: Array, dbi: Array) -> Array:
-        values = [dbi[_PEAK], dbi[_ABOVE] - target.held_ideal_dbi(theta[_ABOVE])]
-        values += [target.held_ideal_dbi(theta[_BELOW]) - dbi[_BELOW], *dbi[regions]]
-        if mask is not None:
-            values += [
-                mask.limits_dbi(theta[-2])[0] - dbi[-2],
-                dbi[-1] - mask.limits_dbi(theta[-1])[1],
-            ]
+    def one_cut(fields: tuple[Array, Array | None]) -> dict[str, tuple[Array, Array]]:
+        co, cross = fields
+        cut = dataclasses.replace(far, co=co, cross=cross, frequency_ratios=np.ones(1), s11=None)
+        return _extrema(cut, target, goal)
+
+    cuts = jax.tree.map(lambda each: each.reshape(-1, 1, 1, angles), (far.co, far.cross))
+    highest, where = {}, {}
+    for name, pair in jax.lax.map(one_cut, cuts).items():
+        values, theta = (each.reshape(count, -1) for each in pair)
+        best = jnp.arange(count), jnp.argmax(values, axis=1)
+        highest[name], where[name] = values[best], theta[best]
+    band = void_if_invalid(assemble(highest, where, target.peak_ideal_dbi()), target, goal)
+    return worst_over(band) if worst else band
+
+
+def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[str, tuple[Array, Array]]:
+    """By name, the terms' greatest values on one cut and their angles."""
+    grid = jnp.asarray(cut.fine_theta_deg)
+    wanted = terms(target, goal, (grid[0], grid[-1]))
+
+    def rows(theta: Array, levels: tuple[Array, Array | None]) -> Array:
+        """Each term at its own row of angles, or all at the same."""
+        values = []
+        for row, term in enumerate(wanted):
+            own = (row,) if theta.ndim == 2 else ()
+            co, cross = (None if each is None else each[0, 0, *own] for each in levels)
+            values.append(LEVELS[term.level](co, cross) - term.reference(theta[own]))
         return jnp.maximum(jnp.stack(values), -_NO_LIMIT_DB)
 
-    def everywhere(theta: Array) -> Array:
-        shape = (len(intervals), theta.size)
-        return rows(jnp.broadcast_to(theta, shape), jnp.broadcast_to(far.dbi(theta), shape))
-
+    # This refines one lobe for each two wavelengths of diameter. A table peaks at its own rows.
+    candidates = max(16, math.ceil(cut.co.size / 14)) if cut.is_band_limited else 0
     highest, where = maxima(
-        lambda theta: rows(theta, far.dbi(theta)),
+        lambda theta: rows(theta, cut.gain_dbi(theta)),
         grid,
-        everywhere(grid),
-        jnp.asarray(intervals, float),
-        candidates=max(16, math.ceil(far.aperture.max_size / 2)),
+        rows(grid, cut.gain_dbi()),
+        jnp.asarray([term.interval for term in wanted], float),
+        corner_angles(goal),
+        candidates,
     )
-    lobes = [
-        jnp.where(a < b, top, -jnp.inf)
-        for top, (a, b) in zip(highest[regions], intervals[regions], strict=True)
-    ]
-    scores = Scores(
-        ripple_db=highest[_ABOVE] + highest[_BELOW],
-        sidelobe_db=jnp.max(jnp.array([-jnp.inf, *lobes])) - target.peak_ideal_dbi(),
-        gain_margin_db=-highest[_BELOW],
-        peak_directivity_dbi=highest[_PEAK],
-        peak_theta_deg=where[_PEAK],
-    )
-    if mask is not None:
-        # A mask's corners and steps can be worse than any lobe.
-        breaches = jnp.append(highest[-2:], jnp.max(everywhere(mask.theta_deg)[-2:], axis=0))
-        worst = jnp.argmax(breaches)
-        angle = jnp.append(where[-2:], mask.theta_deg)[worst]
-        scores = dataclasses.replace(scores, mask_margin_db=-breaches[worst], mask_theta_deg=angle)
-    return void_if_invalid(scores, target, goal)
+    names = np.array([term.name for term in wanted])
+    return {name: (highest[names == name], where[names == name]) for name in names.tolist()}

@@ -1,101 +1,120 @@
 """Smooth stand-ins for the scores, for optimisers. They tend to the scores as they sharpen."""
 
+import dataclasses
 import math
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Complex, Float
 
-from jaxaperture.aperture.fields import ApertureField
-from jaxaperture.aperture.kernel import Kernel
-from jaxaperture.aperture.radiation import shared_kernel
 from jaxaperture.goals.goal import Goal, Scores
-from jaxaperture.goals.scoring import over_band, prepare, search_grid, void_if_invalid
+from jaxaperture.goals.scoring import prepare, void_if_invalid
 from jaxaperture.goals.targets import Target
-from jaxaperture.numerics.jit import array_module, compiled
-from jaxaperture.validation import Rule, as_real, enforce
+from jaxaperture.goals.terms import LEVELS, assemble, corner_angles, terms
+from jaxaperture.numerics.elementary import level_db
+from jaxaperture.numerics.jit import compiled
+from jaxaperture.patterns import FarField, Radiator
+from jaxaperture.validation import Numbers, Real, Rule, as_real, enforce
 
 OPTIMISED_PER_CYCLE = 1.2
-_NEPERS_PER_DB = math.log(10) / 20
+"""Frequencies for each cycle of the pattern's fastest change; with fewer, a design can hide its
+faults between them."""
+_LOG_AMPLITUDE_PER_DB = math.log(10) / 20
 _RIPPLE_FLOOR_DB = 1e-7
+"""Keeps the logarithm of a ripple finite, and is far below any that a design reaches."""
 _GAIN_SHARPENING = 8.0
 """Gain and mask margins matter to tenths of a dB, so their soft extrema are sharper."""
 
 
 def smooth_score(
-    field: ApertureField, target: Target, goal: Goal | None = None, *, sharpness: Any = 64.0
+    field: Radiator, target: Target, goal: Goal | None = None, *, sharpness: Real = 64.0
 ) -> Scores:
     """The scores with each extremum replaced by a p-norm, for use in a loss.
 
-    `sharpness` is p: 2 is least squares, and by a few hundred the true scores are close.
+    Args:
+        field: Whatever `score` takes.
+        target: The wanted beam.
+        goal: The regions and limits, as for `score`.
+        sharpness: p, from 2. That is least squares; by a few hundred the true scores are close.
+
+    Returns:
+        Scores that are smooth in the field, and a little better than the true ones.
+
+    Example:
+        >>> aperture, target = ja.CircularAperture(24, 0.1), ja.FlatTop(25)
+        >>> def ripple(taper):
+        ...     return ja.smooth_score(ja.synthesize(aperture, target, taper), target).ripple_db
+        >>> round(float(jax.grad(ripple)(ja.tapers.GA3()).xi2), 1)
+        0.0
     """
     sharpness = as_real(sharpness)
     enforce([Rule("sharpness", sharpness, sharpness >= 2, "be at least 2")])
-    field, goal, ratios = prepare(field, target, goal, OPTIMISED_PER_CYCLE)
-    return _smooth_score(field, shared_kernel(field.aperture), target, goal, ratios, sharpness)
+    return _smooth_score(*prepare(field, target, goal, OPTIMISED_PER_CYCLE), sharpness)
 
 
 class GoalSamples(eqx.Module):
-    """What a goal asks at a set of angles, with one row for each frequency."""
+    """What a goal asks at a set of angles, worked out once for many patterns."""
 
     theta_deg: Float[Array, "frequencies angles"]
-    ideal_dbi: Float[Array, "frequencies angles"]
     peak_ideal_dbi: Float[Array, ""]
-    covered: Bool[Array, "frequencies angles"]
-    in_sidelobes: Bool[Array, "frequencies angles"]
-    mask_dbi: tuple[Array, Array] | None
+    references: dict[tuple[str, str], Float[Array, "frequencies angles"]]
+    """By each term's name and level, its reference in dB, which is +inf where it asks nothing."""
 
     @classmethod
-    def at(cls, theta_deg: Array, target: Target, goal: Goal) -> "GoalSamples":
-        """An angle of NaN is a place holder, at which nothing is asked."""
+    @compiled
+    def at(
+        cls, theta_deg: Numbers, target: Target, goal: Goal, frequency_ratios: Numbers = 1.0
+    ) -> "GoalSamples":
+        """Tabulate a resolved goal.
 
-        def within(region: tuple[Array, Array]) -> Array:
-            return (theta_deg >= region[0]) & (theta_deg <= region[1])
+        `theta_deg` is [angle] or [frequency, angle], and should include the `corner_angles`. An
+        angle of NaN is a place holder, at which nothing is asked.
+        """
+        ratios = jnp.reshape(jnp.asarray(frequency_ratios, float), (-1, 1))
+        theta = jnp.nan_to_num(jnp.atleast_2d(jnp.asarray(theta_deg, float)), nan=-2.0) + 0 * ratios
+        references: dict[tuple[str, str], Array] = {}
+        for name, level, (first, last), reference in terms(target, goal, (0.0, 180.0)):
+            others = references.get((name, level), jnp.inf)
+            inside = (theta >= first) & (theta <= last)
+            references[name, level] = jnp.where(inside, reference(theta), others)
+        return cls(theta, target.peak_ideal_dbi(), references)
 
-        in_sidelobes = jnp.zeros(theta_deg.shape, bool)
-        for region in goal.sidelobe_regions:
-            in_sidelobes |= within(region) & (region[0] < region[1])
-        known = jnp.nan_to_num(theta_deg, nan=-1.0)
-        return cls(
-            known,
-            target.held_ideal_dbi(known),
-            target.peak_ideal_dbi(),
-            within(goal.coverage),
-            in_sidelobes,
-            None if goal.mask is None else goal.mask.limits_dbi(known),
-        )
+    @property
+    def mask_dbi(self) -> Array | None:
+        return self.references.get(("mask", "co"))
 
-    def soft_scores(self, dbi: Float[Array, "frequencies angles"], sharpness: Array) -> Scores:
-        per_db = sharpness * _NEPERS_PER_DB
-        error = dbi - self.ideal_dbi
-        middle = dbi.shape[0] // 2
-        peak = jnp.argmax(dbi[middle])
-        margin = angle = None
-        if self.mask_dbi is not None:
-            breach = jnp.maximum(self.mask_dbi[0] - dbi, dbi - self.mask_dbi[1])
-            margin = -_soft_max(breach, jnp.isfinite(breach), _GAIN_SHARPENING * per_db)
-            angle = self.theta_deg.ravel()[jnp.argmax(breach)]
-        return Scores(
-            ripple_db=_soft_range(error, self.covered, sharpness),
-            sidelobe_db=_soft_max(dbi, self.in_sidelobes, per_db) - self.peak_ideal_dbi,
-            gain_margin_db=-_soft_max(-error, self.covered, _GAIN_SHARPENING * per_db),
-            peak_directivity_dbi=dbi[middle, peak],
-            peak_theta_deg=self.theta_deg[middle, peak],
-            mask_margin_db=margin,
-            mask_theta_deg=angle,
-        )
+    def smooth_scores(
+        self,
+        co: Complex[Array, "frequencies planes angles"],
+        cross: Complex[Array, "frequencies planes angles"] | None = None,
+        *,
+        sharpness: Real,
+    ) -> Scores:
+        """The smooth scores of a field at these angles, scaled so that its square is the gain."""
+        return self.from_levels(*jax.tree.map(level_db, (co, cross)), sharpness=sharpness)
 
-
-def corner_angles(goal: Goal) -> Array:
-    """The ends of every region and the mask's rows, where extrema often sit."""
-    xp = array_module(goal)
-    ends = xp.asarray([goal.coverage, *goal.sidelobe_regions], float).ravel()
-    return ends if goal.mask is None else xp.append(ends, goal.mask.theta_deg)
+    def from_levels(self, co_dbi: Array, cross_dbi: Array | None, *, sharpness: Real) -> Scores:
+        """`smooth_scores` from the gains in dBi."""
+        excess: dict[str, Array] = {}
+        for (name, level), reference in self.references.items():
+            values = LEVELS[level](co_dbi, cross_dbi) - reference[:, None]
+            excess[name] = jnp.maximum(excess[name], values) if name in excess else values
+        theta = jnp.broadcast_to(self.theta_deg[:, None], co_dbi.shape)
+        highest, where, per_db = {}, {}, sharpness * _LOG_AMPLITUDE_PER_DB
+        for name, values in excess.items():
+            rate = per_db if name == "sidelobe" else per_db * _GAIN_SHARPENING
+            highest[name] = _soft_max(values, values != -jnp.inf, rate)
+            where[name] = theta.ravel()[jnp.argmax(values)]
+        middle = len(co_dbi) // 2
+        peak = jnp.argmax(excess["peak"][middle])
+        highest["peak"], where["peak"] = co_dbi[middle].ravel()[peak], theta[middle].ravel()[peak]
+        error = excess["above"].reshape(len(co_dbi), -1)
+        ripple = _soft_range(error, error != -jnp.inf, sharpness)
+        return dataclasses.replace(assemble(highest, where, self.peak_ideal_dbi), ripple_db=ripple)
 
 
-def _soft_max(values: Array, counted: Array, rate: Array, axis: int | None = None) -> Array:
+def _soft_max(values: Array, counted: Array, rate: Real, axis: int | None = None) -> Array:
     """The log of a mean of exponentials, which lies between the mean and the maximum."""
     top = jax.lax.stop_gradient(
         jnp.max(jnp.where(counted, values, -jnp.inf), axis=axis, keepdims=True)
@@ -106,10 +125,11 @@ def _soft_max(values: Array, counted: Array, rate: Array, axis: int | None = Non
     return top.squeeze(axis) + jnp.log(mean / jnp.maximum(jnp.sum(counted, axis=axis), 1)) / rate
 
 
-def _soft_range(values: Array, counted: Array, power: Array) -> Array:
+def _soft_range(values: Array, counted: Array, power: Real) -> Array:
     """The worst row's maximum minus minimum, in p-norms so that it suits ripple of any size."""
     count = jnp.sum(counted, axis=1, keepdims=True)
-    offset = values - jnp.sum(jnp.where(counted, values, 0), axis=1, keepdims=True) / count
+    values = jnp.where(counted, values, 0)
+    offset = values - jnp.sum(values, axis=1, keepdims=True) / count
     log_size = jnp.log(offset**2 + _RIPPLE_FLOOR_DB**2) / 2
     above, below = (
         jnp.exp(_soft_max(jnp.where(side, log_size, math.log(_RIPPLE_FLOOR_DB)), counted, power, 1))
@@ -119,15 +139,11 @@ def _soft_range(values: Array, counted: Array, power: Array) -> Array:
 
 
 @compiled
-def _smooth_score(
-    field: ApertureField,
-    kernel: Kernel,
-    target: Target,
-    goal: Goal,
-    ratios: Array,
-    sharpness: Array,
-) -> Scores:
-    theta = jnp.append(search_grid(field.aperture), corner_angles(goal))
-    dbi = over_band(field, kernel, ratios, lambda far: far.dbi(theta))
-    checkpoints = GoalSamples.at(jnp.broadcast_to(theta, dbi.shape), target, goal)
-    return void_if_invalid(checkpoints.soft_scores(dbi, sharpness), target, goal)
+def _smooth_score(far: FarField, target: Target, goal: Goal, sharpness: Array) -> Scores:
+    grid = far.fine_theta_deg
+    # Where a mask has no limit, its rows may lie beyond a table. A clip would halve derivatives.
+    corners = corner_angles(goal)
+    corners = jnp.where((corners >= grid[0]) & (corners <= grid[-1]), corners, grid[0])
+    samples = GoalSamples.at(jnp.append(grid, corners), target, goal, far.frequency_ratios)
+    levels = jax.tree.map(lambda *both: jnp.dstack(both), far.gain_dbi(), far.gain_dbi(corners))
+    return void_if_invalid(samples.from_levels(*levels, sharpness=sharpness), target, goal)

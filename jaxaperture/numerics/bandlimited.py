@@ -40,3 +40,10 @@ def stencil(position: Array | np.ndarray) -> tuple[Array, Array]:
 def interpolate(samples: Inexact[Array, " samples"], position: Array) -> Array:
     indices, weights = stencil(position)
     return jnp.sum(samples.at[indices].get(mode="clip") * weights, axis=-1)
+
+
+def upsample(samples: Inexact[Array, " samples"], factor: int) -> Array:
+    """`factor` values for each step, from the first sample to the last within the `MARGIN`."""
+    taps, count = stencil(np.arange(factor) / factor)[1].T, samples.size - 2 * MARGIN
+    phases = sum(samples[n + 1 : n + 1 + count, None] * tap[None] for n, tap in enumerate(taps))
+    return jnp.ravel(phases)[: factor * (count - 1) + 1]

@@ -49,6 +49,16 @@ def decibels(power: Array) -> Array:
     return 10 / math.log(10) * jnp.log(power + 1e-30)
 
 
+def squared_magnitude(value: Array) -> Array:
+    """|value|², which unlike `abs` is differentiable at a null."""
+    return value.real**2 + value.imag**2
+
+
+def level_db(field: Array) -> Array:
+    """A complex field's squared magnitude in `decibels`."""
+    return decibels(squared_magnitude(field))
+
+
 def matmul(left: ArrayLike, right: ArrayLike) -> Array:
     """A matrix product at full precision: GPUs default to TF32, an error near 2e-4."""
     # JAX 0.10 remembers a NumPy array's dtype by identity, even after a change of precision.

@@ -17,30 +17,35 @@ def maxima(
     grid: Float[Array, " grid"],
     samples: Float[Array, "rows grid"],
     intervals: Float[Array, "rows 2"],
+    corners: Float[Array, " corners"],
     candidates: int,
 ) -> tuple[Float[Array, " rows"], Float[Array, " rows"]]:
     """Each row's greatest value on its interval, and where it is; −inf on an empty interval.
 
-    `function` maps (rows, points) to (rows, points), and `samples` are its values on the evenly
-    spaced `grid`, which must resolve every lobe. The highest `candidates` lobes are refined.
+    `function` maps (rows, points) to (rows, points), and `samples` are
+    its values on `grid`, which must resolve every lobe. The highest `candidates` lobes are
+    refined, for which the grid must be even. `corners` are the places of any kinks.
     """
     samples, fixed = jax.lax.stop_gradient((samples, intervals))
     lower, upper = fixed[:, :1], fixed[:, 1:]
     inside = jnp.where((grid[None] >= lower) & (grid[None] <= upper), samples, -jnp.inf)
-    padded = jnp.pad(inside, ((0, 0), (1, 1)), constant_values=-jnp.inf)
-    is_peak = (inside >= padded[:, :-2]) & (inside >= padded[:, 2:])
-    # Single precision is enough to rank, and XLA sorts it many times faster.
-    heights = jnp.where(is_peak, inside, -jnp.inf).astype(jnp.float32)
-    centres = jnp.concatenate([grid[jax.lax.top_k(heights, candidates)[1]], fixed], axis=1)
-    step = grid[1] - grid[0]
-    refined = _golden_section(
-        lambda x: jax.lax.stop_gradient(function(x)),
-        jnp.clip(centres - step, lower, upper),
-        jnp.clip(centres + step, lower, upper),
-    )
-    # An interior maximum is stationary, so only the interval's ends carry a derivative.
-    points = jnp.concatenate([intervals, refined], axis=1)
-    values = jnp.where(lower <= upper, function(points), -jnp.inf)
+    if candidates:
+        padded = jnp.pad(inside, ((0, 0), (1, 1)), constant_values=-jnp.inf)
+        is_peak = (inside >= padded[:, :-2]) & (inside >= padded[:, 2:])
+        # Single precision is enough to rank, and XLA sorts it many times faster.
+        heights = jnp.where(is_peak, inside, -jnp.inf).astype(jnp.float32)
+        centres = jnp.concatenate([grid[jax.lax.top_k(heights, candidates)[1]], fixed], axis=1)
+        step = grid[1] - grid[0]
+        crests = _golden_section(
+            lambda x: jax.lax.stop_gradient(function(x)),
+            jnp.clip(centres - step, lower, upper),
+            jnp.clip(centres + step, lower, upper),
+        )
+    else:
+        crests = grid[jnp.argmax(inside, axis=1, keepdims=True)]
+    # An interior maximum is stationary, so only the ends and corners carry a derivative.
+    points = jnp.hstack([intervals, jnp.tile(corners, (len(samples), 1)), crests])
+    values = jnp.where((points >= lower) & (points <= upper), function(points), -jnp.inf)
     best = jnp.argmax(values, axis=1, keepdims=True)
     value, point = (jnp.take_along_axis(each, best, axis=1)[:, 0] for each in (values, points))
     return value, point

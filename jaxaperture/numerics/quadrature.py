@@ -61,6 +61,15 @@ def polar_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
     return (np.arange(count) + 0.5) * 180 / count, weights
 
 
+def clenshaw_curtis(count: int) -> np.ndarray:
+    """Weights for ∫ f sin θ dθ, at `count` even angles that include both poles."""
+    integrals = np.zeros(count)
+    integrals[::2] = 2 / (1 - np.arange(0.0, count, 2) ** 2)
+    weights = 2 * np.fft.irfft(integrals)[:count]
+    weights[[0, -1]] /= 2
+    return weights
+
+
 class Panels(eqx.Module):
     """Adjoining intervals, each with `order` Gauss nodes. Intervals of no width are allowed."""
 

@@ -14,13 +14,14 @@ from jaxtyping import Array, Float
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.kernel import Kernel
-from jaxaperture.aperture.radiation import sphere_rule, squared_magnitude
+from jaxaperture.aperture.radiation import sphere_rule
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.goal import Goal, Scores
-from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE, GoalSamples, corner_angles
+from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE, GoalSamples
 from jaxaperture.goals.targets import Target
+from jaxaperture.goals.terms import corner_angles
 from jaxaperture.numerics import bandlimited
-from jaxaperture.numerics.elementary import decibels
+from jaxaperture.numerics.elementary import decibels, squared_magnitude
 from jaxaperture.numerics.jit import compiled
 
 _FEWEST_PER_LOBE, _MOST_PER_LOBE = 4, 12
@@ -71,18 +72,19 @@ class Sampler(eqx.Module):
             np.add.at(power_weights[row], indices, taps * (weights * on_sphere[row])[:, None] / 2)
             np.maximum.at(ceilings[row], np.round(position).astype(int), on_sphere[row])
         # Toward the axis one step in u spans many degrees, and whole lobes of the element factor.
-        steep = (np.abs(aperture.direction(theta)) > 0.9) & checkpoints.in_sidelobes
+        in_sidelobes = np.isfinite(checkpoints.references.get(("sidelobe", "co"), np.inf))
+        steep = (np.abs(aperture.direction(theta)) > 0.9) & in_sidelobes
         element = np.where(steep, np.maximum(element, ceilings), element)
         kernel = Kernel.build(type(aperture), aperture.max_size, np.append(grid, extra_v))
         return jax.device_put(cls(kernel, sizes, columns, element, power_weights, checkpoints))
 
     def soft_scores(self, field: ApertureField, sharpness: Array) -> Scores:
-        intensity = squared_magnitude(self.kernel.apply(field, jnp.asarray(self.sizes)))
+        intensity = squared_magnitude(self.kernel.apply(field._sources, jnp.asarray(self.sizes)))
         on_grid = intensity[:, : self.power_weights.shape[1]]
         power = jnp.sum(self.power_weights * on_grid, axis=1, keepdims=True)
         intensity = jnp.hstack([on_grid, jnp.take_along_axis(intensity, self.columns, axis=1)])
         dbi = decibels(self.element_power * intensity / power)
-        return self.checkpoints.soft_scores(dbi, sharpness)
+        return self.checkpoints.from_levels(dbi[:, None], None, sharpness=sharpness)
 
 
 def _extra_angles(aperture: Aperture, goal: Goal) -> np.ndarray:
@@ -103,7 +105,7 @@ def _extra_angles(aperture: Aperture, goal: Goal) -> np.ndarray:
 def _tabulate(
     aperture: Aperture, target: Target, goal: Goal, ratios: Array, theta: Array, sphere: Array
 ) -> tuple[GoalSamples, Array, Array]:
-    checkpoints = GoalSamples.at(theta, target, goal)
+    checkpoints = GoalSamples.at(theta, target, goal, ratios)
     angles = jnp.hstack([checkpoints.theta_deg, jnp.tile(sphere, (ratios.size, 1))])
     element = jax.vmap(lambda ratio, row: aperture.scaled(ratio).element_factor(row))(
         ratios, angles

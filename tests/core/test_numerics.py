@@ -95,6 +95,8 @@ def test_maxima_between_samples_at_an_end_and_on_an_empty_interval():
 
     grid, intervals = np.linspace(0, 20, 60), np.array([[0, 12], [0, 7.3], [5, 4]])
     samples = np.tile(grid * np.sin(grid), (3, 1))
-    value, where = jax.jit(lambda: maxima(function, jnp.asarray(grid), samples, intervals, 3))()
+    value, where = jax.jit(
+        lambda: maxima(function, jnp.asarray(grid), samples, intervals, grid[:0], 3)
+    )()
     np.testing.assert_allclose(value, [7.916727, 7.3 * np.sin(7.3), -np.inf], atol=1e-6)
     np.testing.assert_allclose(where[:2], [7.978666, 7.3], atol=1e-3)
