@@ -1,12 +1,11 @@
 """Shaped-beam aperture synthesis in JAX.
 
 Lengths are in wavelengths and angles in degrees. The subpackages `optimize`, `sweep`,
-`reflectors`, `fullwave`, `io` and `plots` load when they are first used.
+`reflectors`, `fullwave`, `io`, `plots` and `workflow` load when they are first used, as does `run`.
 """
 
 import importlib
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxaperture import tapers
 from jaxaperture.aperture.fields import ApertureField
@@ -19,7 +18,8 @@ from jaxaperture.patterns import FarField
 from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:
-    from jaxaperture import fullwave, io, optimize, plots, reflectors, sweep  # noqa: F401
+    from jaxaperture import fullwave, io, optimize, plots, reflectors, sweep, workflow  # noqa: F401
+    from jaxaperture.workflow import run
 
 __version__ = "0.1.0"
 
@@ -40,20 +40,23 @@ __all__ = [
     "TableTarget",
     "Target",
     "radiate",
+    "run",
     "score",
     "score_samples",
     "smooth_score",
     "synthesize",
     "tapers",
 ]
-_SUBPACKAGES = ("optimize", "sweep", "reflectors", "fullwave", "io", "plots")
+_SUBPACKAGES = ("optimize", "sweep", "reflectors", "fullwave", "io", "plots", "workflow")
 
 
 def __dir__() -> list[str]:
     return sorted([*__all__, *_SUBPACKAGES, "__version__"])
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
+    if name == "run":
+        return __getattr__("workflow").run
     if name in _SUBPACKAGES:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

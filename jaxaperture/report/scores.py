@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from jaxaperture.goals.goal import SENSES, Goal, Scores
-from jaxaperture.report.page import Table
+from jaxaperture.report.page import TextTable
 
 LABELS = {
     "ripple_db": "Ripple (dB)",
@@ -17,7 +17,7 @@ LABELS = {
 }
 
 
-def score_table(columns: Mapping[str, Scores], goal: Goal) -> Table:
+def score_table(columns: Mapping[str, Scores], goal: Goal) -> TextTable:
     """One column for each set of scores, then the goal's limits."""
     values, limits = [scores.as_dict() for scores in columns.values()], goal.limits()
     rows = []
@@ -26,7 +26,7 @@ def score_table(columns: Mapping[str, Scores], goal: Goal) -> Table:
             limit = f"{'≤' if SENSES[name] > 0 else '≥'} {limits[name]:g}" if name in limits else ""
             cells = [format_score(column[name]) for column in values]
             rows.append([label, *cells, limit] if limits else [label, *cells])
-    return Table(["Score", *columns, *(["Limit"] if limits else [])], rows)
+    return TextTable(["Score", *columns, *(["Limit"] if limits else [])], rows)
 
 
 def describe_missed(scores: Scores, goal: Goal) -> list[str]:
