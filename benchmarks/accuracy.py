@@ -7,7 +7,8 @@ import numpy as np
 
 import jaxaperture as ja
 from benchmarks import measuring
-from jaxaperture.sweep._fast.scorer import Scorer, is_trusted, scores_of
+from jaxaperture.sweep._fast.cascade import is_trusted, scores_of
+from jaxaperture.sweep.scorer import Scorer
 
 CASES = {
     "flat-top": (measuring.APERTURE, measuring.TARGET, measuring.GOAL),
@@ -47,7 +48,7 @@ def main(quick: bool) -> None:
 def _at_the_finest_level(designs: Any, goal: ja.Goal, rows: np.ndarray) -> np.ndarray:
     """NaN where that level is unsure, since a sweep then stores what `score` gives."""
     options = {"dtype": np.dtype(float), "gradients": False, "devices": jax.local_devices()}
-    found, _ = Scorer(designs.groups[0], goal, **options).loops[-1](rows.T)
+    found, _ = Scorer(designs.groups[0], goal, **options).fast.loops[-1](rows.T)
     return np.where(is_trusted(found)[None], scores_of(found)[:3], np.nan).T
 
 

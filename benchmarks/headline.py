@@ -10,7 +10,7 @@ from benchmarks import measuring, thesis_recipe
 from benchmarks.measuring import APERTURE, GOAL, TARGET, timed
 from benchmarks.numpy_model import NumpyModel
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.sweep._fast.scorer import Scorer
+from jaxaperture.sweep.scorer import Scorer
 
 HEADER = ("", "Designs/s", "× NumPy", "Worst error (dB)", "Over 0.02 dB", "Compile (s)")
 
@@ -73,7 +73,7 @@ def _share_of_peak(
     scorer = Scorer(
         grid.groups[0], GOAL, dtype=np.dtype(float), gradients=False, devices=jax.local_devices()
     )
-    layout = scorer.loops[0].program.layout
+    layout = scorer.fast.loops[0].plan.layout
     ours = 4 * layout.rule.size * (layout.samples + layout.far_samples)
     for name, rate in rates.items():
         square = np.ones((side, side), "float64" if name == "numpy" else name)

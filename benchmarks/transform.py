@@ -15,8 +15,8 @@ from benchmarks.measuring import APERTURE, GOAL, TARGET, timed
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.sweep._fast.extent import measure_extent
 from jaxaperture.sweep._fast.layout import LEVELS, Layout
-from jaxaperture.sweep._fast.tables import build_tables
-from jaxaperture.sweep.family import Design, Family
+from jaxaperture.sweep._fast.precompute import precompute
+from jaxaperture.sweep.family import Family, Parts
 
 Field = Callable[[np.ndarray], np.ndarray]
 
@@ -53,9 +53,9 @@ def _error(field: Field, v: np.ndarray, transform: np.ndarray) -> float:
 
 def _ours(field: Field, batch: int) -> tuple[int, float, float]:
     """The product that a sweep's first level makes."""
-    family = Family.spanning(Design(APERTURE, TARGET, ja.tapers.GA3()), GOAL, {})
+    family = Family.spanning(Parts(APERTURE, TARGET, ja.tapers.GA3()), GOAL, {})
     layout = Layout.plan(measure_extent(family, {}), LEVELS[0])
-    tables = eqx.filter_jit(build_tables)(layout, APERTURE, TARGET, GOAL, jnp.ones(()), float)
+    tables = eqx.filter_jit(precompute)(layout, APERTURE, TARGET, GOAL, jnp.ones(()), float)
     values = field(np.asarray(tables.xi))
     sources = jax.device_put(
         np.repeat(np.stack([values.real, values.imag], 1)[..., None], batch, 2)

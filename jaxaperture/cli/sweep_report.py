@@ -23,7 +23,7 @@ from jaxaperture.report.design import describe_design
 from jaxaperture.report.scores import LABELS, format_score
 from jaxaperture.spec import Design, Spec
 from jaxaperture.sweep import best, family, front
-from jaxaperture.sweep._fast.scorer import SCORE_NAMES
+from jaxaperture.sweep.family import SCORE_NAMES
 from jaxaperture.sweep.ranking import blocks
 from jaxaperture.sweep.store import INVALID
 from jaxaperture.validation import InputError
@@ -48,7 +48,7 @@ def conclude(spec: Spec, design: Design, outcome: Outcome, out: Path) -> None:
     results, goal = outcome.results, design.stated_goal
     tally = _tally(results, design)
     if tally.invalid == tally.designs:
-        if jax.process_count() == 1:  # the store holds nothing, and would refuse a mended spec
+        if jax.process_count() == 1:  # the store holds nothing, and would refuse a corrected spec
             shutil.rmtree(out / "results.zarr")
             with contextlib.suppress(OSError):
                 out.rmdir()
@@ -107,7 +107,7 @@ def _tally(results: xr.Dataset, design: Design) -> _Tally:
             results["status"].dims, np.unravel_index(first, results["status"].shape), strict=True
         )
         values = {str(key): float(results[key][index]) for key, index in indices}
-        fault = family.Design(*design[:3]).fault(values, design.stated_goal)
+        fault = family.Parts(*design[:3]).fault(values, design.stated_goal)
     return _Tally(results["status"].size, invalid, meeting, fault)
 
 

@@ -27,6 +27,15 @@ def plot_sweep(
     """Heat maps of the scores over two keys of a grid, or curves over one.
 
     The other keys keep the values of the best design, which a ring marks. Invalid cells are grey.
+
+    Args:
+        results: What `sweep.run` returned for a grid.
+        x: The key along the horizontal axis.
+        y: The key along the vertical axis; without one, curves are drawn.
+        rank_by: What chooses the best design, as `by` of `sweep.best`.
+
+    Returns:
+        A figure with one panel for each score.
     """
     from jaxaperture.sweep import best
 
@@ -65,7 +74,14 @@ def plot_through(results: "xr.Dataset", leaders: "xr.Dataset", x: str, y: str | 
 
 
 def plot_front(results: "xr.Dataset") -> Figure:
-    """The designs that none beats in both ripple and sidelobe level, over a sample of the rest."""
+    """The designs that none beats in both ripple and sidelobe level, over a sample of the rest.
+
+    Args:
+        results: What `sweep.run` returned.
+
+    Returns:
+        The figure.
+    """
     from jaxaperture.sweep import front
 
     return plot_front_of(results, front(results))
@@ -75,15 +91,15 @@ def plot_front_of(results: "xr.Dataset", unbeaten: "xr.Dataset") -> Figure:
     """`plot_front`, where the front is known already."""
     from jaxaperture.sweep.ranking import blocks
 
-    names, share = ("sidelobe_db", "ripple_db"), _CLOUD / results["status"].size
+    names, fraction = ("sidelobe_db", "ripple_db"), _CLOUD / results["status"].size
     random, cloud = np.random.default_rng(0), []
     for block in blocks(results, names):
-        drawn = random.random(block[names[0]].size) < share
+        drawn = random.random(block[names[0]].size) < fraction
         cloud.append([block[name][drawn] for name in names])
 
     figure, (axes,) = style.new_figure(height=4.2)
-    label = "All designs" if share >= 1 else "A sample of the designs"
-    dots = 2 if share < 20 else 6
+    label = "All designs" if fraction >= 1 else "A sample of the designs"
+    dots = 2 if fraction < 20 else 6
     axes.plot(*np.hstack(cloud), ".", ms=dots, color=style.BEFORE, label=label, rasterized=True)
     edge = (unbeaten[name] for name in names)
     axes.plot(*edge, marker="o", ms=4, drawstyle="steps-post", label="Front")

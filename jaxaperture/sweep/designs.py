@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import ArrayLike, Float, Int
 
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.targets import Target
-from jaxaperture.sweep.family import Columns, Design, is_setting
+from jaxaperture.sweep.family import Columns, Parts, is_setting
 from jaxaperture.validation import InputError
 
 DESIGN_LIMIT = 100_000_000
 _SAMPLES = 96
+"""Random designs from which array shapes are planned. One that they miss is scored more slowly."""
 
 Region = tuple[slice, ...]
 
@@ -25,7 +26,7 @@ Region = tuple[slice, ...]
 class Group(NamedTuple):
     """Designs that differ only in their numbers, and so share compiled code."""
 
-    design: Design
+    design: Parts
     samples: Columns
     """Some of the designs, among them those with each key's least and greatest value."""
     columns: Columns
@@ -37,7 +38,7 @@ class Group(NamedTuple):
 
 class Batch(NamedTuple):
     group: int
-    places: Any
+    places: Int[np.ndarray, " designs"] | slice
     """Where these designs stand in their region, once it is flattened."""
     values: Float[np.ndarray, "keys designs"]
 
@@ -50,11 +51,23 @@ class DesignSet(abc.ABC):
     groups: list[Group]
 
     @abc.abstractmethod
-    def batches(self, region: Region) -> Iterator[Batch]: ...
+    def batches(self, region: Region) -> Iterator[Batch]:
+        """The designs in one box of the results.
+
+        Args:
+            region: A slice along each dimension.
+
+        Returns:
+            One batch of values for each group that has designs there.
+        """
 
     @abc.abstractmethod
     def identity(self) -> Any:
-        """A pytree that differs for any other set."""
+        """What a store's fingerprint is taken from.
+
+        Returns:
+            A pytree that differs for any other set.
+        """
 
     def __len__(self) -> int:
         return math.prod(self.sizes.values())
@@ -63,13 +76,23 @@ class DesignSet(abc.ABC):
 class Grid(DesignSet):
     """Every combination of the values in `axes`, such as {"taper.xi1": [0.1, 0.2]}.
 
-    A key is "aperture", "target" or "taper", a dot, and the name of one of that part's numbers.
+    Args:
+        aperture: The aperture, whose numbers hold where no key changes them.
+        target: The wanted beam, likewise.
+        taper: The taper, likewise.
+        axes: The values of each key: lengths in wavelengths and angles in degrees. A key is
+            "aperture", "target" or "taper", a dot, and the name of one of that part's numbers.
+
+    Example:
+        >>> parts = ja.CircularAperture(20), ja.FlatTop(25), ja.tapers.GA3()
+        >>> len(ja.sweep.Grid(*parts, {"aperture.diameter": [16, 20], "taper.xi2": [0.4, 0.5]}))
+        4
     """
 
     def __init__(
         self, aperture: Aperture, target: Target, taper: Taper, axes: Mapping[str, ArrayLike]
     ) -> None:
-        design = Design.checked(aperture, target, taper)
+        design = Parts.checked(aperture, target, taper)
         self._axes = _checked_columns(design, axes)
         self.sizes = {key: axis.size for key, axis in self._axes.items()}
         count = math.prod(self.sizes.values())
@@ -103,12 +126,19 @@ class Grid(DesignSet):
 
 
 class Points(DesignSet):
-    """One design for each row of `columns`, which are equally long. Keys are as for `Grid`."""
+    """One design for each row of `columns`. Use it for long lists of designs.
+
+    Args:
+        aperture: The aperture, whose numbers hold where no key changes them.
+        target: The wanted beam, likewise.
+        taper: The taper, likewise.
+        columns: Equally long lists of values, under keys and in units as for `Grid`.
+    """
 
     def __init__(
         self, aperture: Aperture, target: Target, taper: Taper, columns: Mapping[str, ArrayLike]
     ) -> None:
-        design = Design.checked(aperture, target, taper)
+        design = Parts.checked(aperture, target, taper)
         self._columns = _checked_columns(design, columns)
         count = next(iter(self._columns.values())).size
         for key, column in self._columns.items():
@@ -135,12 +165,12 @@ class DesignList(DesignSet):
             problem = "must be a Grid, Points, or a list of (aperture, target, taper)"
             raise InputError(problem, "designs")
         kinds: dict[Any, int] = {}
-        firsts: list[Design] = []
+        firsts: list[Parts] = []
         numbers, self._kinds = [], np.empty(len(designs), int)
         for place, parts in enumerate(designs):
             if not isinstance(parts, Sequence) or len(parts) != 3:
                 raise InputError("must be (aperture, target, taper)", f"designs[{place}]")
-            design = Design.checked(*parts)
+            design = Parts.checked(*parts)
             self._kinds[place] = kinds.setdefault(design.structure(), len(kinds))
             firsts += [design] if len(firsts) < len(kinds) else []
             numbers.append(design.numbers())
@@ -173,7 +203,7 @@ def require_countable(count: int) -> None:
         raise InputError(problem, "sweep")
 
 
-def _checked_columns(design: Design, columns: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+def _checked_columns(design: Parts, columns: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
     if not isinstance(columns, Mapping) or not columns:
         raise InputError('needs values for at least one key, such as "taper.xi1"', "sweep")
     design.require_keys(columns)
@@ -188,7 +218,7 @@ def _checked_columns(design: Design, columns: Mapping[str, ArrayLike]) -> dict[s
     return checked
 
 
-def _group_of(design: Design, columns: Columns, count: int) -> Group:
+def _group_of(design: Parts, columns: Columns, count: int) -> Group:
     rows = [row for column in columns.values() for row in (column.argmin(), column.argmax())]
     rows += list(np.random.default_rng(0).integers(count, size=_SAMPLES))
     settings = [column[:4096] for key, column in columns.items() if is_setting(key)]

@@ -21,17 +21,28 @@ from jaxaperture.goals.scoring import CHECKED_PER_CYCLE
 from jaxaperture.goals.targets import Target
 from jaxaperture.validation import InputError, Rule, all_hold, enforce, require_type
 
+SCORE_NAMES = (
+    "ripple_db",
+    "sidelobe_db",
+    "gain_margin_db",
+    "mask_margin_db",
+    "peak_directivity_dbi",
+    "peak_theta_deg",
+    "mask_theta_deg",
+)
 Columns = Mapping[str, Any]
 """Values under their spec keys, such as "taper.xi1"."""
 
 
-class Design(NamedTuple):
+class Parts(NamedTuple):
+    """What makes one design."""
+
     aperture: Aperture
     target: Target
     taper: Taper
 
     @classmethod
-    def checked(cls, aperture: Aperture, target: Target, taper: Taper) -> "Design":
+    def checked(cls, aperture: Aperture, target: Target, taper: Taper) -> "Parts":
         require_type(aperture=(aperture, Aperture), target=(target, Target), taper=(taper, Taper))
         return cls(aperture, target, taper)
 
@@ -67,7 +78,7 @@ class Design(NamedTuple):
                 problem = f"is not a number of this design; {hint}it has {', '.join(known)}"
                 raise InputError(problem, str(key))
 
-    def changed(self, values: Columns) -> "Design":
+    def changed(self, values: Columns) -> "Parts":
         """This design with other values, built by each part's own constructor."""
         parts = {}
         for section, part in self._asdict().items():
@@ -75,7 +86,7 @@ class Design(NamedTuple):
             keys = {f"{section}.{name}": name for name in arguments}
             own = {name: values[key] for key, name in keys.items() if key in values}
             parts[section] = type(part)(**{**arguments, **own}) if own else part
-        return Design(**parts)
+        return Parts(**parts)
 
     def fault(self, values: Columns, goal: Goal) -> str:
         """Why the design with these values is invalid."""
@@ -90,11 +101,11 @@ class Design(NamedTuple):
 class Family(eqx.Module):
     """A design whose aperture has the resolution for every size it will take, and its goal."""
 
-    design: Design
+    design: Parts
     goal: Goal
 
     @classmethod
-    def spanning(cls, design: Design, goal: Goal, columns: Columns) -> "Family":
+    def spanning(cls, design: Parts, goal: Goal, columns: Columns) -> "Family":
         """The family that serves all the values in `columns`."""
         aperture, largest = design.aperture, {}
         for name in aperture.lengths:
@@ -104,7 +115,7 @@ class Family(eqx.Module):
         widest = dataclasses.replace(aperture, **largest, max_size=None)  # type: ignore[arg-type]
         return cls(design._replace(aperture=widest), goal)
 
-    def member(self, values: Columns) -> Design:
+    def member(self, values: Columns) -> Parts:
         """One design, for the exact path. Over a band it needs its own resolution."""
         own_size = {"aperture.max_size": None} if self.goal.bandwidth else {}
         return self.design.changed({**values, **own_size})

@@ -12,6 +12,7 @@ from jaxaperture.validation import InputError
 
 _SENSES = {**SENSES, "peak_directivity_dbi": -1}
 _BLOCK = 65_536
+"""Designs read at once from results in memory: as many as in a store's chunk."""
 _PLACE = "place"
 
 Rows = Mapping[str, np.ndarray]
@@ -21,6 +22,14 @@ def best(results: xr.Dataset, by: str = "ripple_db", *, count: int = 10) -> xr.D
     """The `count` best designs by one score, along the dimension `design`.
 
     Those that meet the goal's limits come first, and then those that miss them by least.
+
+    Args:
+        results: What `run` returned, or a part of it.
+        by: The name of the score.
+        count: How many designs to return.
+
+    Returns:
+        Their scores and swept keys, the best first.
     """
     _require_scores(results, [by], "by")
     if count < 1:
@@ -44,7 +53,15 @@ def best(results: xr.Dataset, by: str = "ripple_db", *, count: int = 10) -> xr.D
 
 
 def front(results: xr.Dataset, scores: Sequence[str] = ("sidelobe_db", "ripple_db")) -> xr.Dataset:
-    """The designs that no other beats in both of two scores, in order of the first."""
+    """The designs that no other beats in both of two scores, in order of the first.
+
+    Args:
+        results: What `run` returned, or a part of it.
+        scores: The names of the two scores.
+
+    Returns:
+        That Pareto front's scores and swept keys, along the dimension `design`.
+    """
     if isinstance(scores, str) or len(scores) != 2:
         raise InputError(f"must name two scores, not {scores!r}", "scores")
     _require_scores(results, scores, "scores")

@@ -20,9 +20,9 @@ from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.progress import Progress
 from jaxaperture.sweep import store as storage
-from jaxaperture.sweep._fast.scorer import SCORE_NAMES, Scorer
 from jaxaperture.sweep.designs import DesignList, DesignSet, Region
-from jaxaperture.sweep.family import is_setting
+from jaxaperture.sweep.family import SCORE_NAMES, is_setting
+from jaxaperture.sweep.scorer import Scorer
 from jaxaperture.validation import InputError
 
 Precision = Literal["float32", "float64"]
@@ -31,7 +31,9 @@ _CHUNK_PATTERNS = {"cpu": 65_536}
 """The most work in a chunk, and so about the most that a kill can waste."""
 _ACCELERATOR_CHUNK_PATTERNS = 1_048_576
 _BYTES_PER_PATTERN = 1000
+"""A generous count of the host's copies of one design's values, estimates and scores."""
 _LEAST_CHUNKS, _LEAST_CHUNK = 8, 16
+"""Enough chunks to show progress, but none so small that its files cost more than its scores."""
 _POLL_SECONDS = 0.2
 
 
@@ -43,16 +45,33 @@ def run(
     gradients: bool = False,
     precision: Precision | None = None,
     chunk_size: int | None = None,
-    devices: Sequence[Any] | None = None,
+    devices: Sequence[jax.Device] | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Score a `Grid`, `Points` or a list of (aperture, target, taper), within 0.02 dB of `score`.
 
-    Results go to the Zarr `store` as they come, and the same call resumes it; without one they
-    stay in memory. Invalid designs get NaN scores and a `status` of 2. `gradients` adds each
-    score's derivatives by the swept keys. `precision` follows JAX's setting unless it is given.
-    The work is shared among `devices`, by default all of this process's, and among the processes
-    of `jax.distributed`, which must all make the same call and see the same `store`.
+    Processes of `jax.distributed` share the work. They must all make the same call.
+
+    Args:
+        designs: The designs to score.
+        goal: Where they are scored, and their limits. Regions left out follow each design.
+        store: A Zarr folder that takes the results as they come; the same call resumes it.
+            Without one they stay in memory. Several processes must all see the same one.
+        gradients: Whether to add each score's derivatives by the swept keys.
+        precision: "float32" or "float64"; by default JAX's setting.
+        chunk_size: The most designs in one file of the store.
+        devices: The devices that share the work; by default all of this process's.
+        progress: Called with the number of designs done, and their total.
+
+    Returns:
+        Each score in dB, dBi or degrees, `goal_met` and `status`, over the swept keys. An invalid
+        design has NaN scores and a `status` of 2.
+
+    Example:
+        >>> parts = ja.CircularAperture(20), ja.FlatTop(25), ja.tapers.GA3()
+        >>> results = ja.sweep.run(ja.sweep.Grid(*parts, {"taper.xi2": [0.1, 0.4]}))
+        >>> results["status"].values.tolist()
+        [2, 1]
     """
     goal = as_goal(goal)
     devices = jax.local_devices() if devices is None else list(devices)
@@ -81,7 +100,7 @@ def run(
     return results.dataset()
 
 
-def _check_options(store: Any, precision: Any, chunk_size: Any, devices: list[Any]) -> None:
+def _check_options(store: Any, precision: Any, chunk_size: Any, devices: list[jax.Device]) -> None:
     if precision not in (None, "float32", "float64"):
         raise InputError(f'must be "float32" or "float64", not {precision!r}', "precision")
     if chunk_size is not None and not (isinstance(chunk_size, int | np.integer) and chunk_size > 0):
@@ -116,16 +135,16 @@ def _open(schema: storage.Schema, chunk: tuple[int, ...], store: Any) -> storage
     return storage.Store(schema, chunk)
 
 
-def _thread_count(devices: list[Any]) -> int:
+def _thread_count(devices: list[jax.Device]) -> int:
     """One for each core of a CPU. Two keep an accelerator busy while a chunk is written."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max((cores or 1) // len(devices), 2) if devices[0].platform == "cpu" else 2
 
 
-def _chunk_size(count: int, scorers: list[Scorer], devices: list[Any], threads: int) -> int:
+def _chunk_size(count: int, scorers: list[Scorer], devices: list[jax.Device], threads: int) -> int:
     most = len(devices) * _CHUNK_PATTERNS.get(devices[0].platform, _ACCELERATOR_CHUNK_PATTERNS)
     room = available_bytes() / 4 / threads / _BYTES_PER_PATTERN
-    by_work = min(most, room) / max(scorer.patterns_per_design for scorer in scorers)
+    by_work = min(most, room) / max(scorer.fast.patterns_per_design for scorer in scorers)
     by_sharing = count / max(_LEAST_CHUNKS, 2 * threads * jax.process_count())
     return max(math.ceil(min(by_work, by_sharing)), _LEAST_CHUNK)
 
@@ -145,8 +164,8 @@ def _score_region(
     slopes = np.full((*scores.shape, len(keys) if schema.gradients else 0), np.nan, schema.dtype)
     for group, places, values in designs.batches(region):
         scored = scorers[group](values)
-        scores[:, places] = scored.scores
-        for key, gradient in zip(scorers[group].gradient_keys, scored.gradients, strict=True):
+        scores[:, places] = scored[0]
+        for key, gradient in zip(scorers[group].gradient_keys, scored[1:], strict=True):
             slopes[..., keys.index(key)][:, places] = gradient
 
     named = {}

@@ -10,9 +10,11 @@ import pytest
 import jaxaperture as ja
 from benchmarks.measuring import APERTURE, GOAL, TARGET, as_points, extreme_rows, random_rows
 from jaxaperture.numerics.jit import floats_to_arrays, quick_compilation
-from jaxaperture.sweep._fast.loop import score_work
-from jaxaperture.sweep._fast.scorer import SCORE_NAMES, Scorer, is_trusted, scores_of
-from jaxaperture.sweep._fast.tiles import Work
+from jaxaperture.sweep._fast.cascade import is_trusted, scores_of
+from jaxaperture.sweep._fast.loop import score_workload
+from jaxaperture.sweep._fast.tiles import Workload
+from jaxaperture.sweep.family import SCORE_NAMES
+from jaxaperture.sweep.scorer import Scorer
 from tests.sweep.helpers import PARTS, assert_matches, exact
 
 
@@ -25,7 +27,7 @@ def scorer_for(designs, goal, dtype=float, gradients=False):
 def check_first_level(designs, goal, least_trusted, dtype=float):
     scorer = scorer_for(designs, goal, dtype)
     values = next(designs.batches((slice(None),))).values
-    found, _ = scorer.loops[0](values)
+    found, _ = scorer.fast.loops[0](values)
     trusted = np.flatnonzero(is_trusted(found))
     assert trusted.size >= least_trusted * len(designs)
     for design in trusted:
@@ -106,7 +108,7 @@ def test_the_very_low_sidelobes_of_a_large_aperture():
     rows[:, :2], rows[:, 2:4], rows[:, 6:] = 0.3 + 0.3 * rows[:, :2], 4 + rows[:, 2:4] / 4, 0
     aperture = ja.CircularAperture(500, 0.05)
     designs = as_points(rows, aperture)
-    scores = scorer_for(designs, GOAL)(rows.T).scores
+    scores = scorer_for(designs, GOAL)(rows.T)[0]
     assert np.median(scores[1]) < -60
     for row, found in zip(rows, scores.T, strict=True):
         wanted = exact(aperture, TARGET, ja.tapers.GA3(*row), GOAL)
@@ -188,7 +190,7 @@ def test_a_single_sweep_compiles_fewer_levels():
 
     def node_counts():
         scorer = Scorer(group, GOAL, dtype=np.dtype(float), gradients=False, devices=jax.devices())
-        return [loop.program.layout.rule.size for loop in scorer.loops]
+        return [loop.plan.layout.rule.size for loop in scorer.fast.loops]
 
     with quick_compilation():
         once = node_counts()
@@ -197,9 +199,9 @@ def test_a_single_sweep_compiles_fewer_levels():
 
 def test_the_loop_lowers_for_cuda(grid):
     scorer = scorer_for(grid, ja.Goal(bandwidth=0.05), "float32")
-    program, family = scorer.loops[0].program, floats_to_arrays(scorer.family)
-    work = Work(*(array[0] for array in Work.blank(program, 1)))
-    flat = jax.jit(lambda work: score_work(program, jax.tree.map(jnp.asarray, family), work))
+    plan, family = scorer.fast.loops[0].plan, floats_to_arrays(scorer.family)
+    work = Workload(*(array[0] for array in Workload.blank(plan, 1)))
+    flat = jax.jit(lambda work: score_workload(plan, jax.tree.map(jnp.asarray, family), work))
     text = jax.export.export(flat, platforms=["cuda"])(work).mlir_module()
     products = [line for line in text.splitlines() if "dot_general" in line and "stablehlo" in line]
     assert products and all("HIGHEST" in line for line in products)

@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 
 from jaxaperture.numerics.logarithm import log_positive
-from jaxaperture.sweep._fast.lobes import Question, Search, extremes
-from jaxaperture.sweep._fast.trapezoid import CrowdedRule, running_integral
+from jaxaperture.sweep._fast.extrema import ExtremumQuery, Search, extrema
+from jaxaperture.sweep._fast.trapezoid import GradedRule, running_integral
 
 
 def test_the_logarithm_is_right_to_rounding():
@@ -16,7 +16,7 @@ def test_the_logarithm_is_right_to_rounding():
     assert jax.grad(log_positive)(4.0) == 0.25
 
 
-@pytest.mark.parametrize("rule", [CrowdedRule(112, 8), CrowdedRule(208, 32)])
+@pytest.mark.parametrize("rule", [GradedRule(112, 8), GradedRule(208, 32)])
 def test_the_crowded_rule_integrates_waves_and_roots(rule):
     x, weights = rule.nodes_and_weights()
     assert weights @ np.cos(250 * x) == pytest.approx(np.sin(250) / 250, abs=2e-7)
@@ -28,7 +28,7 @@ def test_the_crowded_rule_integrates_waves_and_roots(rule):
     assert total[0] == pytest.approx(1 / 1.5 + np.sin(20) / 20, abs=1e-7)
 
 
-@pytest.mark.parametrize("rule", [CrowdedRule(112, 8), CrowdedRule(976, 37), CrowdedRule(720, 160)])
+@pytest.mark.parametrize("rule", [GradedRule(112, 8), GradedRule(976, 37), GradedRule(720, 160)])
 def test_the_crowded_rule_keeps_its_bound_up_to_half_a_turn_between_nodes(rule):
     x, weights = rule.nodes_and_weights()
     rates = np.linspace(0.01, 3.2, 300) / rule.spacing
@@ -50,13 +50,13 @@ def test_extremes_are_bracketed_and_mostly_found(sense, stepped):
     def weight(x):
         return np.where((x > first) & (x < last), 1 + (x > 20), 0.0) if stepped else np.exp(x / 90)
 
-    samples = signal(np.arange(-search.reach, cells[1] + search.reach) + 0.5)
+    samples = signal(np.arange(-search.half_width, cells[1] + search.half_width) + 0.5)
     intervals = None if stepped else np.array([[first, last]])
 
     @jax.jit
     def find(signals, fine_weight):
-        question = Question.pose(search, sense, cells, intervals, fine_weight)
-        return extremes(search, signals, [question])[0]
+        query = ExtremumQuery.build(search, sense, cells, intervals, fine_weight)
+        return extrema(search, signals, [query])[0]
 
     found = find(np.stack([samples.real, samples.imag], 1), weight(search.fine_positions(*cells)))
     # Callers evaluate the corners themselves.
@@ -65,7 +65,7 @@ def test_extremes_are_bracketed_and_mostly_found(sense, stepped):
         np.max(sense * weight(x)[:, None] * np.abs(signal(x)) ** 2, axis=0)
         for x in (np.append(np.linspace(corners[0], corners[-1], 4000), corners), corners)
     )
-    value, ceiling = (np.maximum(each, at_corners) for each in (found.value, found.ceiling))
+    value, ceiling = (np.maximum(each, at_corners) for each in (found.value, found.upper_bound))
     slack = 5e-4 * np.abs(truth)
     assert np.all(truth <= ceiling + slack)
     assert np.all(truth >= value - (ceiling - value) - slack)
@@ -75,17 +75,19 @@ def test_extremes_are_bracketed_and_mostly_found(sense, stepped):
 def test_a_double_dip_narrower_than_a_cell_is_bracketed():
     search, cells, depth = Search(2, 8, 8), (0, 20), 1e-3
     half_gaps = np.linspace(0.02, 0.5, 200)[None]
-    from_middle = np.arange(-search.reach, cells[1] + search.reach)[:, None] + 0.5 - 10
+    from_middle = np.arange(-search.half_width, cells[1] + search.half_width)[:, None] + 0.5 - 10
     real = np.cos(0.25 * from_middle) - np.cos(0.25 * half_gaps)
-    question = Question.pose(search, -1, cells, np.array([[0.0, 20]]))
-    found = extremes(search, jnp.stack([real, np.full_like(real, depth)], 1), [question])[0]
-    assert np.all(-found.ceiling <= depth**2 * (1 + 2e-4))
+    query = ExtremumQuery.build(search, -1, cells, np.array([[0.0, 20]]))
+    found = extrema(search, jnp.stack([real, np.full_like(real, depth)], 1), [query])[0]
+    assert np.all(-found.upper_bound <= depth**2 * (1 + 2e-4))
 
 
 def test_a_dip_midway_between_two_fine_points_is_bracketed():
     search, cells, depth = Search(2, 8, 8), (0, 20), 0.2
     dips = 10 + 0.5 / search.steps + np.linspace(-2e-6, 2e-6, 400)[None]
-    real = np.sin(1.5 * (np.arange(-search.reach, cells[1] + search.reach)[:, None] + 0.5 - dips))
+    real = np.sin(
+        1.5 * (np.arange(-search.half_width, cells[1] + search.half_width)[:, None] + 0.5 - dips)
+    )
     signals = jnp.stack([real, np.full_like(real, depth)], 1).astype("float32")
-    question = Question.pose(search, -1, cells, np.array([[9, 11]], "float32"))
-    assert np.all(-extremes(search, signals, [question])[0].ceiling <= depth**2)
+    query = ExtremumQuery.build(search, -1, cells, np.array([[9, 11]], "float32"))
+    assert np.all(-extrema(search, signals, [query])[0].upper_bound <= depth**2)

@@ -1,1 +1,17 @@
-"""The sweep's fast scorer, and the numerics that only it uses. Not public."""
+"""The fast scorer: aperture-method scores for many designs at once, each with an error bound.
+
+`FastScorer` is the only way in. A design passes through the modules in this order:
+
+- `extent` and `layout` choose the array shapes, for each of three levels of resolution;
+- `tiles` packs designs that can use one radiation kernel, and `loop` compiles their scoring;
+- `precompute` builds that kernel, `synthesis` the fields, and `extrema` finds their lobes;
+- `estimate` turns those into scores, and `cascade` sends doubtful ones on to the next level.
+
+A constant marked "calibrated" is empirical: it keeps the error bound above the errors against
+`score` on random and extreme GA3 tapers, which `python -m benchmarks --only accuracy` checks. One
+marked "timed" affects only speed, which `--only headline` measures.
+"""
+
+from jaxaperture.sweep._fast.cascade import FastScorer
+
+__all__ = ["FastScorer"]

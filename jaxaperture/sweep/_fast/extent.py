@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaperture.goals import Goal
-from jaxaperture.sweep.family import Columns, Design, Family, is_setting
+from jaxaperture.sweep.family import Columns, Family, Parts, is_setting
 from jaxaperture.validation import InputError, enforce
 
-_NEAR_REACH = 18.0
-"""The fewest beamwidths of sidelobes that are searched when those beyond are only bounded."""
+_NEAR_BEAMWIDTHS = 18.0
+"""The fewest beamwidths of sidelobes that are searched if those beyond are only bounded; timed."""
 
 
 class Extent(NamedTuple):
@@ -23,7 +23,7 @@ class Extent(NamedTuple):
     """The greatest distance across the aperture."""
     width: float
     """Of the range of ξ."""
-    steepest: float
+    max_direction: float
     """The greatest |u| of a ray."""
     coverage: tuple[float, float]
     regions: tuple[float, float] | None
@@ -47,13 +47,13 @@ def measure_extent(family: Family, samples: Columns) -> Extent | None:
         last = max([beam[1], *(first for first, _ in goal.sidelobe_regions)])
         edge, start = np.sin(np.radians(np.minimum([beam[1], last], 90)))
         # An edge's lobes fall with their distance from the beam, so twice as far is 6 dB down.
-        near_sines.append(start + max(_NEAR_REACH / float(design.aperture.size), start - edge))
+        near_sines.append(start + max(_NEAR_BEAMWIDTHS / float(design.aperture.size), start - edge))
     return Extent(
         circular=widest.kind == "circular",
         size=top * float(widest.size),
         span=top * float(np.hypot(widest.size, 2 * getattr(widest, "radius", 0))),
         width=max(1 - float(design.aperture.lower_edge) for design, _ in members),
-        steepest=float(np.max(np.abs(widest.direction(np.array(beams))))),
+        max_direction=float(np.max(np.abs(widest.direction(np.array(beams))))),
         coverage=(coverages.min(), coverages.max()),
         regions=(regions.min(), regions.max()) if regions.size else None,
         near_sine=float(max(near_sines)),
@@ -61,7 +61,7 @@ def measure_extent(family: Family, samples: Columns) -> Extent | None:
     )
 
 
-def _valid_settings(family: Family, samples: Columns) -> Iterator[tuple[Design, Goal]]:
+def _valid_settings(family: Family, samples: Columns) -> Iterator[tuple[Parts, Goal]]:
     keys = list(filter(is_setting, samples))
     for point in set(zip(*(samples[key] for key in keys), strict=True)) or [()]:
         with contextlib.suppress(InputError):

@@ -6,7 +6,7 @@ import jax
 from jaxtyping import Array
 
 CPU_LOOP_OPTIONS: dict[str, Any] = {
-    # The first would split small loops between threads, and the second would undo `stored`.
+    # The first would split small loops between threads, and the second would undo `materialize`.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     # Otherwise XLA leaves half of an AVX-512 register unused.
     "xla_cpu_prefer_vector_width": 512,
@@ -14,12 +14,12 @@ CPU_LOOP_OPTIONS: dict[str, Any] = {
 """For a loop that each core runs on its own data."""
 
 
-def stored(arrays: Any) -> Any:
+def materialize(arrays: Any) -> Any:
     """Computed once, where XLA would otherwise compute them again for each reader."""
     return jax.lax.optimization_barrier(arrays)
 
 
-def laid_out(array: Array) -> Array:
+def contiguous(array: Array) -> Array:
     """Stored with its last axis running fastest, even if it is a transpose."""
     # Without the inner barrier the transpose joins a flat loop, which does not vectorise.
-    return stored(stored(array).ravel()).reshape(array.shape)
+    return materialize(materialize(array).ravel()).reshape(array.shape)

@@ -8,36 +8,43 @@ import numpy as np
 
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.sweep._fast.extent import Extent
-from jaxaperture.sweep._fast.lobes import Search
-from jaxaperture.sweep._fast.trapezoid import CrowdedRule
+from jaxaperture.sweep._fast.extrema import Search
+from jaxaperture.sweep._fast.trapezoid import GradedRule
 
 _NEAR_PHASE_STEP, _FAR_PHASE_STEP = 3.2, 4.4
-"""The most that the integrand may turn between nodes, in radians, for a score and for a bound."""
+"""The most that the integrand may turn between nodes, in radians, for a score and for a bound.
+
+The first is half a turn, which `GradedRule.smooth_error` holds for; the second is calibrated."""
 _NODES_FOR_KINKS = 64
-"""Nodes beyond those that the field's own phase takes up, over which a kink's aliases fade."""
+"""Nodes beyond those that the phase takes up, over which a kink's aliases fade; calibrated."""
 _FAR_STEP = 0.85
 """The spacing in beamwidths of the samples that bound far sidelobes; under 1 misses no lobe."""
 
 
 class Level(NamedTuple):
-    """One degree of care. Each level takes the designs that the one before is unsure of."""
+    """One resolution. Each level takes the designs that the one before is unsure of."""
 
     phase_factor: float
     kink_factor: float
     """Multiply the nodes that the integrand's phase, and a taper's kinks, need."""
-    crowding: float
+    grading: float
     """Steep ramps end at an edge, so finer levels put most of their new nodes there."""
-    caution: float
+    safety_factor: float
     """Widens the error bound in the coverage, since finer levels are left the harshest tapers."""
     search: Search
     searches_everywhere: bool
 
 
 LEVELS = (
-    Level(1, 1, 8, 1, Search(candidates=2, steps=8, reach=8), searches_everywhere=False),
-    Level(1.25, 1.5, 52, 1.3, Search(candidates=3, steps=8, reach=8), searches_everywhere=False),
-    Level(1.5, 4.5, 160, 1.3, Search(candidates=6, steps=32, reach=11), searches_everywhere=True),
+    Level(1, 1, 8, 1, Search(candidates=2, steps=8, half_width=8), searches_everywhere=False),
+    Level(
+        1.25, 1.5, 52, 1.3, Search(candidates=3, steps=8, half_width=8), searches_everywhere=False
+    ),
+    Level(
+        1.5, 4.5, 160, 1.3, Search(candidates=6, steps=32, half_width=11), searches_everywhere=True
+    ),
 )
+"""Timed: the first passes most ordinary tapers, and the last nearly all extreme ones."""
 
 
 @dataclass(frozen=True)
@@ -48,17 +55,18 @@ class Layout:
     the power beyond and a bound on its lobes.
     """
 
-    rule: CrowdedRule
+    rule: GradedRule
     sphere_cells: int
     cells: int
     far_samples: int
     coverage_cells: tuple[int, int]
     sidelobe_cells: tuple[int, int] | None
-    caution: float
+    safety_factor: float
     search: Search
 
     @classmethod
     def plan(cls, extent: Extent, level: Level) -> "Layout":
+        """The least shapes that serve a family at this level."""
         # The Bessel functions' tails reach a little past the band's nominal edge.
         quarter = math.ceil(math.pi * extent.span + 2 * extent.span ** (1 / 3))
         needs_back = extent.masked or (extent.regions is not None and extent.regions[1] > 90)
@@ -82,9 +90,9 @@ class Layout:
             far_samples,
             cells_of(extent.coverage),
             None if extent.regions is None else cells_of(extent.regions),
-            level.caution,
+            level.safety_factor,
             # A mask's steps rule out parabolas, and each of them can waste a candidate.
-            Search(2 * search.candidates, max(search.steps, 32), search.reach)
+            Search(2 * search.candidates, max(search.steps, 32), search.half_width)
             if extent.masked
             else search,
         )
@@ -96,10 +104,10 @@ class Layout:
     @property
     def samples(self) -> int:
         """The searched cells, and the margins that interpolation needs."""
-        return self.cells + 2 * self.search.reach
+        return self.cells + 2 * self.search.half_width
 
     def sample_angles(self) -> np.ndarray:
-        return (np.arange(self.samples) - self.search.reach + 0.5) * self.cell_deg
+        return (np.arange(self.samples) - self.search.half_width + 0.5) * self.cell_deg
 
     @property
     def near_sine(self) -> float:
@@ -115,15 +123,18 @@ class Layout:
         return np.linspace(self.near_sine, 1, self.far_samples + 1)
 
 
-def node_density(size: Any, steepest: Any, near_sine: float) -> Any:
+def node_density(size: Any, max_direction: Any, near_sine: float) -> Any:
     """The nodes to a unit of ξ that the phase of the radiation integral needs."""
-    near, far = (near_sine + steepest) / _NEAR_PHASE_STEP, (1 + steepest) / _FAR_PHASE_STEP
+    near, far = (
+        (near_sine + max_direction) / _NEAR_PHASE_STEP,
+        (1 + max_direction) / _FAR_PHASE_STEP,
+    )
     return math.pi * size * array_module(near).maximum(near, far)
 
 
-def _rule(extent: Extent, near_sine: float, level: Level) -> CrowdedRule:
-    for_phase = extent.width * node_density(extent.size, extent.steepest, near_sine)
-    for_kinks = extent.width * extent.size * extent.steepest + _NODES_FOR_KINKS
+def _rule(extent: Extent, near_sine: float, level: Level) -> GradedRule:
+    for_phase = extent.width * node_density(extent.size, extent.max_direction, near_sine)
+    for_kinks = extent.width * extent.size * extent.max_direction + _NODES_FOR_KINKS
     density = max(level.phase_factor * for_phase, level.kink_factor * for_kinks)
-    # A large aperture has low sidelobes, which need the accuracy that more crowding gives.
-    return CrowdedRule.with_density(density, max(level.crowding, int(density / 24)))
+    # A large aperture has low sidelobes, which need the accuracy that more grading gives.
+    return GradedRule.with_density(density, max(level.grading, int(density / 24)))

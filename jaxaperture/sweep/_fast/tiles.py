@@ -14,7 +14,7 @@ from jaxaperture.sweep.family import Family, is_setting
 
 
 @dataclass(frozen=True)
-class Program:
+class Plan:
     """Everything that decides what code is compiled, apart from the family's classes."""
 
     layout: Layout
@@ -35,7 +35,7 @@ class Program:
         return {key: rows[row] for row, key in enumerate(own)}
 
 
-class Work(NamedTuple):
+class Workload(NamedTuple):
     """One call's designs for one device."""
 
     setting_count: Int[np.ndarray, ""]
@@ -45,20 +45,20 @@ class Work(NamedTuple):
     tapers: Float[np.ndarray, "capacity keys tile"]
 
     @classmethod
-    def blank(cls, program: Program, devices: int) -> "Work":
+    def blank(cls, plan: Plan, devices: int) -> "Workload":
         """Nothing to do, stacked over devices."""
-        rows, settings = (devices, program.capacity), sum(map(is_setting, program.keys))
+        rows, settings = (devices, plan.capacity), sum(map(is_setting, plan.keys))
         return cls(
             np.zeros(devices, int),
             np.zeros((*rows, settings)),
             np.zeros(rows, int),
-            np.zeros((devices, program.capacity + 1), int),
-            np.zeros((*rows, len(program.keys) - settings, program.tile)),
+            np.zeros((devices, plan.capacity + 1), int),
+            np.zeros((*rows, len(plan.keys) - settings, plan.tile)),
         )
 
 
 class Packing(NamedTuple):
-    calls: list[Work]
+    calls: list[Workload]
     """Each is stacked over devices."""
     slots: Int[np.ndarray, " designs"] | slice
     """Each design's place among all the tiles that are in use."""
@@ -74,18 +74,19 @@ class Packing(NamedTuple):
 
 
 def pack(
-    program: Program, family: Family, values: Float[np.ndarray, "keys designs"], devices: int
+    plan: Plan, family: Family, values: Float[np.ndarray, "keys designs"], devices: int
 ) -> Packing:
-    slots, settings, tapers = _cut_into_tiles(program, values)
+    """Cut the designs into tiles, and deal those evenly among calls and devices."""
+    slots, settings, tapers = _cut_into_tiles(plan, values)
     starts = np.append(True, np.any(settings[1:] != settings[:-1], axis=1))
-    frequencies = family.frequency_counts(program.named(settings.T, setting=True))
+    frequencies = family.frequency_counts(plan.named(settings.T, setting=True))
     frequencies = np.broadcast_to(frequencies, len(tapers))
 
-    count = math.ceil(len(tapers) / (program.capacity * devices))
-    calls = [Work.blank(program, devices) for _ in range(count)]
+    count = math.ceil(len(tapers) / (plan.capacity * devices))
+    calls = [Workload.blank(plan, devices) for _ in range(count)]
     edges = np.arange(count * devices + 1) * len(tapers) // (count * devices)
-    for share, (first, stop) in enumerate(itertools.pairwise(edges)):
-        work, device = calls[share // devices], share % devices
+    for part, (first, stop) in enumerate(itertools.pairwise(edges)):
+        work, device = calls[part // devices], part % devices
         firsts = np.flatnonzero(starts[first:stop] | (np.arange(stop - first) == 0))
         work.setting_count[device] = firsts.size
         work.settings[device, : firsts.size] = settings[first + firsts]
@@ -95,13 +96,13 @@ def pack(
     return Packing(calls, slots)
 
 
-def _cut_into_tiles(program: Program, values: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+def _cut_into_tiles(plan: Plan, values: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
     """Each design's slot, and each tile's setting and tapers. Spare slots repeat a design."""
-    of_setting = np.array([is_setting(key) for key in program.keys], bool)
+    of_setting = np.array([is_setting(key) for key in plan.keys], bool)
     settings, tapers = values[of_setting], values[~of_setting]
-    count, tile = values.shape[1], program.tile
+    count, tile = values.shape[1], plan.tile
     if np.all(settings == settings[:, :1]):  # the common case needs no sorting
-        slots: Any = slice(count)
+        slots: np.ndarray | slice = slice(count)
         occupants = np.minimum(np.arange(count + -count % tile), count - 1)
     else:
         order = np.lexsort(settings)

@@ -1,6 +1,6 @@
-"""The extremes of band-limited signals' weighted power, by branch and bound on their samples.
+"""The extrema of band-limited signals' weighted power, by branch and bound on their samples.
 
-The samples are at twice the Nyquist rate, one in the middle of each cell, with `Search.reach`
+The samples are at twice the Nyquist rate, one in the middle of each cell, with `Search.half_width`
 more beyond each end. Cheap bounds rank the cells, the best few are interpolated finely, and the
 bound on the rest says whether the answer can be trusted. Signals run along the last axis, so that
 every loop vectorises.
@@ -16,20 +16,21 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.sweep._fast.fusion import stored
+from jaxaperture.sweep._fast.fusion import materialize
 
-_BULGE = 0.24
+_OVERSHOOT = 0.24
 """A lobe rises above its best half-cell sample by at most 0.207 of their second difference."""
-_ROUGH_REACH = 5
-_NOTHING = np.iinfo(np.int32).min
+_COARSE_HALF_WIDTH = 5
+"""Taps on each side for the half-cell samples, whose error `_OVERSHOOT` has room for."""
+_EXCLUDED = np.iinfo(np.int32).min
 
 
 class Search(NamedTuple):
     candidates: int
-    """The number of cells refined for each extreme, each with its two neighbours."""
+    """The number of cells refined for each extremum, each with its two neighbours."""
     steps: int
     """Fine points to a cell; a multiple of 4."""
-    reach: int
+    half_width: int
     """Samples on each side of a cell that its interpolation uses."""
 
     @property
@@ -47,17 +48,17 @@ class Search(NamedTuple):
         return first + 0.5 + (self.offsets[0] + np.arange(count)) / self.steps
 
 
-class Extreme(NamedTuple):
+class Extremum(NamedTuple):
     """The greatest of sense × weight × power."""
 
     value: Float[Array, " signals"]
-    ceiling: Float[Array, " signals"]
+    upper_bound: Float[Array, " signals"]
     """How great it could be, given the interpolation's error and the cells not refined."""
     position: Float[Array, " signals"]
 
 
-class Question(eqx.Module):
-    """Where one extreme is sought, and with what weight."""
+class ExtremumQuery(eqx.Module):
+    """Where one extremum is sought, and with what weight."""
 
     sense: int = eqx.field(static=True)
     cells: tuple[int, int] = eqx.field(static=True)
@@ -67,109 +68,113 @@ class Question(eqx.Module):
     counts: Bool[Array, "2 cells"]
     """Whether each cell's middle, and its upper edge, stands for any point that is asked about."""
     weight: Float[Array, " fine"] | None = None
-    rough_weight: Float[Array, "2 cells+1"] | None = None
+    coarse_weight: Float[Array, "2 cells+1"] | None = None
     kinks: Float[Array, " cells"] | None = None
     """The relative error that the weight's kinks can cause near each cell."""
 
     @classmethod
-    def pose(
+    def build(
         cls,
         search: Search,
         sense: int,
         cells: tuple[int, int],
         intervals: Array | None,
         weight: Array | None = None,
-    ) -> "Question":
+    ) -> "ExtremumQuery":
         """`weight` is given at `search.fine_positions(*cells)`, and is mirrored about 0."""
         if intervals is not None:
-            reach = jnp.where(intervals[:, :1] < intervals[:, 1:], np.array([[-0.25, 0.25]]), 0)
-            counts = _within(np.arange(*cells)[None] + np.array([[0.5], [1]]), intervals + reach)
+            slack = jnp.where(intervals[:, :1] < intervals[:, 1:], np.array([[-0.25, 0.25]]), 0)
+            counts = _within(np.arange(*cells)[None] + np.array([[0.5], [1]]), intervals + slack)
         if weight is None:
             return cls(sense, cells, intervals, counts)
 
         fixed, half = jax.lax.stop_gradient(weight), search.steps // 2
         half_cells = half * np.arange(2 * (cells[1] - cells[0]) + 2) + search.steps + 2
         around = fixed[half_cells[:, None] + np.arange(-half, half + 1)[None]]
-        rough, applies = _cautious_weight(around, sense)
-        rough = rough.reshape(-1, 2).T.astype(jnp.float32)
+        coarse, applies = _conservative_weight(around, sense)
+        coarse = coarse.reshape(-1, 2).T.astype(jnp.float32)
         if intervals is None:
-            return cls(sense, cells, None, applies[1:-1].reshape(-1, 2).T, weight, rough)
+            return cls(sense, cells, None, applies[1:-1].reshape(-1, 2).T, weight, coarse)
         # Parabolas misjudge a kink by up to a quarter of its fourth difference.
-        smoother = fixed - _harmless_kink(search.fine_positions(*cells), fixed, sense)
+        smoother = fixed - _mirror_correction(search.fine_positions(*cells), fixed, sense)
         misjudged = jnp.abs(jnp.diff(smoother, 4)) / (4 * fixed[2:-2])
         window = (search.offsets.size - 4,)
         kinks = jax.lax.reduce_window(misjudged, 0.0, jax.lax.max, window, (search.steps,), "VALID")
-        return cls(sense, cells, intervals, counts, weight, rough, kinks)
+        return cls(sense, cells, intervals, counts, weight, coarse, kinks)
 
 
-def extremes(
-    search: Search, signals: Float[Array, "samples 2 signals"], questions: list[Question]
-) -> list[Extreme]:
-    """Answer each question for signals given as their real and imaginary parts.
+def extrema(
+    search: Search, signals: Float[Array, "samples 2 signals"], queries: list[ExtremumQuery]
+) -> list[Extremum]:
+    """Answer each query for signals given as their real and imaginary parts.
 
     Rows past the last cell's margin are ignored.
     """
     # Single precision is enough to rank; the values come from `signals` themselves.
-    cells = max(question.cells[1] for question in questions)
-    single = jax.lax.stop_gradient(signals[: cells + 2 * search.reach]).astype(jnp.float32)
-    rough = _rough_power(search, stored(single))
+    cells = max(query.cells[1] for query in queries)
+    single = jax.lax.stop_gradient(signals[: cells + 2 * search.half_width]).astype(jnp.float32)
+    coarse = _coarse_power(search, materialize(single))
     found = []
-    for question in questions:
-        best, rest = _rank(search, *rough, question)
-        around = _windows(signals, best, 2 * search.reach + 1)
+    for query in queries:
+        best, rest = _rank(search, *coarse, query)
+        around = _windows(signals, best, 2 * search.half_width + 1)
         fine = matmul(_interpolator(search).astype(signals.dtype), around)
         power = fine[:, 0] ** 2 + fine[:, 1] ** 2
-        found.append(_refine(search, power, best, rest.astype(signals.dtype), question))
+        found.append(_refine(search, power, best, rest.astype(signals.dtype), query))
     return found
 
 
-def _rough_power(search: Search, signals: Array) -> tuple[Array, Array]:
+def _coarse_power(search: Search, signals: Array) -> tuple[Array, Array]:
     """The power at every cell's lower edge and middle, from the first cell to one past the last."""
-    count = len(signals) - 2 * search.reach + 1
+    count = len(signals) - 2 * search.half_width + 1
 
     def shifted(by: int) -> Array:
-        return signals[search.reach + by : search.reach + by + count]
+        return signals[search.half_width + by : search.half_width + by + count]
 
-    taps = _taps(np.arange(-_ROUGH_REACH, _ROUGH_REACH) + 0.5, np.zeros(1))[0, _ROUGH_REACH:]
+    taps = _taps(np.arange(-_COARSE_HALF_WIDTH, _COARSE_HALF_WIDTH) + 0.5, np.zeros(1))[
+        0, _COARSE_HALF_WIDTH:
+    ]
     edges = sum(float(tap) * (shifted(k) + shifted(-1 - k)) for k, tap in enumerate(taps))
     at_edges, at_middles = (x[:, 0] ** 2 + x[:, 1] ** 2 for x in (jnp.asarray(edges), shifted(0)))
-    return stored((at_edges, at_middles))
+    return materialize((at_edges, at_middles))
 
 
 def _rank(
-    search: Search, at_edges: Array, at_middles: Array, question: Question
+    search: Search, at_edges: Array, at_middles: Array, query: ExtremumQuery
 ) -> tuple[Int[Array, "candidates signals"], Array]:
     """The most promising cells, and a bound on sense × weighted power in all the others."""
-    first, stop = question.cells
+    first, stop = query.cells
     edges, middles = at_edges[first : stop + 1], at_middles[first : stop + 1]
-    if question.rough_weight is not None:
-        edges = edges * question.rough_weight[0, :, None]
-        middles = middles * question.rough_weight[1, :, None]
+    if query.coarse_weight is not None:
+        edges = edges * query.coarse_weight[0, :, None]
+        middles = middles * query.coarse_weight[1, :, None]
 
     # Positive floats order as their bits do. With the cell's number in the lowest bits, a plain
     # maximum is also an argmax, at a fraction of the cost.
     def key(before: Array, here: Array, after: Array, counts: Array) -> Array:
-        bulged = here + _BULGE * (2 * here - before - after)
-        bits = [jax.lax.bitcast_convert_type(x, jnp.int32) for x in (here, bulged)]
-        signed = jnp.maximum(*bits) if question.sense > 0 else -jnp.maximum(jnp.minimum(*bits), 0)
-        return jnp.where(counts[:, None], signed, _NOTHING)
+        overshot = here + _OVERSHOOT * (2 * here - before - after)
+        bits = [jax.lax.bitcast_convert_type(x, jnp.int32) for x in (here, overshot)]
+        signed = jnp.maximum(*bits) if query.sense > 0 else -jnp.maximum(jnp.minimum(*bits), 0)
+        return jnp.where(counts[:, None], signed, _EXCLUDED)
 
     numbers = np.arange(stop - first, dtype=np.int32)[:, None]
     low_bits = (1 << (stop - first - 1).bit_length()) - 1
     keys = jnp.maximum(
-        key(edges[:-1], middles[:-1], edges[1:], question.counts[0]),
-        key(middles[:-1], edges[1:], middles[1:], question.counts[1]),
+        key(edges[:-1], middles[:-1], edges[1:], query.counts[0]),
+        key(middles[:-1], edges[1:], middles[1:], query.counts[1]),
     )
     if first == 0:  # the edge at 0 is no cell's upper edge, and its neighbours mirror each other
-        at_zero = stored(key(middles[:1], edges[:1], middles[:1], question.counts[0, :1]))
-        keys = jnp.maximum(keys, jnp.where(numbers == 0, at_zero, _NOTHING))
-    keys, best = stored(keys & ~low_bits | numbers), []
+        at_zero = materialize(key(middles[:1], edges[:1], middles[:1], query.counts[0, :1]))
+        keys = jnp.maximum(keys, jnp.where(numbers == 0, at_zero, _EXCLUDED))
+    keys, best = materialize(keys & ~low_bits | numbers), []
     for _ in range(search.candidates):
         best.append(jnp.max(keys, axis=0) & low_bits)
-        keys = jnp.where(jnp.abs(numbers - best[-1][None]) <= 1, _NOTHING, keys)
+        keys = jnp.where(jnp.abs(numbers - best[-1][None]) <= 1, _EXCLUDED, keys)
     rest = jnp.max(keys, axis=0) | low_bits
-    bound = question.sense * jax.lax.bitcast_convert_type(jnp.abs(rest), jnp.float32)
-    return stored(first + jnp.stack(best)), jnp.where(rest == _NOTHING | low_bits, -jnp.inf, bound)
+    bound = query.sense * jax.lax.bitcast_convert_type(jnp.abs(rest), jnp.float32)
+    return materialize(first + jnp.stack(best)), jnp.where(
+        rest == _EXCLUDED | low_bits, -jnp.inf, bound
+    )
 
 
 def _refine(
@@ -177,43 +182,46 @@ def _refine(
     power: Float[Array, "fine candidates signals"],
     cells: Array,
     rest: Array,
-    question: Question,
-) -> Extreme:
-    weight, own_cells = jnp.ones_like(power), cells - question.cells[0]
-    if question.weight is not None:
+    query: ExtremumQuery,
+) -> Extremum:
+    weight, own_cells = jnp.ones_like(power), cells - query.cells[0]
+    if query.weight is not None:
         steps = np.arange(len(power), dtype=np.int32)[:, None, None]
-        weight = _take(question.weight, search.steps * own_cells[None] + steps)
+        weight = _take(query.weight, search.steps * own_cells[None] + steps)
     offsets = (search.offsets[2:-2] / search.steps + 0.5).astype(power.dtype)
     position = cells[None].astype(power.dtype) + offsets[:, None, None]
 
-    if question.intervals is None:
+    if query.intervals is None:
         # No parabola fits a weight with steps, so the fine points alone must serve.
-        power, weight = question.sense * power, weight[2:-2]
+        power, weight = query.sense * power, weight[2:-2]
         value = jnp.where(weight > 0, weight * power[2:-2], -jnp.inf)
         error = weight * jnp.maximum(2 * power[2:-2] - power[1:-3] - power[3:-1], 0) / 8
     else:
-        level = stored(question.sense * weight * power)
+        level = materialize(query.sense * weight * power)
         behind, before, here, after, beyond = (level[k : k + offsets.size] for k in range(5))
-        slope, bend = (after - before) / 2, 2 * here - before - after
-        # A crest midway between two points makes them equal, and must not be lost to both.
-        is_crest = (here >= jnp.maximum(before, after)) & (bend > 0)
-        flatness = jnp.where(is_crest, 1, 0) / jnp.where(is_crest, bend, 1)
-        shift = slope * flatness
+        slope, curvature = (after - before) / 2, 2 * here - before - after
+        # A peak midway between two points makes them equal, and must not be lost to both.
+        is_peak = (here >= jnp.maximum(before, after)) & (curvature > 0)
+        inverse_curvature = jnp.where(is_peak, 1, 0) / jnp.where(is_peak, curvature, 1)
+        shift = slope * inverse_curvature
         position += shift / search.steps
-        inside = _within(position, question.intervals)
-        value = stored(jnp.where(inside, here + slope * shift / 2, -jnp.inf))
+        inside = _within(position, query.intervals)
+        value = materialize(jnp.where(inside, here + slope * shift / 2, -jnp.inf))
         # The slope errs by a sixth of the third difference, which on one side can vanish by chance.
-        twists = beyond - 3 * (after - here) - before, after - 3 * (here - before) - behind
-        slip = jnp.maximum(*map(jnp.abs, twists)) / 5
-        error = slip * jnp.minimum(jnp.abs(shift) + slip * flatness / 2, 1)
-        if question.kinks is not None:
-            error += jnp.abs(here) * _take(question.kinks, own_cells)[None]
-    value, ceiling, position = (
-        stored(each.reshape(-1, each.shape[-1])) for each in (value, value + error, position)
+        third_differences = (
+            beyond - 3 * (after - here) - before,
+            after - 3 * (here - before) - behind,
+        )
+        slope_error = jnp.maximum(*map(jnp.abs, third_differences)) / 5
+        error = slope_error * jnp.minimum(jnp.abs(shift) + slope_error * inverse_curvature / 2, 1)
+        if query.kinks is not None:
+            error += jnp.abs(here) * _take(query.kinks, own_cells)[None]
+    value, upper_bound, position = (
+        materialize(each.reshape(-1, each.shape[-1])) for each in (value, value + error, position)
     )
     top = jnp.max(value, axis=0)
-    where = jnp.min(stored(jnp.where(value == top[None], position, jnp.inf)), axis=0)
-    return Extreme(top, jnp.maximum(jnp.max(ceiling, axis=0), rest), where)
+    where = jnp.min(materialize(jnp.where(value == top[None], position, jnp.inf)), axis=0)
+    return Extremum(top, jnp.maximum(jnp.max(upper_bound, axis=0), rest), where)
 
 
 def _within(points: Array | np.ndarray, intervals: Array) -> Array:
@@ -232,7 +240,7 @@ def _take(values: Array, indices: Array) -> Array:
     return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def _harmless_kink(positions: np.ndarray, weight: Array, sense: int) -> Array:
+def _mirror_correction(positions: np.ndarray, weight: Array, sense: int) -> Array:
     """Mirroring puts a kink right on a fine point: a cusp hides nothing, and a notch a quarter."""
     mirror = np.argmin(np.abs(positions))
     rise = weight[mirror + 1] - weight[mirror]
@@ -240,27 +248,29 @@ def _harmless_kink(positions: np.ndarray, weight: Array, sense: int) -> Array:
     return jnp.where(sense * rise > 0, 0.75, 1) * rise * steps
 
 
-def _cautious_weight(around: Float[Array, "points fine"], sense: int) -> tuple[Array, Array]:
+def _conservative_weight(around: Float[Array, "points fine"], sense: int) -> tuple[Array, Array]:
     """Weights at half cells that hide nothing between them, and whether any applies nearby."""
     half = around.shape[1] // 2
-    share = np.linspace(-1, 1, around.shape[1])[None]
+    fraction = np.linspace(-1, 1, around.shape[1])[None]
     signed = jnp.where(around > 0, sense * around, -jnp.inf)
     middle, strictest = signed[:, half], jnp.max(signed, axis=1)
-    ends = jnp.where(share < 0, signed[:, :1], signed[:, -1:])
-    excess = jnp.max(signed - (1 - abs(share)) * middle[:, None] - abs(share) * ends, axis=1)
-    # A notch in the weight flattens the second difference that a lobe's bulge is judged by.
-    excess += _BULGE * jnp.maximum(signed[:, 0] + signed[:, -1] - 2 * middle, 0)
+    ends = jnp.where(fraction < 0, signed[:, :1], signed[:, -1:])
+    excess = jnp.max(signed - (1 - abs(fraction)) * middle[:, None] - abs(fraction) * ends, axis=1)
+    # A notch in the weight flattens the second difference that a lobe's overshoot is judged by.
+    excess += _OVERSHOOT * jnp.maximum(signed[:, 0] + signed[:, -1] - 2 * middle, 0)
     whole, applies = jnp.all(around > 0, axis=1), jnp.any(around > 0, axis=1)
-    cautious = jnp.where(whole, jnp.minimum(middle + excess, strictest), strictest)
+    conservative = jnp.where(whole, jnp.minimum(middle + excess, strictest), strictest)
     # A point where nothing applies still lends its power to its neighbours' second differences.
-    padded = jnp.pad(cautious, 1, constant_values=-jnp.inf)
-    cautious = jnp.where(applies, cautious, jnp.maximum(padded[:-2], padded[2:]))
-    return jnp.where(jnp.isfinite(cautious), sense * cautious, 0), applies
+    padded = jnp.pad(conservative, 1, constant_values=-jnp.inf)
+    conservative = jnp.where(applies, conservative, jnp.maximum(padded[:-2], padded[2:]))
+    return jnp.where(jnp.isfinite(conservative), sense * conservative, 0), applies
 
 
 @functools.cache
 def _interpolator(search: Search) -> np.ndarray:
-    return _taps(np.arange(-search.reach, search.reach + 1), search.offsets / search.steps)
+    return _taps(
+        np.arange(-search.half_width, search.half_width + 1), search.offsets / search.steps
+    )
 
 
 def _taps(samples: np.ndarray, points: np.ndarray) -> Float[np.ndarray, "points samples"]:
