@@ -67,3 +67,5 @@ class RunData:
     """The kind and sizes of the antenna's feed."""
     analysis: dict[str, MethodResult] = dataclasses.field(default_factory=dict)
     """By method: "physical_optics" and "moments"."""
+    notes: Sequence[str] = ()
+    """What was assumed or fitted in reading the spec and its files, and likely slips in them."""

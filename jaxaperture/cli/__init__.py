@@ -1,15 +1,19 @@
 """The command line: one module for each command, and for each stage of `run`. Not public."""
 
 import gc
+import re
 import signal
 import sys
 
+import jax
 import typer
 
 import jaxaperture
 from jaxaperture.cli import check, example, reproduce, run, sweep
 from jaxaperture.cli.environment import configure_jax
 from jaxaperture.validation import InputError
+
+_OUT_OF_MEMORY = re.compile(r"RESOURCE_EXHAUSTED|out of memory|bad_alloc|allocate memory", re.I)
 
 app = typer.Typer(
     add_completion=False,
@@ -36,7 +40,7 @@ def _options(
 ) -> None:
     """Design shaped-beam antennas. Try: jaxaperture run flat-top
 
-    Exit status: 0 done; 1 done, but a stated limit is not met; 2 bad input.
+    Exit status: 0 done; 1 done, but a stated limit is not met; 2 bad input, or too little memory.
     """
 
 
@@ -54,4 +58,13 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="jaxaperture")
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (MemoryError, jax.errors.JaxRuntimeError) as error:
+        if not isinstance(error, MemoryError) and not _OUT_OF_MEMORY.search(str(error)):
+            raise
+        print(
+            "error: there is not enough memory for this design. Check its size in wavelengths, "
+            "lower its refinement or chunk_size if it has one, or allow the command more memory",
+            file=sys.stderr,
+        )
         sys.exit(2)

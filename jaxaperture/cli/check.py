@@ -7,7 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from jaxaperture import workflow
-from jaxaperture.cli.console import SpecArgument, out_option, show
+from jaxaperture.cli.console import (
+    SpecArgument,
+    finish,
+    out_option,
+    print_sections,
+    warnings_printed,
+)
 from jaxaperture.io.results import staged
 from jaxaperture.report import describe_missed
 from jaxaperture.spec.base import parse_frequency, under
@@ -63,13 +69,17 @@ def check(
     def flag(keyword: str) -> str:
         return "--" + keyword.replace("_", "-")
 
-    try:
-        results = workflow.check(spec, pattern, **options)
-    except InputError as error:
-        problem = re.sub(f"`({'|'.join(keywords)})`", lambda name: flag(name[1]), error.problem)
-        raise InputError(problem, flag(error.key) if error.key in keywords else error.key) from None
-    out = out or Path(f"{results.spec.name}-check")
-    with staged(out, [*results.spec.files, pattern]) as folder:
-        sections = results._write(folder)
-    print(*sections[0].paragraphs)
-    show(sections, out, describe_missed(results.scores, results.inputs.goal))
+    with warnings_printed() as notes:
+        try:
+            results = workflow.check(spec, pattern, **options)
+        except InputError as error:
+            problem = re.sub(f"`({'|'.join(keywords)})`", lambda name: flag(name[1]), error.problem)
+            key = flag(error.key) if error.key in keywords else error.key
+            raise InputError(problem, key) from None
+        out = out or Path(f"{results.spec.name}-check")
+        with staged(out, [*results.spec.files, pattern], command="check") as folder:
+            sections = results._write(folder)
+        missed = describe_missed(results.scores, results.inputs.goal)
+        print(*sections[0].paragraphs)
+        notes += print_sections(sections, missed)
+    finish(out, missed)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxaperture.io.notes import collected
 from jaxaperture.progress import Progress
 from jaxaperture.report import Section, TextTable
 
@@ -46,15 +47,24 @@ def print_table(table: TextTable) -> None:
         print("   ".join([label.ljust(widths[0]), *right]).rstrip())
 
 
-def show(sections: Sequence[Section], folder: Path, missed: Sequence[str]) -> None:
-    """Print a report's tables and warnings, then `finish`."""
+@contextlib.contextmanager
+def warnings_printed() -> Iterator[list[str]]:
+    """Collect a command's warnings, and print them as it ends, even if by an error."""
+    with collected() as notes:
+        try:
+            yield notes
+        finally:
+            sys.stdout.flush()
+            for note in dict.fromkeys(notes):
+                print(f"warning: {note}", file=sys.stderr)
+
+
+def print_sections(sections: Sequence[Section], missed: Sequence[str]) -> list[str]:
+    """Print a report's tables. Returns its warnings but for `missed`, which `finish` prints."""
     for section in sections:
         for table in section.tables:
             print_table(table)
-        for warning in section.warnings:
-            if warning not in missed:
-                print(f"warning: {warning}", file=sys.stderr)
-    finish(folder, missed)
+    return [text for section in sections for text in section.warnings if text not in missed]
 
 
 def finish(folder: Path, missed: Sequence[str] = ()) -> None:

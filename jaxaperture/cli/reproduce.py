@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from jaxaperture.cli.console import finish, out_option, print_table, progress_bar
+from jaxaperture.cli.console import finish, out_option, print_table, progress_bar, warnings_printed
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.report import write_report
 from jaxaperture.workflow.summary import provenance
@@ -14,7 +14,7 @@ def reproduce(out: Annotated[Path | None, out_option("thesis-results")] = None) 
     from jaxaperture.thesis import page, studies, tables
 
     out = out or Path("thesis-results")
-    with staged(out) as folder:
+    with warnings_printed(), staged(out, command="reproduce") as folder:
         with progress_bar("Recomputing the thesis") as progress:
             curves = studies.compute_all(progress)
         phases, peaks = tables.edge_phases(curves), tables.peaks(curves)

@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Annotated
 
 from jaxaperture import workflow
-from jaxaperture.cli.console import SpecArgument, out_option, progress_bar, show
+from jaxaperture.cli.console import (
+    SpecArgument,
+    finish,
+    out_option,
+    print_sections,
+    progress_bar,
+    warnings_printed,
+)
 from jaxaperture.cli.environment import import_plots_ahead
 from jaxaperture.io.results import staged
 from jaxaperture.progress import Progress
@@ -16,28 +23,36 @@ from jaxaperture.spec import Spec, load
 from jaxaperture.workflow.files import write_files
 from jaxaperture.workflow.pipeline import Unfinished
 
+_SKIPPED = "note: [sweep] is run by `jaxaperture sweep`, and is skipped here"
+
 
 def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results")] = None) -> None:
     """Synthesise, optimise, shape and analyse a design.
 
     Each step after the first is taken if the spec has a section for it.
     """
-    stated = load(spec)
-    if stated.sweep is not None:
-        print("note: [sweep] is run by `jaxaperture sweep`, and is skipped here", file=sys.stderr)
-    if stated.optimize is None:
-        import_plots_ahead()
-    out = out or Path(f"{stated.name}-results")
-    with staged(out, stated.files) as folder:  # a folder that cannot be written is refused first
-        try:
-            results = _run_with_bars(stated)
-        except Unfinished as error:
-            kept = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
-            write_files(error.results, kept)
-            print(f"The optimised design is kept in {kept}", file=sys.stderr)
-            raise
-        sections = results._write(folder)
-    show(sections, out, missed_limits(results))
+    with warnings_printed() as notes:
+        stated = load(spec)
+        if stated.sweep is not None:
+            print(
+                "note: [sweep] is run by `jaxaperture sweep`, and is skipped here", file=sys.stderr
+            )
+        if stated.optimize is None:
+            import_plots_ahead()
+        out = out or Path(f"{stated.name}-results")
+        with staged(out, stated.files) as folder:  # first, to refuse a folder before the work
+            try:
+                results = _run_with_bars(stated)
+            except Unfinished as error:
+                kept = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
+                write_files(error.results, kept)
+                print(f"The optimised design is kept in {kept}", file=sys.stderr)
+                raise
+            results.notes = list(notes)
+            sections = results._write(folder)
+        missed = missed_limits(results)
+        notes += print_sections(sections, missed)
+    finish(out, missed)
 
 
 def _run_with_bars(spec: Spec) -> workflow.Results:

@@ -28,7 +28,7 @@ def aperture_sections(run: RunData) -> list[Section]:
     far = ja.plots.plot_pattern(curves, target, goal, before=start.pattern if start else None)
     near = ja.plots.plot_field(field, before=start.field if start else None)
     return [
-        Section("Scores", [text], [score_table(columns, goal)], warnings=missed),
+        Section("Scores", [text], [score_table(columns, goal)], warnings=[*missed, *run.notes]),
         Section("Pattern", figures={"pattern": far}),
         Section("Aperture field", figures={"aperture": near}),
         *_optimization(run),

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxaperture.goals import Scores, score_samples
 from jaxaperture.io import PatternSamples, read_pattern
+from jaxaperture.io.notes import collected, warn
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.report import Section, write_report
 from jaxaperture.report.pattern_files import check_sections, on_one_grid
@@ -59,7 +60,9 @@ class CheckResults:
         Args:
             folder: It is made if need be. Earlier results stay whole if the writing fails.
         """
-        with staged(Path(folder).expanduser(), [*self.spec.files, self.file.path]) as stage:
+        with staged(
+            Path(folder).expanduser(), [*self.spec.files, self.file.path], command="check"
+        ) as stage:
             self._write(stage)
 
     def _write(self, stage: Path) -> list[Section]:
@@ -82,10 +85,14 @@ def check(
     Returns:
         The scores, with a method that saves the report.
     """
-    stated, path = load(spec), Path(pattern)
-    inputs = stated.design()
-    samples = read_pattern(path, **{"frequency": stated.frequency, **options})
-    file = ScoredFile(path.name, path, samples, _score(samples, inputs), _caveats(samples, inputs))
+    with collected() as notes:
+        stated, path = load(spec), Path(pattern)
+        inputs = stated.design()
+        samples = read_pattern(path, **{"frequency": stated.frequency, **options})
+    for note in notes:
+        warn(note)
+    caveats = [*notes, *_caveats(samples, inputs)]
+    file = ScoredFile(path.name, path, samples, _score(samples, inputs), caveats)
     assert file.scores is not None
     return CheckResults(stated, inputs, file, file.scores)
 

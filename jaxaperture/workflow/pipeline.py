@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxaperture.io.notes import collected, warn
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.report import Section, write_report
 from jaxaperture.report.run import missed_limits, run_sections
@@ -82,8 +83,17 @@ def run(
         True
         >>> results.save("flat-top")
     """
-    spec = spec if isinstance(spec, Spec) else load(spec)
-    inputs, report = spec.design(), progress or (lambda *_: None)
+    with collected() as notes:
+        stated = spec if isinstance(spec, Spec) else load(spec)
+        results = _compute(stated, progress or (lambda *_: None))
+    results.notes = notes
+    for note in notes:
+        warn(note)
+    return results
+
+
+def _compute(spec: Spec, report: StageProgress) -> Results:
+    inputs = spec.design()
     _validate_sections(spec)
     names = [name for name in _METAL_STAGES if getattr(spec, name)]
     stages = [importlib.import_module(f"jaxaperture.workflow.{name}") for name in names]

@@ -116,9 +116,45 @@ def test_a_run_that_stops_leaves_earlier_results_whole(run_spec, monkeypatch, fa
     assert contents("out") == before
 
 
+def test_the_yield_is_the_fraction_of_trials_within_the_limit(run_spec):
+    limit = round(float(stock_scores().ripple_db), 2)
+    outcome = run_spec(f"{PLAIN}ripple_db = {limit}\n[tolerance]\nphase_deg = 5\ntrials = 20\n")
+    within = np.genfromtxt("out/tolerance.csv", delimiter=",", names=True)["ripple_db"] <= limit
+    assert 0 < within.mean() < 1
+    assert outcome.summary["tolerance"]["yield_fraction"] == pytest.approx(within.mean())
+
+
+def test_a_likely_slip_is_shown_in_the_terminal_and_the_report(run_spec):
+    outcome = run_spec(PLAIN + "sidelobe_db = 40\n")
+    assert outcome.status == 0 and outcome.err.count("Did you mean -40?") == 1
+    assert "Did you mean -40?" in Path("out/report.html").read_text("utf-8")
+
+
+def test_a_check_into_a_runs_folder_keeps_the_runs_report(run_spec, cli):
+    run_spec(PLAIN)
+    before = contents("out")
+    outcome = cli("check", "spec.toml", "out/pattern.csv", "--out", "out")
+    assert outcome.status == 0 and str(Path("out/kept-1")) in outcome.err
+    kept = contents("out/kept-1")
+    assert {"report.html", "summary.json"} <= kept.keys() and kept.items() <= before.items()
+
+
+@pytest.mark.parametrize(
+    "failure", [MemoryError(), jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: 9 GiB")]
+)
+def test_running_out_of_memory_exits_2_with_one_message(run_spec, monkeypatch, failure):
+    def fail(*_):
+        raise failure
+
+    monkeypatch.setattr(ja, "synthesize", fail)
+    outcome = run_spec(PLAIN)
+    assert outcome.status == 2 and re.fullmatch("error: .*not enough memory.*\n", outcome.err)
+    assert not Path("out").exists()
+
+
 def test_a_second_run_removes_its_own_stale_files_and_no_others(run_spec):
     first = run_spec(PLAIN + "[tolerance]\nphase_deg = 5\ntrials = 10\n")
-    assert first.summary["tolerance"]["yield_fraction"] == 1 and Path("out/tolerance.csv").exists()
+    assert "tolerance.csv" in first.summary["files"]
     Path("out/notes.txt").write_text("mine")
     run_spec(PLAIN)
     assert Path("out/notes.txt").exists() and not Path("out/tolerance.csv").exists()
