@@ -9,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from jaxaperture.feeds.illumination import phase_fit
 from jaxaperture.numerics.bessel import j0
 from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.numerics.splines import Cubic
 from jaxaperture.validation import Checked, InputError, Rule, as_real, positive, table_rules
 
 PrincipalPlanes = tuple[Complex[Array, "..."], Complex[Array, "..."]]
+# Where a pattern is sampled to measure it: every 0.01°.
+ANGLES_DEG = np.linspace(0, 180, 18001)
 
 
 class Feed(Checked):
@@ -42,6 +43,18 @@ class Feed(Checked):
     def phase_center(self, edge_angle: float) -> float:
         """The z, in wavelengths, that the field within `edge_angle` best seems to come from."""
         return phase_fit(self, edge_angle)[0]
+
+
+def phase_fit(feed: Feed, edge_angle: float) -> tuple[float, float]:
+    """The z of the sphere that best fits the feed's phase up to `edge_angle`, in wavelengths,
+    and the r.m.s. phase in degrees that shaping leaves out by taking the origin for it."""
+    lit = slice(1, max(int(np.searchsorted(ANGLES_DEG, edge_angle)), 10))
+    theta = np.deg2rad(ANGLES_DEG[lit])
+    co_polar = np.sum(np.asarray(feed.far_field(ANGLES_DEG)), axis=0)[lit]
+    phase = np.unwrap(np.angle(co_polar))
+    power = np.abs(co_polar) ** 2 * np.sin(theta)
+    spread = np.cov(np.cos(theta), phase, aweights=power, ddof=0)
+    return float(spread[0, 1] / spread[0, 0] / (2 * np.pi)), float(np.rad2deg(spread[1, 1] ** 0.5))
 
 
 class CosineFeed(Feed):

@@ -1,12 +1,13 @@
 """What lights the metal: a feed, a dipole on the axis, or a plane wave along it."""
 
-from typing import Any, Literal
+import dataclasses
+from typing import Any, Literal, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.spherical_waves import SphericalWaves, hemisphere_rule, power_scale
@@ -41,6 +42,10 @@ class Dipole(Checked):
     def azimuthal_order(self) -> int:
         return int(self.along == "x")
 
+    def scaled(self, ratio: ArrayLike) -> Self:
+        """The same dipole at `ratio` times the frequency."""
+        return dataclasses.replace(self, z=self.z * ratio)
+
     def pattern(self, theta: Float[Array, " n"]) -> Complex[Array, "2 n"]:
         """The far field about the dipole's own position."""
         one = jnp.ones_like(theta)
@@ -65,6 +70,10 @@ class PlacedFeed(Checked):
     @property
     def azimuthal_order(self) -> int:
         return self.feed.azimuthal_order
+
+    def scaled(self, ratio: ArrayLike) -> Self:
+        """The feed in the same place at `ratio` times the frequency, with the same pattern."""
+        return dataclasses.replace(self, z=self.z * ratio)
 
     def pattern(self, theta: Float[Array, " n"]) -> Complex[Array, "2 n"]:
         """The far field about the feed's own position."""

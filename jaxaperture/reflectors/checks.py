@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaperture.feeds.illumination import (
-    ANGLES_DEG,
     level_db,
     mouth_radius,
-    phase_fit,
     power_inside,
 )
+from jaxaperture.feeds.models import ANGLES_DEG, phase_fit
 from jaxaperture.geometry.profile import Profile, Vectors, first_crossing
 from jaxaperture.reflectors.balance import CELLS, power_density
 from jaxaperture.reflectors.geometry import rim_radius

@@ -20,7 +20,9 @@ from jaxaperture.validation import (
 )
 
 Kind = Literal["ADC", "ADE", "OADC", "OADE"]
-Points = Float[Array, "n 2"]
+Hub = Literal["open", "closed"]
+RayVectors = Float[Array, "n 2"]
+"""A (ρ, z) point or direction for each ray."""
 
 
 def as_kind(name: str) -> Kind:
@@ -66,12 +68,15 @@ class Geometry(Checked):
         edge_angle: The angle from the axis at which the feed sees its edge, in degrees.
         feed_height: How far the feed is above the plane of the main reflector's rim, in
             wavelengths. It is negative for a feed inside a dish.
+        hub: "open" leaves the hole in the main reflector, and "closed" continues the metal to
+            the axis, or to the horn.
     """
 
     kind: Kind = eqx.field(static=True, converter=as_kind)
     sub_diameter: Any = eqx.field(converter=as_real)
     edge_angle: Any = eqx.field(converter=as_real)
     feed_height: Any = eqx.field(converter=as_real)
+    hub: Hub = eqx.field(static=True, default="open", kw_only=True)
 
     def rules(self) -> list[Rule]:
         angle = self.edge_angle
@@ -79,6 +84,7 @@ class Geometry(Checked):
             positive("sub_diameter", self.sub_diameter),
             Rule("edge_angle", angle, (angle > 0) & (angle < 90), "lie between 0° and 90°"),
             finite("feed_height", self.feed_height),
+            Rule("hub", None, self.hub in get_args(Hub), 'be "open" or "closed"'),
         ]
 
     @property
@@ -105,7 +111,7 @@ def xi_at(geometry: Geometry, aperture: Any, from_axial_ray: Any) -> Any:
 
 def exit_rays(
     geometry: Geometry, aperture: Any, xi: Float[Array, " n"], along: Float[Array, " n"]
-) -> tuple[Points, Points]:
+) -> tuple[RayVectors, RayVectors]:
     """Where rays with the direction u = `along` cross the aperture, and their unit vectors.
 
     The aperture passes through the main reflector's rim. Anywhere else, the tilt of the

@@ -14,6 +14,7 @@ from jaxaperture.reflectors.balance import Balance
 from jaxaperture.reflectors.checks import SMOOTH_IT, blockage, reversals, traced_errors
 from jaxaperture.reflectors.geometry import (
     Geometry,
+    Hub,
     Kind,
     as_kind,
     check_aperture,
@@ -29,6 +30,14 @@ RayOrder = Literal["diverging", "crossing"]
 EDGE_ANGLE = {"ADC": 30.0, "ADE": 30.0, "OADC": 58.0, "OADE": 58.0}
 EDGE_DEPTH_DB = 20.0
 MOST_BLOCKED = 0.25
+# A deeper taper needs a larger feed. Whatever the edge angle, one of about 4 d² dB has room under a
+# subreflector d wavelengths across (from `mouth_radius`). A dish takes the first of these to fit.
+EDGE_TAPERS_DB = (-25.0, -18.0, -12.0, -8.0)
+TAPER_DB_PER_AREA = 4.0
+# Physical optics needs half a wavelength between the reflectors, at the bottom of a band too.
+REFLECTOR_GAP = 0.7
+# The cost of metal too near for the solvers. It outweighs any other cost of a workable layout.
+CRAMPED = 100.0
 
 # Each list starts with the value preferred, and the rest cost more the later they come.
 SUB_SCALES = (1.0, 4 / 3, 0.8, 0.6, 1.7, 0.45)
@@ -45,6 +54,7 @@ class Choices(NamedTuple):
     edge_angle: float
     sub_diameter: float | None
     feed_height: float | None
+    hub: Hub
 
 
 def design(
@@ -57,6 +67,7 @@ def design(
     feed_height: float | None = None,
     ray_order: RayOrder | None = None,
     balance: Balance = "field",
+    hub: Hub = "open",
 ) -> Antenna:
     """Shape a dual reflector, choosing whichever of the feed and the `Geometry` is left out.
 
@@ -80,13 +91,15 @@ def design(
         raise InputError("design cannot be traced; use shape with the geometry that it chose")
     if edge_angle is None:
         edge_angle = EDGE_ANGLE[kind] if feed is None else default_edge_angle(feed)
-    choices = Choices(kind, edge_angle, sub_diameter, feed_height)
-    next(_layouts(field, choices))  # refuses bad numbers before a feed is made from them
-    if feed is None:
-        feed = default_feed(kind, edge_angle)
+    choices = Choices(kind, edge_angle, sub_diameter, feed_height, hub)
+    _, usual = next(_layouts(field, choices))  # refuses bad numbers before they make a feed
 
-    fields = _ordered_fields(field, kind, ray_order)
-    best = _search(fields, feed, choices, balance)
+    fields, tried = _ordered_fields(field, kind, ray_order), []
+    for candidate in _default_feeds(usual) if feed is None else [feed]:
+        tried.append(_search(fields, candidate, choices, balance))
+        if _faults(tried[-1], mouth_radius(candidate)) < CRAMPED:
+            return tried[-1]
+    best = min(tried, key=lambda antenna: _faults(antenna, mouth_radius(antenna.feed)))
     if not _workable(best):
         raise InputError(_refusal(best, choices))
     return best
@@ -114,6 +127,14 @@ def default_feed(kind: Kind, edge_angle: float) -> Feed:
     return CoaxialFeed(usual.inner_radius * scale, usual.outer_radius * scale)
 
 
+def _default_feeds(usual: Geometry) -> list[Feed]:
+    """The usual feed, and then broader ones, which are smaller."""
+    if usual.omnidirectional:
+        return [default_feed(usual.kind, usual.edge_angle)]
+    deepest = max(TAPER_DB_PER_AREA * usual.sub_diameter**2, -EDGE_TAPERS_DB[-1])
+    return [CosineFeed(usual.edge_angle, taper) for taper in EDGE_TAPERS_DB if -taper <= deepest]
+
+
 def _ordered_fields(
     field: ApertureField, kind: Kind, ray_order: RayOrder | None
 ) -> list[ApertureField]:
@@ -131,7 +152,7 @@ def _ordered_fields(
 
 def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Geometry]]:
     """Each layout worth trying, with the cost of its distance from the usual one."""
-    kind, edge_angle, sub_diameter, feed_height = choices
+    kind, edge_angle, sub_diameter, feed_height, hub = choices
     aperture, radius = field.aperture, float(rim_radius(field.aperture))
     omnidirectional = is_omnidirectional(kind)
     if omnidirectional:
@@ -152,7 +173,8 @@ def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Ge
         else:
             heights = [radius * share - edge_z for share in DISH_CLEARANCES]
         for height_rank, height in enumerate(heights):
-            yield size_rank + height_rank**1.5 / 3, Geometry(kind, diameter, edge_angle, height)
+            geometry = Geometry(kind, diameter, edge_angle, height, hub=hub)
+            yield size_rank + height_rank**1.5 / 3, geometry
 
 
 def _search(fields: list[ApertureField], feed: Feed, choices: Choices, balance: Balance) -> Antenna:
@@ -186,9 +208,21 @@ def _faults(antenna: Antenna, feed_radius: float) -> float:
         return np.inf
     # The feed of an omnidirectional antenna has to come up through the main reflector.
     hole = np.asarray(antenna.main)[:, 0].min()
-    cramped = antenna.geometry.omnidirectional and hole < 1.5 * feed_radius
+    tight = antenna.geometry.omnidirectional and hole < 1.5 * feed_radius
     stopped = blocked.sub + blocked.main + blocked.feed / 4
-    return stopped / 0.01 + float(antenna.fold_error) / 0.001 + 5 * cramped
+    shortfall = _shortfall(antenna, feed_radius)
+    cramped = CRAMPED * (1 + 10 * shortfall) if shortfall > 0 else 0
+    return stopped / 0.01 + float(antenna.fold_error) / 0.001 + 5 * tight + cramped
+
+
+def _shortfall(antenna: Antenna, feed_radius: float) -> float:
+    """The fraction by which the room round the feed, or between the reflectors, is too small."""
+    sub, main = antenna.profiles().values()
+    if antenna.geometry.hub == "closed" and main[np.argmin(main[:, 0]), 1] > 0:
+        return 1.0  # the feed is behind the hub
+    to_feed = np.linalg.norm(np.concatenate([sub, main]), axis=1).min()
+    between = np.linalg.norm(sub[::8, None] - main[None, ::8], axis=-1).min()
+    return float(1 - min(to_feed / feed_radius, between / REFLECTOR_GAP))
 
 
 def _workable(antenna: Antenna) -> bool:

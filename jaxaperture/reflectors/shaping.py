@@ -6,6 +6,7 @@ from typing import get_args
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxaperture.aperture.fields import ApertureField
@@ -13,7 +14,8 @@ from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.reflectors.balance import Balance, Pairing, pair_rays
-from jaxaperture.reflectors.geometry import Geometry, Points, check_aperture, check_feed, exit_rays
+from jaxaperture.reflectors.geometry import Geometry, RayVectors, check_aperture, check_feed, exit_rays
+from jaxaperture.reflectors.mounting import closed_hub
 from jaxaperture.reflectors.subreflector import (
     Rays,
     distances_from,
@@ -66,12 +68,25 @@ class Antenna(eqx.Module):
     xi: Float[Array, " n"]
     feed_angle_deg: Float[Array, " n"]
     power: Float[Array, " n"]
-    sub: Points
-    main: Points
-    direction: Points
+    sub: RayVectors
+    main: RayVectors
+    direction: RayVectors
     fold_error: Float[Array, ""]
     status: Int[Array, ""]
     balance: Balance = eqx.field(static=True)
+
+    def profiles(self) -> dict[str, Float[np.ndarray, "_ 2"]]:
+        """The reflectors as they are built, for the solvers and for CAD. It cannot be traced.
+
+        Returns:
+            "subreflector" and "main_reflector", as (ρ, z) points in wavelengths. They are `sub`
+            and `main`, with the hub added if it is closed.
+        """
+        sub, main = np.asarray(self.sub), np.asarray(self.main)
+        if self.geometry.hub == "closed":
+            step = -1 if self.geometry.axial_ray_to_rim else 1
+            main = closed_hub(sub[::step], main[::step], np.asarray(self.direction)[::step])[::step]
+        return {"subreflector": sub, "main_reflector": main}
 
 
 def shape(
@@ -171,7 +186,7 @@ def _known_rays(
 @compiled
 def _profiles(
     known: Rays, edge_distance: Array, axial_ray_to_rim: bool
-) -> tuple[Points, Points, Array, Array]:
+) -> tuple[RayVectors, RayVectors, Array, Array]:
     # The work runs inward from the rim, which is the one known point of the main reflector.
     step = 1 if axial_ray_to_rim else -1
     rays = jax.tree.map(lambda x: x[::step], known)
@@ -200,12 +215,12 @@ def _profiles(
     return sub[::step], main[::step], fold_error, status
 
 
-def _slack(main: Points) -> Array:
+def _slack(main: RayVectors) -> Array:
     """A length that rounding alone can account for."""
     return jnp.max(jnp.abs(main)) * jnp.maximum(1e-9, 1000 * jnp.finfo(main.dtype).eps)
 
 
-def _unfold(main: Points, normal: Points) -> tuple[Points, Array, Bool[Array, ""]]:
+def _unfold(main: RayVectors, normal: RayVectors) -> tuple[RayVectors, Array, Bool[Array, ""]]:
     """Straighten the fold at the inner edge; give its path error, and whether a cusp remains.
 
     With blockage u grows like √(ξ − ξ_L), so a caustic touches the aperture there, and any

@@ -8,9 +8,12 @@ from jaxaperture.spec.base import Count, File, Frequency, Length, Number, Sectio
 from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:
-    from jaxaperture.reflectors import Feed
+    from jaxaperture.aperture.fields import ApertureField
+    from jaxaperture.geometry.apertures import Aperture
+    from jaxaperture.reflectors import Antenna, Feed
     from jaxaperture.reflectors.geometry import Kind
 
+_GEOMETRY_KEYS = ("sub_diameter", "edge_angle", "feed_height")
 _FILE_OPTIONS = ("angle_unit", "scale", "cut_set")
 
 
@@ -28,7 +31,38 @@ class ReflectorSection(Section):
     feed_height: Length | None = None
     ray_order: Literal["diverging", "crossing"] | None = None
     balance: Literal["field", "flux"] = "field"
+    hub: Literal["open", "closed"] = "open"
     chord_error: Length | None = None
+
+    def check(self, aperture: "Aperture", feed: "FeedSection | None", hertz: float | None) -> None:
+        """Refuse what can be refused before the aperture field is known."""
+        from jaxaperture.reflectors import geometry, layout
+
+        with under("reflector"):
+            geometry.check_aperture(self.kind, aperture)
+            layout.check_ray_order(self.kind, self.ray_order)
+            # Any valid number serves for a key that the search will fill in.
+            keys = dict.fromkeys(_GEOMETRY_KEYS, 1.0) | self.stated(*_GEOMETRY_KEYS)
+            geometry.Geometry(self.kind, **keys)
+        with under("feed"):
+            built = (feed or FeedSection()).build(self.kind, self.edge_angle, hertz)
+        geometry.check_feed(self.kind, built.feed)
+
+    def build(
+        self, field: "ApertureField", feed: "FeedSection | None", hertz: float | None
+    ) -> tuple["Antenna", float]:
+        """The shaped antenna, and the z in the feed's own coordinates that is now the origin."""
+        from jaxaperture.reflectors import design
+
+        feed = feed or FeedSection()
+        with under("feed"):
+            built = feed.build(self.kind, self.edge_angle, hertz)
+        # A feed with no size of its own is chosen together with the layout.
+        given = None if feed.model_fields_set <= {"kind"} and not feed.is_horn else built.feed
+        options = self.stated("sub_diameter", "feed_height", "ray_order", "balance", "hub")
+        with under("reflector"):
+            antenna = design(field, self.kind, given, edge_angle=built.edge_angle, **options)
+        return antenna, built.phase_center
 
 
 class FeedSection(Section):
@@ -42,6 +76,11 @@ class FeedSection(Section):
     cut_set: Count | None = None
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
+
+    @property
+    def is_horn(self) -> bool:
+        """Whether the feed is metal with a port, and not only a pattern."""
+        return self.kind == "horn"
 
     def build(self, antenna: "Kind", edge_angle: float | None, hertz: float | None) -> BuiltFeed:
         """The feed for this kind of antenna, with its edge angle chosen if none is given."""

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from jaxaperture import InputError
-from jaxaperture.feeds.illumination import ANGLES_DEG, beam_edge, power_inside
+from jaxaperture.feeds.illumination import beam_edge, power_inside
+from jaxaperture.feeds.models import ANGLES_DEG
 from jaxaperture.reflectors import CoaxialFeed, CosineFeed, TableFeed
 
 
