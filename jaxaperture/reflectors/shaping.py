@@ -14,7 +14,13 @@ from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.reflectors.balance import Balance, Pairing, pair_rays
-from jaxaperture.reflectors.geometry import Geometry, RayVectors, check_aperture, check_feed, exit_rays
+from jaxaperture.reflectors.geometry import (
+    Geometry,
+    RayVectors,
+    check_aperture,
+    check_feed,
+    exit_rays,
+)
 from jaxaperture.reflectors.mounting import closed_hub
 from jaxaperture.reflectors.subreflector import (
     Rays,

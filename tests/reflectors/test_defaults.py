@@ -50,7 +50,7 @@ def test_a_small_dish_gets_a_broader_feed_and_is_solved():
     assert antenna.feed.edge_taper_db > -25
     solution = fullwave.solve_moments(list(antenna.profiles().values()), antenna.feed)
     assert solution.feed_fit > 0.99
-    assert solution.radiated_power() == pytest.approx(solution.delivered_power, rel=1e-3)
+    assert solution.radiated_power() == pytest.approx(float(solution.delivered_power), rel=1e-3)
 
 
 @pytest.mark.parametrize("kind", KINDS)
