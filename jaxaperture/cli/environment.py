@@ -12,13 +12,14 @@ import jax
 import platformdirs
 
 import jaxaperture
-from jaxaperture.numerics.export_cache import keep_traces_in
+from jaxaperture.numerics.export_cache import heal_compilation_cache, keep_traces_in
 from jaxaperture.numerics.jit import float_dtype
 
 
 def configure_jax() -> None:
     """Switch on float64, and keep compiled code for the next run."""
     jax.config.update("jax_enable_x64", True)
+    heal_compilation_cache()
     # The cache holds code that will be run, so it must belong to this user alone.
     folder = Path(os.environ.get("JAXAPERTURE_CACHE") or platformdirs.user_cache_dir("jaxaperture"))
     with contextlib.suppress(OSError):

@@ -40,6 +40,13 @@ def sweep(
 ) -> None:
     """Score a spec's [sweep]. Running it again resumes."""
     _join_cluster(coordinator, processes, process_id)
+    from jaxaperture.sweep.cluster import stopping_together
+
+    with stopping_together():
+        _sweep(spec, out)
+
+
+def _sweep(spec: str, out: Path | None) -> None:
     stated = load(spec)
     _check(stated)
     assert stated.sweep is not None
@@ -111,17 +118,9 @@ def _join_cluster(coordinator: str | None, processes: int | None, process_id: in
         return
     if coordinator is None or processes is None or process_id is None:
         raise InputError("--coordinator, --processes and --process-id must be given together")
-    host, _, port = coordinator.rpartition(":")
-    if not host or not port.isdecimal() or not 0 < int(port) < 65536:
-        raise InputError(f"must be like node1:8476, but is {coordinator!r}", "--coordinator")
-    if process_id >= processes:
-        raise InputError(f"must be less than --processes, but is {process_id}", "--process-id")
-    # A sweep has no collectives, and their transport would listen on a further address.
-    jax.config.update("jax_cpu_collectives_implementation", None)
-    jax.distributed.initialize(
-        coordinator,
-        processes,
-        process_id,
-        cluster_detection_method="deactivate",
-        coordinator_bind_address=coordinator,
-    )
+    from jaxaperture.sweep import join_cluster
+
+    try:
+        join_cluster(coordinator, processes, process_id)
+    except InputError as error:
+        raise InputError(error.problem, f"--{error.key}".replace("_", "-")) from None

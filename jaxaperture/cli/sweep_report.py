@@ -25,7 +25,7 @@ from jaxaperture.spec import Design, Spec
 from jaxaperture.sweep import best, family, front
 from jaxaperture.sweep.family import SCORE_NAMES
 from jaxaperture.sweep.ranking import blocks
-from jaxaperture.sweep.store import INVALID
+from jaxaperture.sweep.store import INVALID, swept_keys
 from jaxaperture.validation import InputError
 
 
@@ -63,7 +63,7 @@ def conclude(spec: Spec, design: Design, outcome: Outcome, out: Path) -> None:
     sentences = _sentences(tally, outcome, bool(goal.limits()))
     table = _table(leaders, f"The best designs by {outcome.ranked_by}")
     resolved = spec.resolved(design._replace(goal=goal))
-    description = describe_design(resolved, results.attrs["keys"])
+    description = describe_design(resolved, swept_keys(results))
     sections = [
         Section("Best designs", [description, " ".join(sentences)], [table], warnings=missed),
         *_maps(results, leaders),
@@ -81,7 +81,7 @@ def conclude(spec: Spec, design: Design, outcome: Outcome, out: Path) -> None:
         summary = {
             "goal_met": not missed,
             **scores.as_dict(),
-            "parameters": {key: leader[key] for key in results.attrs["keys"]},
+            "parameters": {key: leader[key] for key in swept_keys(results)},
             "sweep": {**counts, "resumed": outcome.resumed, "seconds": round(outcome.seconds, 3)},
             "spec": resolved,
             **provenance(),
@@ -124,12 +124,12 @@ def _sentences(tally: _Tally, outcome: Outcome, has_limits: bool) -> list[str]:
 
 
 def _numbers(designs: xr.Dataset) -> dict[str, Any]:
-    names = [*designs.attrs["keys"], *(name for name in SCORE_NAMES if name in designs)]
+    names = [*swept_keys(designs), *(name for name in SCORE_NAMES if name in designs)]
     return {name: designs[name].values[()] for name in names}
 
 
 def _table(leaders: xr.Dataset, caption: str) -> Table:
-    keys, names = leaders.attrs["keys"], [name for name in SENSES if name in leaders]
+    keys, names = swept_keys(leaders), [name for name in SENSES if name in leaders]
     columns = [
         [str(rank + 1) for rank in range(leaders.sizes["design"])],
         *([f"{value:.6g}" for value in leaders[key].values] for key in keys),
@@ -141,7 +141,7 @@ def _table(leaders: xr.Dataset, caption: str) -> Table:
 
 def _maps(results: xr.Dataset, leaders: xr.Dataset) -> list[Section]:
     """The keys two by two, in the order of the spec."""
-    keys = [key for key in results.attrs["keys"] if results.sizes[key] > 1]
+    keys = [key for key in swept_keys(results) if results.sizes[key] > 1]
     keys += keys[:1] if len(keys) % 2 and len(keys) > 1 else []
     pairs = itertools.zip_longest(keys[::2], keys[1::2])
     figures = {

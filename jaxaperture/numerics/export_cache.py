@@ -5,7 +5,10 @@ import functools
 import hashlib
 import io
 import pickle
+import re
 import uuid
+import warnings
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
@@ -19,6 +22,7 @@ from jaxtyping import Array
 from jaxaperture.numerics.jit import float_dtype
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_UNREADABLE_ENTRY = r"Error reading persistent compilation cache entry for '(.+?)'"
 _folder: Path | None = None
 
 
@@ -26,6 +30,37 @@ def keep_traces_in(folder: Path | None) -> None:
     """The folder must belong to this user alone, since what it holds will be run."""
     global _folder
     _folder = folder
+
+
+def heal_compilation_cache() -> None:
+    """Delete an entry that JAX cannot read, which it would warn of and never write again."""
+    show = warnings.showwarning
+
+    def heal_or_show(message: Warning | str, *details: Any, **options: Any) -> None:
+        found = re.match(_UNREADABLE_ENTRY, str(message))
+        if not (found and _delete_damaged(found[1])):
+            show(message, *details, **options)
+
+    warnings.filterwarnings("always", _UNREADABLE_ENTRY)
+    if show.__name__ != heal_or_show.__name__:
+        warnings.showwarning = heal_or_show  # type: ignore[assignment]
+
+
+def _delete_damaged(function: str) -> bool:
+    """JAX names only the function. If all its entries unpack, each is suspect."""
+
+    def unpacks(path: Path) -> bool:
+        with contextlib.suppress(zlib.error):
+            return bool(zlib.decompress(path.read_bytes()))
+        return False
+
+    with contextlib.suppress(OSError):
+        folder = Path(jax.config.values["jax_compilation_cache_dir"])
+        entries = [path for path in folder.iterdir() if path.name.startswith(f"{function}-")]
+        for path in [path for path in entries if not unpacks(path)] or entries:
+            path.unlink(missing_ok=True)
+        return bool(entries)
+    return False
 
 
 def shapes_of(tree: Any) -> Any:

@@ -2,19 +2,56 @@
 
 import math
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import jax
+
+_ROOT = Path("/")
+_CGROUP_FILES = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
+"""For the controller of cgroups 2 and 1: the limit, the usage, and the prefix in memory.stat."""
+
 
 def available_bytes() -> float:
-    """Free memory on this machine and within its container; infinite where it cannot be told."""
-    limits = [math.inf]
+    """Room for an array that passes through both the host and JAX's default device."""
+    return min(host_bytes(), device_bytes(jax.local_devices()[0]))
+
+
+def device_bytes(device: jax.Device) -> float:
+    """Free memory on an accelerator; infinite for a CPU, which has none of its own."""
+    stats = device.memory_stats() or {}
+    return stats.get("bytes_limit", math.inf) - stats.get("bytes_in_use", 0)
+
+
+def host_bytes() -> float:
+    """Free memory on this machine and within its containers; infinite where it cannot be told."""
+    limits = [math.inf, *_room_in_cgroups()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, ValueError, IndexError):
-        report = Path("/proc/meminfo").read_text()
+        report = (_ROOT / "proc/meminfo").read_text()
         limits.append(1024 * int(report.split("MemAvailable:")[1].split()[0]))
-    for container_limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", container_limit).read_text()))
     return min(limits)
+
+
+def _room_in_cgroups() -> Iterator[int]:
+    """Slurm and systemd set the limit on one of the groups above the process's own."""
+    paths = dict.fromkeys(_CGROUP_FILES, "")
+    with suppress(OSError, ValueError):
+        for line in (_ROOT / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            paths |= dict.fromkeys(controllers.split(","), path.lstrip("/"))
+    for controller, (limit, usage, prefix) in _CGROUP_FILES.items():
+        for group in (Path(paths[controller]), *Path(paths[controller]).parents):
+            folder, used = _ROOT / "sys/fs/cgroup" / controller / group, 0
+            with suppress(OSError, ValueError):
+                stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                # Cached files count as used, but are given up on demand.
+                cached = (int(stats.get(f"{prefix}{x}active_file", 0)) for x in ("", "in"))
+                used = int((folder / usage).read_text()) - sum(cached)
+            with suppress(OSError, ValueError):  # "max" is no limit
+                yield max(int((folder / limit).read_text()) - used, 0)

@@ -17,11 +17,13 @@ import jaxaperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import SENSES, as_goal
 from jaxaperture.numerics.jit import float_dtype
-from jaxaperture.numerics.memory import available_bytes
+from jaxaperture.numerics.memory import host_bytes
 from jaxaperture.progress import Progress
 from jaxaperture.sweep import store as storage
+from jaxaperture.sweep.cluster import check_others, stopping_together
 from jaxaperture.sweep.designs import DesignList, DesignSet, Region
 from jaxaperture.sweep.family import SCORE_NAMES, is_setting
+from jaxaperture.sweep.fingerprint import code_checksums, fingerprint
 from jaxaperture.sweep.scorer import Scorer
 from jaxaperture.validation import InputError
 
@@ -37,6 +39,7 @@ _LEAST_CHUNKS, _LEAST_CHUNK = 8, 16
 _POLL_SECONDS = 0.2
 
 
+@stopping_together()
 def run(
     designs: DesignSet | Sequence[Any],
     goal: Goal | None = None,
@@ -117,20 +120,22 @@ def _schema(designs: DesignSet, goal: Goal, gradients: bool, dtype: np.dtype) ->
     identity = storage.FORMAT_VERSION, designs.identity(), goal, bool(gradients), dtype.name
     attributes = {
         "format_version": storage.FORMAT_VERSION,
-        "fingerprint": storage.fingerprint(identity),
+        "fingerprint": fingerprint(identity),
         "jaxaperture_version": jaxaperture.__version__,
         "precision": dtype.name,
-        "keys": list(designs.coordinates),
+        "keys": " ".join(designs.coordinates),
         **{f"limit_{name}": float(limit) for name, limit in goal.limits().items()},
     }
+    if checksums := code_checksums(designs.groups):
+        attributes["code_checksums"] = checksums
     return storage.Schema(designs.sizes, designs.coordinates, scores, slopes, dtype, attributes)
 
 
 def _open(schema: storage.Schema, chunk: tuple[int, ...], store: Any) -> storage.Store:
     if store is not None:
-        return storage.ZarrStore(schema, chunk, Path(store))
+        return storage.ZarrStore(schema, chunk, Path(store).expanduser())
     needed = storage.size_in_bytes(schema)
-    if needed > available_bytes() / 2:
+    if needed > host_bytes() / 2:
         raise InputError(f"is needed, because the results take {needed / 1e9:.3g} GB", "store")
     return storage.Store(schema, chunk)
 
@@ -143,7 +148,7 @@ def _thread_count(devices: list[jax.Device]) -> int:
 
 def _chunk_size(count: int, scorers: list[Scorer], devices: list[jax.Device], threads: int) -> int:
     most = len(devices) * _CHUNK_PATTERNS.get(devices[0].platform, _ACCELERATOR_CHUNK_PATTERNS)
-    room = available_bytes() / 4 / threads / _BYTES_PER_PATTERN
+    room = host_bytes() / 4 / threads / _BYTES_PER_PATTERN
     by_work = min(most, room) / max(scorer.fast.patterns_per_design for scorer in scorers)
     by_sharing = count / max(_LEAST_CHUNKS, 2 * threads * jax.process_count())
     return max(math.ceil(min(by_work, by_sharing)), _LEAST_CHUNK)
@@ -192,10 +197,13 @@ def _fill_all(
         else:
             (own if number % jax.process_count() == jax.process_index() else others).append(region)
     yield done
-    yield from map(_count, _in_threads(fill, own, threads))
-    # `jax.distributed` ends every process if one dies, so this wait has an end.
+    for region in _in_threads(fill, own, threads):
+        check_others()
+        yield _count(region)
+    # A process that fails says so, and if one is killed `jax.distributed` ends them all.
     for region in others:
         while not results.is_done(region):
+            check_others()
             time.sleep(_POLL_SECONDS)
         yield _count(region)
 

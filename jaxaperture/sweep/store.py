@@ -1,8 +1,6 @@
 """Where results go, a chunk at a time: a Zarr store that survives a kill, or memory."""
 
 import contextlib
-import hashlib
-import inspect
 import itertools
 import math
 import shutil
@@ -12,22 +10,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import equinox as eqx
-import jax
 import numpy as np
 import xarray as xr
 import zarr
 
 from jaxaperture.sweep.designs import Region
+from jaxaperture.sweep.fingerprint import checksums_match
 from jaxaperture.validation import InputError
 
 FORMAT_VERSION = 1
 PENDING, SCORED, INVALID = range(3)
 GRADIENT_DIMENSION = "key"
-_FIRST_OPTIONAL_FIELDS = frozenset(
-    ("coverage", "sidelobe_regions", "ripple_db", "sidelobe_db", "gain_margin_db", "mask")
-)
-"""The package's fields that could be None when the store's format was fixed. Never add to them."""
 
 
 class Schema(NamedTuple):
@@ -106,7 +99,8 @@ class ZarrStore(Store):
         return False
 
     def dataset(self) -> xr.Dataset:
-        return xr.open_dataset(self.path, engine="zarr", cache=False)
+        stored = xr.open_dataset(self.path, engine="zarr", cache=False)
+        return stored.assign_attrs(keys=self.schema.attributes["keys"])
 
     def _open_own(self) -> Any:
         try:
@@ -114,11 +108,23 @@ class ZarrStore(Store):
         except (ValueError, OSError):
             found = {}
         if found.get("fingerprint") == self.schema.attributes["fingerprint"]:
+            self._require_same_code(found)
             return zarr.open_group(self.path, mode="r+")
         what = (
             "holds another sweep's results" if "fingerprint" in found else "is not a sweep's store"
         )
         raise InputError(f"{self.path} {what}, and is left as it is; move it, or write elsewhere")
+
+    def _require_same_code(self, found: dict[str, Any]) -> None:
+        checksums = self.schema.attributes.get("code_checksums")
+        if checksums and "code_checksums" not in found:
+            doubt = "has no record of what your own classes returned, so an edit would go unnoticed"
+            warnings.warn(f"{self.path} {doubt}", stacklevel=2)
+        elif checksums and not checksums_match(checksums, found["code_checksums"]):
+            raise InputError(
+                f"{self.path} holds another sweep's results: one of your own classes, or something "
+                "that it uses, has been changed. It is left as it is; move it, or write elsewhere"
+            )
 
     def _create(self, chunk: tuple[int, ...]) -> None:
         """Built aside and renamed, so that no kill and no other process sees half a store."""
@@ -143,6 +149,12 @@ class ZarrStore(Store):
             raise InputError(f"{self.path} {sizes}; use fewer values, or write elsewhere")
 
 
+def swept_keys(results: xr.Dataset) -> list[str]:
+    """The attribute is one string, since netCDF has no lists of them; older stores hold a list."""
+    keys = results.attrs.get("keys", [key for key in results.coords if key != GRADIENT_DIMENSION])
+    return keys.split() if isinstance(keys, str) else list(keys)
+
+
 def size_in_bytes(schema: Schema) -> int:
     variables = schema.variables().values()
     return sum(math.prod(sizes.values()) * blank.itemsize for sizes, blank in variables)
@@ -163,41 +175,6 @@ def chunk_shape(shape: Sequence[int], most: int, first_filled: Sequence[int]) ->
         pieces = math.ceil(shape[axis] / (most // math.prod(chunk)))
         chunk[axis] = math.ceil(shape[axis] / pieces)
     return tuple(chunk)
-
-
-def fingerprint(tree: Any) -> str:
-    """A digest of a pytree's classes, options and numbers that is the same on every machine."""
-    digest = hashlib.sha256()
-    for piece in _pieces(tree):
-        digest.update(hashlib.sha256(piece).digest())
-    return digest.hexdigest()
-
-
-def _pieces(node: Any) -> Iterator[bytes]:
-    if isinstance(node, eqx.Module):
-        yield type(node).__name__.encode()
-        if not type(node).__module__.startswith("jaxaperture."):
-            with contextlib.suppress(OSError, TypeError):  # a user's class may have been edited
-                yield inspect.getsource(type(node)).encode()
-        yield from _pieces(sorted(item for item in vars(node).items() if _counts(node, *item)))
-    elif isinstance(node, dict):
-        yield from _pieces(sorted(node.items()))
-    elif isinstance(node, list | tuple):
-        yield b"[%d" % len(node)
-        for item in node:
-            yield from _pieces(item)
-    elif isinstance(node, int | float | np.number | np.ndarray | jax.Array):
-        yield np.asarray(node, "<f8").tobytes()
-    else:
-        yield getattr(node, "__qualname__", repr(node)).encode()
-
-
-def _counts(node: eqx.Module, name: str, value: Any) -> bool:
-    """A field that the package has gained counts only once it is set, so old stores resume."""
-    if value is not None or name in _FIRST_OPTIONAL_FIELDS:
-        return name != "max_size"
-    own = (kind for kind in type(node).__mro__ if kind.__module__.startswith("jaxaperture."))
-    return not any(name in inspect.get_annotations(kind) for kind in own)
 
 
 def _lay_out(path: Path, schema: Schema, chunk: tuple[int, ...]) -> None:

@@ -1,7 +1,13 @@
 import pytest
 
 import jaxaperture as ja
-from tests.sweep.helpers import AXES, GOAL, PARTS
+from tests.sweep.helpers import AXES, GOAL, PARTS, SPEC
+
+
+@pytest.fixture
+def spec(tmp_path):
+    (tmp_path / "spec.toml").write_text(SPEC)
+    return tmp_path / "spec.toml"
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,9 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
+import xarray as xr
 
 import jaxaperture as ja
 
@@ -49,6 +54,17 @@ def assert_matches(stored, wanted, tolerance=0.02):
             np.testing.assert_allclose(
                 float(stored[name]), wanted[name], atol=tolerance, err_msg=name
             )
+
+
+def launch(spec, out, *options, stderr=None, **variables):
+    command = [sys.executable, "-m", "jaxaperture", "sweep", spec, "--out", out, *options]
+    return subprocess.Popen(
+        command, env={**os.environ, **variables}, stdout=subprocess.PIPE, stderr=stderr, text=True
+    )
+
+
+def stored(out):
+    return xr.open_zarr(out / "results.zarr").load()
 
 
 def files_of(folder):

@@ -1,8 +1,4 @@
 import json
-import os
-import socket
-import subprocess
-import sys
 import time
 
 import pytest
@@ -11,32 +7,15 @@ import xarray as xr
 from jaxaperture import cli
 from jaxaperture.spec import load
 from jaxaperture.validation import InputError
-from tests.sweep.helpers import AXES, SPEC, files_of
+from tests.sweep.helpers import AXES, SPEC, files_of, launch, stored
 
 CASE = SPEC.partition("[sweep]")[0]
-
-
-@pytest.fixture
-def spec(tmp_path):
-    (tmp_path / "spec.toml").write_text(SPEC)
-    return tmp_path / "spec.toml"
 
 
 def sweep(spec, *options):
     """The exit status, from this process so that compiled code is shared."""
     arguments = ["sweep", str(spec), "--out", str(spec.parent / "out"), *options]
     return cli.app(arguments, standalone_mode=False) or 0
-
-
-def launch(spec, out, *options, **variables):
-    command = [sys.executable, "-m", "jaxaperture", "sweep", spec, "--out", out, *options]
-    return subprocess.Popen(
-        command, env={**os.environ, **variables}, stdout=subprocess.PIPE, text=True
-    )
-
-
-def stored(out):
-    return xr.open_zarr(out / "results.zarr").load()
 
 
 def test_the_command_stores_ranks_reports_and_resumes(spec, results, capsys):
@@ -143,22 +122,6 @@ def test_a_killed_command_resumes_with_the_same_values(spec, tmp_path):
 def test_several_devices_give_what_one_does(spec, results, tmp_path):
     with launch(spec, tmp_path / "out", JAX_NUM_CPU_DEVICES="3") as process:
         assert process.wait(200) == 0
-    xr.testing.assert_identical(stored(tmp_path / "out"), results)
-
-
-@pytest.mark.slow
-def test_two_processes_give_what_one_does(spec, results, tmp_path):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        options = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", "2"]
-    processes = [launch(spec, tmp_path / "out", *options, "--process-id", k) for k in "01"]
-    try:
-        printed = [process.communicate(timeout=200)[0] for process in processes]
-    finally:
-        for process in processes:
-            process.kill()
-    assert [process.returncode for process in processes] == [0, 0]
-    assert ["Report" in text for text in printed] == [True, False]
     xr.testing.assert_identical(stored(tmp_path / "out"), results)
 
 

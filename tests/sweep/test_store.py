@@ -3,11 +3,13 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxaperture as ja
-from jaxaperture.sweep.store import chunk_shape, fingerprint, regions
+from jaxaperture.sweep.fingerprint import fingerprint
+from jaxaperture.sweep.store import chunk_shape, regions
 from tests.sweep.helpers import AXES, GOAL, PARTS, files_of
 
 
@@ -83,3 +85,70 @@ def test_a_field_that_the_package_gains_counts_only_once_it_is_set():
     later = type("Goal", (ja.Goal,), namespace)
     assert fingerprint(later(ripple_db=2)) == fingerprint(ja.Goal(ripple_db=2))
     assert fingerprint(later(ripple_db=2, new=1.0)) != fingerprint(ja.Goal(ripple_db=2))
+
+
+def test_a_store_may_be_named_from_the_home_folder(grid, results, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    xr.testing.assert_identical(ja.sweep.run(grid, GOAL, store="~/x.zarr").load(), results)
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_results_pass_through_netcdf_3(stored, tmp_path):
+    invalid = ja.sweep.Grid(*PARTS, {"taper.xi1": [0.8, 0.9], "taper.xi2": [0.3]})
+    found = ja.sweep.run(invalid, GOAL, gradients=True, store=tmp_path / "a" if stored else None)
+    for results in (found, xr.open_zarr(tmp_path / "a")) if stored else (found,):
+        results.to_netcdf(tmp_path / "a.nc", engine="scipy")
+        xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc", engine="scipy"), results)
+
+
+CELL = """
+DEPTH = 0.5
+def fall(xi):
+    return DEPTH * xi**2
+class Base(ja.tapers.Taper):
+    def power(self, xi, aperture):
+        return self.top - fall(xi)
+class Mine(Base):
+    top: float
+"""
+
+
+def sweep_of(notebook, store, tops=(1.0, 2.0)):
+    grid = ja.sweep.Grid(*PARTS[:2], notebook["Mine"](1.0), {"taper.top": tops})
+    return ja.sweep.run(grid, store=store)["ripple_db"].values
+
+
+def executed(cell):
+    """Its classes have no source, as in a notebook."""
+    notebook = {"ja": ja, "__name__": "__main__"}
+    exec(cell, notebook)
+    return notebook
+
+
+def test_a_store_is_refused_once_a_users_code_has_changed(tmp_path, unoptimised):
+    before = sweep_of(executed(CELL), tmp_path)
+    np.testing.assert_array_equal(sweep_of(executed(CELL + "OTHER = 1"), tmp_path), before)
+    override = "    def power(self, xi, aperture):\n        return self.top - xi\n"
+    edits = [("0.5", "0.5001"), ("xi**2", "xi**3"), ("top - fall", "top + fall")]
+    for cell in (CELL + override, *(CELL.replace(*edit) for edit in edits)):
+        with pytest.raises(ja.InputError, match="your own classes"):
+            sweep_of(executed(cell), tmp_path)
+
+
+@pytest.mark.slow
+def test_a_changed_global_is_not_hidden_by_compiled_code(unoptimised):
+    notebook, tops = executed(CELL), np.arange(1, 65)
+    before = sweep_of(notebook, None, tops)
+    notebook["DEPTH"] = 0.25  # which makes the first design a multiple of the former second
+    assert sweep_of(notebook, None, tops)[0] == pytest.approx(before[1], abs=0.01)
+    assert abs(before[0] - before[1]) > 0.1
+
+
+def test_a_store_from_before_code_was_checked_resumes_with_a_warning(tmp_path, unoptimised):
+    before = sweep_of(executed(CELL), tmp_path)
+    del zarr.open_group(tmp_path).attrs["code_checksums"]
+    with pytest.warns(UserWarning, match="an edit would go unnoticed"):
+        np.testing.assert_array_equal(sweep_of(executed(CELL), tmp_path), before)

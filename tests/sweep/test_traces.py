@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -48,6 +52,25 @@ def test_a_damaged_trace_is_made_again(folder):
 def test_a_folder_that_has_gone_costs_only_time(folder):
     folder.rmdir()
     np.testing.assert_allclose(rays(ja.FlatTop(30)), np.sqrt(SHARES) / 2)
+
+
+def test_a_truncated_compilation_is_made_again_without_a_warning(folder):
+    script = (
+        "from jaxaperture.cli.environment import configure_jax; configure_jax(); import jax;"
+        "print(jax.jit(lambda x: 2 * x)(21))"
+    )
+    variables = {**os.environ, "JAXAPERTURE_CACHE": str(folder)}
+    variables.pop("JAX_COMPILATION_CACHE_DIR", None)
+
+    def run():
+        done = subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True)
+        return done.stdout.strip(), b"Error reading" in done.stderr
+
+    run()
+    (entry,) = folder.glob("*lambda*-cache")
+    entry.write_bytes(entry.read_bytes()[:100])
+    assert run() == (b"42", False)
+    assert entry.stat().st_size > 100
 
 
 class Own(ja.FlatTop):

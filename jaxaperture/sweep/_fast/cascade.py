@@ -11,7 +11,7 @@ from jaxaperture.numerics.jit import fast_compile_enabled
 from jaxaperture.sweep._fast.estimate import Estimate
 from jaxaperture.sweep._fast.extent import measure_extent
 from jaxaperture.sweep._fast.layout import LEVELS, Layout
-from jaxaperture.sweep._fast.loop import Loop
+from jaxaperture.sweep._fast.loop import Loop, compile_level
 from jaxaperture.sweep._fast.tiles import Plan
 from jaxaperture.sweep.designs import Group
 from jaxaperture.sweep.family import SCORE_NAMES, Family
@@ -63,6 +63,11 @@ class FastScorer:
             rows[0][:, chosen], rows[1:, :, chosen] = scores_of(found), scores_of(slopes)
             waiting = waiting[~(is_trusted(found) & np.isfinite(slopes.worst).all(axis=(0, 1)))]
         return rows, waiting
+
+    @staticmethod
+    def clear_cache() -> None:
+        """Forget the compiled levels of earlier sweeps, which `jax.clear_caches` leaves."""
+        compile_level.cache_clear()
 
     def _plans(
         self,

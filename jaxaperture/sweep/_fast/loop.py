@@ -36,7 +36,7 @@ class Loop:
             try:
                 if self._compiled is None:
                     family = shapes_of(floats_to_arrays(self._family))
-                    self._compiled = _compile(self.plan, family, self._devices)
+                    self._compiled = compile_level(self.plan, family, self._devices)
             finally:
                 self._compiling.release()
 
@@ -51,7 +51,9 @@ class Loop:
 
 
 @functools.lru_cache(maxsize=64)
-def _compile(plan: Plan, family: Family, devices: tuple[jax.Device, ...]) -> jax.stages.Compiled:
+def compile_level(
+    plan: Plan, family: Family, devices: tuple[jax.Device, ...]
+) -> jax.stages.Compiled:
     """Each device takes its own `Workload`, so nothing passes between devices."""
     platform, (shapes, static) = devices[0].platform, eqx.partition(family, is_shape)
     blank = Workload.blank(plan, len(devices))
