@@ -93,7 +93,7 @@ def _solve_band(
     if antenna is None:
         feed = _own_feed(run.spec, section)
     else:
-        feed, metal = antenna.feed, metal or [np.asarray(antenna.sub), np.asarray(antenna.main)]
+        feed, metal = antenna.feed, metal or list(antenna.profiles().values())
     metal += _read_metal(section, "extra_metal") if method == "moments" else []
     count = section.frequencies if goal.bandwidth else 1
     # The highest frequency comes first, as it is the one that may not fit in memory.

@@ -61,7 +61,7 @@ def _write_metal(run: RunData, folder: Path) -> list[str]:
     if run.antenna is None or run.spec.reflector is None:
         return []
     io.write_reflector(folder / "reflector.csv", run.antenna)
-    profiles = {"subreflector": run.antenna.sub, "main_reflector": run.antenna.main}
+    profiles = run.antenna.profiles()
     wavelength_mm, chord_error = run.spec.wavelength_mm, run.spec.reflector.chord_error
     options: dict[str, Any] = {
         "wavelength_mm": wavelength_mm,
