@@ -9,13 +9,17 @@ keeps the solution sound at low frequency.
 from collections import defaultdict
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, ArrayLike, Float
 from numpy.polynomial import legendre
 from scipy import sparse
 
 from jaxaperture.fullwave.mesh import Mesh
+from jaxaperture.numerics.jit import array_module
+from jaxaperture.numerics.polynomials import in_powers, polynomials
 
 DEGREE = 6
+GAUSS_NODES, GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 2)
+_POWERS_OF_LEGENDRE = in_powers(legendre.leg2poly, DEGREE)
 
 
 def _along_profile() -> Float[np.ndarray, "terms functions"]:
@@ -33,21 +37,17 @@ def functions_per_element(order: int) -> int:
 
 
 def currents_and_charge(
-    mesh: Mesh, order: int, elements: np.ndarray, u: np.ndarray
-) -> Float[np.ndarray, "4 elements n functions"]:
-    """rho' f, rho g, z' f and f' - m g of every function on the elements."""
-    rho = mesh.position(elements, u)[..., :1]
-    tangent = mesh.tangent(elements, u)
-    polynomials = legendre.legvander(u, DEGREE)
-    f = polynomials @ _along_profile()
-    g = polynomials[..., : order * DEGREE]
-    values = np.zeros((4, *rho.shape[:2], functions_per_element(order)))
-    values[0, ..., : DEGREE + 1] = tangent[..., :1] * f
-    values[1, ..., DEGREE + 1 :] = rho * g
-    values[2, ..., : DEGREE + 1] = tangent[..., 1:] * f
-    values[3, ..., : DEGREE + 1] = polynomials[..., :-1] @ legendre.legder(_along_profile())
-    values[3, ..., DEGREE + 1 :] = -g
-    return values
+    geometry: Float[ArrayLike, "*points 2 2"], u: Float[ArrayLike, "*#points"], order: int
+) -> Float[Array | np.ndarray, "*points 4 functions"]:
+    """rho' f, rho g, z' f and f' - m g of every function, where `geometry` is that at u."""
+    xp, series = array_module(geometry, u), np.zeros((3, DEGREE + 1, functions_per_element(order)))
+    series[0, :, : DEGREE + 1] = _along_profile()
+    series[1, :, DEGREE + 1 :] = np.eye(DEGREE + 1, order * DEGREE)
+    series[2] = np.pad(legendre.legder(series[0]), ((0, 1), (0, 0))) - series[1]
+    table = np.einsum("pl,clf->pcf", _POWERS_OF_LEGENDRE, series[[0, 1, 0, 2]])
+    rho, (rho_slope, z_slope) = geometry[..., 0, 0], xp.moveaxis(geometry[..., 1, :], -1, 0)
+    factors = xp.stack([rho_slope, rho, z_slope, xp.ones_like(rho)], axis=-1)
+    return factors[..., None] * polynomials(table, u)
 
 
 def connection(mesh: Mesh, order: int) -> sparse.csr_array:

@@ -1,163 +1,165 @@
-"""The Galerkin matrix of the electric-field integral equation, filled in blocks.
+"""The impedance matrix Z and the shape derivative of Z I, assembled from blocks of elements.
 
-Every block has one of two fixed shapes, so the fill compiles once for all bodies. The matrix is
-symmetric, and only its upper triangle is computed. The impedance of free space is 1.
+Z is symmetric, so each pair of elements is visited once.
 """
 
-from collections.abc import Iterator
-from functools import partial
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
-from numpy.polynomial.legendre import leggauss
+from jaxtyping import Complex
 from scipy import sparse
 
-from jaxaperture.fullwave.basis import DEGREE, currents_and_charge, functions_per_element
-from jaxaperture.fullwave.green import modal_green
+from jaxaperture.fullwave import reactions
+from jaxaperture.fullwave.basis import functions_per_element
 from jaxaperture.fullwave.mesh import Mesh
+from jaxaperture.fullwave.reactions import OUTER_NODES, Elements
 from jaxaperture.progress import Progress
 
-WAVENUMBER = 2 * np.pi
-GAUSS_NODES, GAUSS_WEIGHTS = leggauss(DEGREE + 2)
-# Elements along each side of a block of separated pairs, and near pairs in a batch.
-TILE = 6
-NEAR_BATCH = 8
-OUTER_NODES, INNER_NODES = 18, 14
+Job = TypeVar("Job")
 
 
-def impedance_matrix(
-    mesh: Mesh,
-    order: int,
-    connection: sparse.csr_array,
-    progress: Progress | None = None,
-) -> Complex[np.ndarray, "unknowns unknowns"]:
-    """The reaction between every two basis functions."""
-    width = functions_per_element(order)
-    near = mesh.near_pairs()
-    near_blocks = _near_blocks(mesh, order, near)
-    upper = np.zeros((connection.shape[1],) * 2, dtype=complex)
-    total = sum(len(mesh) - start for start in range(0, len(mesh), TILE))
-    done = 0
-    for start, strip in _separated_strips(mesh, order, near):
-        here = (near[:, 0] >= start) & (near[:, 0] < start + TILE)
-        strip[near[here, 0] - start, :, near[here, 1] - start] = near_blocks[here]
-        rows = connection[start * width : (start + TILE) * width]
-        touched = np.unique(rows.indices)
-        strip = strip.reshape(rows.shape[0], -1) @ connection[start * width :]
-        upper[touched] += rows[:, touched].T @ strip
-        done += len(mesh) - start
-        if progress:
-            progress(done, total)
-    return upper + upper.T
+class Batching(NamedTuple):
+    """Elements along each side of a block of separated pairs, and near pairs in a call."""
+
+    tile: int
+    near: int
 
 
-def _channels(mesh: Mesh, order: int, elements: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """The basis as four scalar sources: two circular components, the axial one, and charge."""
-    radial, azimuthal, axial, charge = currents_and_charge(mesh, order, elements, u)
-    circular = np.sqrt(0.5) * (radial + azimuthal), np.sqrt(0.5) * (radial - azimuthal)
-    return np.stack([circular[0], axial, circular[1], charge / WAVENUMBER], axis=1)
+CPU_BATCHING = Batching(8, 24)
+"""Blocks that stay in a core's cache."""
+ACCELERATOR_BATCHING = Batching(96, 768)
+"""Over half a million pairs of rings in a call, so that a large dish takes a handful."""
 
 
-def _channel_kernels(
-    first: Float[Array, "*pairs 2"], second: Float[Array, "*pairs 2"], skip: Array, order: int
-) -> Float[Array, "2 4 *pairs"]:
-    """Real and imaginary part of the Green's function that joins each channel to itself."""
-    gap_squared = jnp.maximum(((first - second) ** 2).sum(-1), 1e-30)
-    radii_product = jnp.maximum(first[..., 0] * second[..., 0], 1e-60)
-    green = modal_green(jnp.where(skip, 1e6, gap_squared).ravel(), radii_product.ravel(), order)
-    kernels = 1j * WAVENUMBER * jnp.concatenate([green, -green[1:2]]).reshape(4, *skip.shape)
-    return jnp.where(skip[None, None], 0.0, jnp.stack([kernels.real, kernels.imag]))
+def default_batching() -> Batching:
+    return CPU_BATCHING if jax.default_backend() == "cpu" else ACCELERATOR_BATCHING
 
 
-@partial(jax.jit, static_argnames="order")
-def _separated_tile(
-    tested: tuple[Array, Array], source: tuple[Array, Array], skip: Array, order: int
-) -> Complex[Array, "tile functions tile functions"]:
-    (first, test_values), (second, source_values) = tested, source
-    skip = jnp.broadcast_to(skip[:, None, :, None], first.shape[:2] + second.shape[:2])
-    kernels = _channel_kernels(first[:, :, None, None], second[None, None], skip, order)
-    inner = jnp.einsum("rcaibj,bcjn->rcaibn", kernels, source_values, precision="highest")
-    return jax.lax.complex(
-        *jnp.einsum("acim,rcaibn->rambn", test_values, inner, precision="highest")
-    )
+class Fill:
+    """The pairs of a mesh's elements, sorted into near and separated, and their quadrature."""
+
+    def __init__(self, mesh: Mesh, order: int, connection: sparse.csr_array) -> None:
+        self.mesh, self.order, self.connection = mesh, order, connection
+        self.width, self.batching = functions_per_element(order), default_batching()
+        self.near = near = mesh.near_pairs()
+        # For each outer node the other element is cut at its nearest point, into two sides.
+        is_own = near[:, 0] == near[:, 1]
+        cuts = np.tile(OUTER_NODES, (len(near), 1))
+        first, second = near[~is_own].T
+        cuts[~is_own] = mesh.nearest_parameter(second, mesh.position(first, OUTER_NODES))
+        reaches = np.stack([-1 - cuts, 1 - cuts], axis=1)
+        reaches[np.abs(reaches) < 1e-9] = 0
+        # An element's own two sides are each other's transpose, so one is its upper half.
+        reaches[is_own, 0] = 0
+        pairs, sides = np.nonzero(reaches.any(axis=-1))
+        # Neighbours share a call, so that few calls hold the small rings by the axis.
+        pairs, sides = (x[np.argsort(near[pairs, 0], kind="stable")] for x in (pairs, sides))
+        self.halves, self.cuts, self.reaches = near[pairs], cuts[pairs], reaches[pairs, sides]
+
+    def impedance(self, progress: Progress | None = None) -> Complex[np.ndarray, "n n"]:
+        """The reaction between every two basis functions."""
+        count, width, joins = len(self.mesh), self.width, self.connection
+        matrix = np.zeros((joins.shape[1],) * 2, dtype=complex)
+
+        def reduced(start: int, blocks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            strip = np.concatenate(blocks, axis=2)[: count - start, :, : count - start]
+            rows = joins[start * width : (start + len(strip)) * width]
+            touched = np.unique(rows.indices)
+            strip = rows[:, touched].T @ strip.reshape(rows.shape[0], -1)
+            return touched, strip @ joins[start * width :]
+
+        jobs = self._blocks(None, reduced)
+        entries = np.indices((len(self.halves), width, width)).reshape(3, -1)
+        places = self.halves[entries[0]].T * width + entries[1:]
+        near = sparse.coo_array((next(jobs).ravel(), tuple(places)), shape=(count * width,) * 2)
+        near = (joins.T @ near @ joins).tocoo()
+        matrix[near.row, near.col] = near.data
+        remaining = np.arange(count, 0, -self.batching.tile)
+        for done, (touched, strip) in zip(np.cumsum(remaining), jobs, strict=True):
+            matrix[touched] += strip
+            if progress:
+                progress(int(done), int(remaining.sum()))
+        _add_transpose(matrix)
+        return matrix
+
+    def shape_derivative(
+        self, coefficients: Complex[np.ndarray, "elements functions"]
+    ) -> Complex[np.ndarray, "unknowns shape"]:
+        """The derivative of Z I by each of the mesh's coefficients, with the current I held."""
+        count, tile = len(self.mesh), self.batching.tile
+        padded = count + -count % tile
+        derivative = np.zeros((padded, self.width, padded, self.mesh.shape[0].size), complex)
+        jobs = self._blocks(coefficients, lambda *strip: strip)
+        for (own, other), (tested, source) in zip(
+            next(jobs), (self.halves.T, self.halves.T[::-1]), strict=True
+        ):
+            np.add.at(derivative, (tested, slice(None), tested), own)
+            np.add.at(derivative, (tested, slice(None), source), other)
+        for start, blocks in jobs:
+            for column, sides in zip(range(start, count, tile), blocks, strict=True):
+                for (own, other), (a, b) in zip(
+                    sides, [(start, column), (column, start)], strict=True
+                ):
+                    tested = np.arange(a, a + tile)
+                    derivative[tested, :, tested] += own
+                    derivative[a : a + tile, :, b : b + tile] += other
+        return self.connection.T @ derivative[:count, :, :count].reshape(count * self.width, -1)
+
+    def _blocks(
+        self, coefficients: np.ndarray | None, finish: Callable[[int, list[Any]], Any]
+    ) -> Iterator[Any]:
+        """All the near blocks, and then each finished strip of tiles from the diagonal on."""
+        count, (tile, batch) = len(self.mesh), self.batching
+        everything = Elements(self.mesh.shape, coefficients)
+
+        def some(rows: np.ndarray) -> Elements:
+            return jax.tree.map(lambda x: x[rows], everything)
+
+        def padded(start: int, size: int, stop: int) -> np.ndarray:
+            return np.minimum(np.arange(start, start + size), stop - 1)
+
+        def near_blocks() -> Any:
+            total, blocks = len(self.halves), []
+            for rows in (padded(start, batch, total) for start in range(0, total, batch)):
+                sides = map(some, self.halves[rows].T)
+                blocks.append(
+                    reactions.near(*sides, self.cuts[rows], self.reaches[rows], self.order)
+                )
+            return jax.tree.map(lambda *parts: np.concatenate(parts)[:total], *blocks)
+
+        starts = range(0, count, tile)
+        tiles = [some(padded(start, tile, count)) for start in starts]
+        skip = np.tri(len(tiles) * tile, dtype=bool)
+        skip[tuple(self.near.T)] = skip[:, count:] = True
+
+        def strip(start: int) -> Any:
+            first, rows = tiles[start // tile], skip[start : start + tile]
+            blocks = [
+                reactions.separated(first, tiles[at // tile], rows[:, at : at + tile], self.order)
+                for at in range(start, count, tile)
+            ]
+            return finish(start, jax.device_get(blocks))
+
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+            # These two compile side by side, before the other strips ask for the same code.
+            near, top = pool.submit(_in_float64, near_blocks), _in_float64(strip, 0)
+            others = pool.map(lambda start: _in_float64(strip, start), starts[1:])
+            yield from (near.result(), top)
+            yield from others
 
 
-def _separated_strips(mesh: Mesh, order: int, near: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Rows of TILE elements, from the diagonal rightwards, with zeros for the near pairs."""
-    tiles = [
-        np.minimum(np.arange(start, start + TILE), len(mesh) - 1)
-        for start in range(0, len(mesh), TILE)
-    ]
-    samples = [
-        jax.device_put(
-            (
-                mesh.position(tile, GAUSS_NODES),
-                _channels(mesh, order, tile, GAUSS_NODES) * GAUSS_WEIGHTS[:, None],
-            )
-        )
-        for tile in tiles
-    ]
-    for row, tile in enumerate(tiles):
-        start = tile[0]
-        skip = tile[:, None] >= np.arange(len(mesh))
-        for index, element in enumerate(tile):
-            skip[index, near[near[:, 0] == element, 1]] = True
-        blocks = [
-            _separated_tile(samples[row], samples[column], skip[:, tiles[column]], order)
-            for column in range(row, len(tiles))
-        ]
-        yield start, np.concatenate(blocks, axis=2)[: len(mesh) - start, :, : len(mesh) - start]
+def _in_float64(job: Callable[..., Job], *arguments: int) -> Job:
+    with jax.enable_x64(True):  # a setting that each thread has for itself
+        return job(*arguments)
 
 
-@partial(jax.jit, static_argnames="order")
-def _near_batch(
-    tested: tuple[Array, Array], source: tuple[Array, Array], weights: Array, order: int
-) -> Complex[Array, "batch functions functions"]:
-    (first, test_values), (second, source_values) = tested, source
-    kernels = _channel_kernels(first[:, :, None], second, weights == 0, order) * weights[None, None]
-    inner = jnp.einsum("rcbij,bcijn->rbcin", kernels, source_values, precision="highest")
-    return jax.lax.complex(*jnp.einsum("bcim,rbcin->rbmn", test_values, inner, precision="highest"))
-
-
-def _near_blocks(mesh: Mesh, order: int, near: np.ndarray) -> Complex[np.ndarray, "near n n"]:
-    """Blocks of near pairs, where the Green's function has a logarithmic peak.
-
-    For each outer node the inner element is cut at its nearest point, and the nodes of either
-    side crowd towards the cut as a cube. The outer nodes crowd towards both ends.
-    """
-    x, w = leggauss(OUTER_NODES)
-    outer, outer_weights = x * (3 - x**2) / 2, w * 1.5 * (1 - x**2)
-    x, w = leggauss(INNER_NODES)
-    inner, inner_weights = ((1 + x) / 2) ** 3, w * 1.5 * ((1 + x) / 2) ** 2
-
-    is_own = near[:, 0] == near[:, 1]
-    cuts = mesh.nearest_parameter(near[:, 1], mesh.position(near[:, 0], outer))
-    cuts[is_own] = outer
-    reaches = np.stack([-1 - cuts, 1 - cuts], axis=1)
-    reaches[np.abs(reaches) < 1e-9] = 0
-    # The two sides of an element's own block are each other's transpose, so one is its upper half.
-    reaches[is_own, 0] = 0
-    pairs, sides = np.nonzero(reaches.any(axis=-1))
-
-    width = functions_per_element(order)
-    blocks = np.zeros((len(near), width, width), dtype=complex)
-    for start in range(0, len(pairs), NEAR_BATCH):
-        batch = np.minimum(np.arange(start, start + NEAR_BATCH), len(pairs) - 1)
-        pair, reach = pairs[batch], reaches[pairs[batch], sides[batch], :, None]
-        first, second = near[pair].T
-        u = cuts[pair, :, None] + reach * inner
-        flat = u.reshape(NEAR_BATCH, -1)
-        values = _near_batch(
-            (mesh.position(first, outer), _channels(mesh, order, first, outer)),
-            (
-                mesh.position(second, flat).reshape(*u.shape, 2),
-                _channels(mesh, order, second, flat).reshape(NEAR_BATCH, 4, *u.shape[1:], width),
-            ),
-            outer_weights[:, None] * np.abs(reach) * inner_weights,
-            order,
-        )
-        count = len(pairs) - start
-        np.add.at(blocks, pair[:count], np.asarray(values)[:count])
-    return blocks
+def _add_transpose(matrix: np.ndarray, block: int = 256) -> None:
+    """In place and by blocks, since the matrix may fill the memory."""
+    for start in range(0, len(matrix), block):
+        rows = slice(start, start + block)
+        matrix[rows, start:] += matrix[start:, rows].T.copy()
+        matrix[start + block :, rows] = matrix[rows, start + block :].T

@@ -7,21 +7,18 @@ at an edge exactly, and most of the weaker one at a corner.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 from numpy.polynomial import chebyshev
-from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from jaxaperture.geometry.points import (
-    Points,
-    distance_to_segments,
-    same_point_tolerance,
-    smooth_arcs,
-    steps,
-)
+from jaxaperture.geometry.points import distance_to_segments, same_point_tolerance
+from jaxaperture.geometry.profile import Profile, Vectors
+from jaxaperture.numerics.jit import array_module
+from jaxaperture.numerics.polynomials import in_powers, polynomials
 from jaxaperture.validation import InputError
 
 GEOMETRY_DEGREE = 8
@@ -29,26 +26,71 @@ GEOMETRY_DEGREE = 8
 LARGEST_TURN = np.radians(30.0)
 # Elements are near when their gap is less than this part of the longer one.
 NEAR_GAP = 0.6
+_FITTED_AT = chebyshev.chebpts2(GEOMETRY_DEGREE + 1)
+_FIT = np.linalg.inv(chebyshev.chebvander(_FITTED_AT, GEOMETRY_DEGREE))
+_TERMS = in_powers(chebyshev.cheb2poly, GEOMETRY_DEGREE)
+_TERMS_AND_SLOPES = np.stack([_TERMS, np.diag(np.arange(1, GEOMETRY_DEGREE + 1), 1) @ _TERMS], 1)
+
+Shape = Float[Array | np.ndarray, "elements terms 2"]
+"""Chebyshev coefficients of (rho, z) on each element."""
+
+
+def shape_functions(u: Float[ArrayLike, "*points"]) -> Float[Array | np.ndarray, "*points 2 terms"]:
+    """What each of an element's coefficients adds to its position, and to its slope."""
+    return polynomials(_TERMS_AND_SLOPES, u)
+
+
+def geometry_at(shape: Shape, u: Float[ArrayLike, "#elements n"]) -> Array | np.ndarray:
+    """For each element and u, the position (rho, z) and then its derivative with respect to u."""
+    functions = shape_functions(u)
+    flat = functions.reshape(len(u), -1, functions.shape[-1]) @ shape
+    return flat.reshape(len(shape), -1, 2, 2)
+
+
+class Placement(NamedTuple):
+    """Where elements lie along their profiles, so that they can follow the profiles as these move.
+
+    Arcs and their ends are numbered through all the profiles in turn.
+    """
+
+    arcs: list[Int[np.ndarray, "_ 2"]]
+    """For each profile, its `arcs`."""
+    fractions: list[Float[np.ndarray, "_ terms"]]
+    """For each arc, how far along it each element's fitted points lie."""
+    joint_of_end: Int[np.ndarray, " ends"]
+    """For each end, the first of those that meet it."""
+
+    def shape(self, profiles: Sequence[Profile]) -> Shape:
+        """The elements on these profiles, differentiably."""
+        xp, pieces, ends, first = array_module(profiles), [], [], 0
+        counts, fractions = list(map(len, self.fractions)), np.concatenate(self.fractions)
+        arc = np.repeat(np.arange(len(counts)), counts)
+        for profile, rows in zip(profiles, self.arcs, strict=True):
+            here = (arc >= first) & (arc < first + len(rows))
+            start, stop = profile.knots[rows[arc[here] - first].T[..., None]]
+            pieces.append(profile(start + fractions[here] * (stop - start)))
+            ends.append(profile.points[rows.ravel()])
+            first += len(rows)
+        # Ends that nearly meet are drawn together.
+        joined = xp.concatenate(ends)
+        pull = (joined[self.joint_of_end] - joined).reshape(-1, 2, 2)[arc]
+        return _FIT[None] @ (xp.concatenate(pieces) + np.dstack([1 - fractions, fractions]) @ pull)
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """`shape` holds Chebyshev coefficients of (rho, z); `nodes` numbers each element's ends."""
+    """Curved elements, with `nodes` numbering their ends."""
 
-    shape: Float[np.ndarray, "elements terms 2"]
+    shape: Shape
     nodes: Int[np.ndarray, "elements 2"]
+    placement: Placement
 
     def __len__(self) -> int:
         return len(self.nodes)
 
     def position(self, elements: np.ndarray, u: np.ndarray) -> Float[np.ndarray, "elements n 2"]:
         """(rho, z) at parameters `u`, which are shared, or one row for each element."""
-        return chebyshev.chebvander(u, GEOMETRY_DEGREE) @ self.shape[elements]
-
-    def tangent(self, elements: np.ndarray, u: np.ndarray) -> Float[np.ndarray, "elements n 2"]:
-        """The derivative of `position` with respect to u."""
-        slope = chebyshev.chebder(self.shape[elements], axis=1)
-        return chebyshev.chebvander(u, GEOMETRY_DEGREE - 1) @ slope
+        return geometry_at(self.shape[elements], np.atleast_2d(u))[:, :, 0]
 
     def outline(self, count: int = 9) -> Float[np.ndarray, "elements count 2"]:
         return self.position(np.arange(len(self)), np.linspace(-1, 1, count))
@@ -62,8 +104,8 @@ class Mesh:
         u = samples[np.argmin((offset**2).sum(-1), axis=-1)]
         reach = samples[1] - samples[0]
         for _ in range(6):
-            tangent = self.tangent(elements, u)
-            step = ((points - self.position(elements, u)) * tangent).sum(-1)
+            position, tangent = np.moveaxis(geometry_at(self.shape[elements], u), 2, 0)
+            step = ((points - position) * tangent).sum(-1)
             u = np.clip(u + np.clip(step / ((tangent**2).sum(-1) + 1e-300), -reach, reach), -1, 1)
         return u
 
@@ -77,36 +119,37 @@ class Mesh:
         return np.concatenate([own, pairs[gap < NEAR_GAP * length[pairs].max(1)]])
 
 
-def fewest_elements(profiles: Sequence[Points], refinement: float) -> float:
-    arcs = (arc for points in profiles for arc in smooth_arcs(points))
-    return sum(max(3, refinement * steps(arc).sum()) for arc in arcs)
+def fewest_elements(profiles: Sequence[Profile], refinement: float) -> float:
+    lengths = np.concatenate([np.diff(one.knots[np.array(one.arcs())]) for one in profiles])
+    return float(np.maximum(3, refinement * lengths).sum())
 
 
 def build_mesh(
-    profiles: Sequence[Points], *, refinement: float = 1.0, source_z: float | None = None
+    profiles: Sequence[Profile], *, refinement: float = 1.0, source_z: float | None = None
 ) -> Mesh:
     """Mesh checked profiles, more finely at bends, small features and a source on the axis."""
-    tolerance = same_point_tolerance(profiles)
-    arcs = [arc for points in profiles for arc in smooth_arcs(points)]
-    ends = np.array([arc[[0, -1]] for arc in arcs]).reshape(-1, 2)
+    tolerance = same_point_tolerance([profile.points for profile in profiles])
+    rows = [np.array(profile.arcs()) for profile in profiles]
+    arcs = [(profile, arc) for profile, own in zip(profiles, rows, strict=True) for arc in own]
+    ends = np.concatenate([profile.points[arc] for profile, arc in arcs])
     joint_of_end = np.array([min(near) for near in KDTree(ends).query_ball_point(ends, tolerance)])
     features, feature_sizes = _features(ends[np.unique(joint_of_end)], source_z)
 
-    shapes, nodes, next_node = [], [], len(ends)
-    for arc, joints in zip(arcs, joint_of_end.reshape(-1, 2), strict=True):
-        arc = np.concatenate([ends[joints[:1]], arc[1:-1], ends[joints[1:]]])
-        curve = CubicSpline(np.concatenate([[0], np.cumsum(steps(arc))]), arc)
-        shape = _fit_elements(curve, _element_ends(curve, features, feature_sizes, refinement))
-        chain = [joints[0], *range(next_node, next_node + len(shape) - 1), joints[1]]
-        next_node += len(shape) - 1
-        shapes.append(shape)
+    fractions, nodes, next_node = [], [], len(ends)
+    for (profile, (first, last)), joints in zip(arcs, joint_of_end.reshape(-1, 2), strict=True):
+        knots = profile.knots[first : last + 1]
+        cuts = _element_ends(profile, knots, features, feature_sizes, refinement)
+        fractions.append(_fitted_fractions(cuts))
+        chain = [joints[0], *range(next_node, next_node + len(cuts) - 2), joints[1]]
+        next_node += len(cuts) - 2
         nodes.append(np.column_stack([chain[:-1], chain[1:]]))
-    mesh = Mesh(np.concatenate(shapes), np.concatenate(nodes))
+    placement = Placement(rows, fractions, joint_of_end)
+    mesh = Mesh(placement.shape(profiles), np.concatenate(nodes), placement)
     _refuse_contact(mesh, tolerance)
     return mesh
 
 
-def _features(joints: Points, source_z: float | None) -> tuple[Points, np.ndarray]:
+def _features(joints: Vectors, source_z: float | None) -> tuple[Vectors, np.ndarray]:
     """Points round which the current varies quickly, and the element size that each asks for."""
     sizes = 2 * KDTree(joints).query(joints, k=[2])[0][:, 0]
     if source_z is not None:
@@ -115,32 +158,35 @@ def _features(joints: Points, source_z: float | None) -> tuple[Points, np.ndarra
 
 
 def _element_ends(
-    curve: CubicSpline, features: Points, feature_sizes: np.ndarray, refinement: float
+    curve: Profile,
+    knots: np.ndarray,
+    features: Vectors,
+    feature_sizes: np.ndarray,
+    refinement: float,
 ) -> Float[np.ndarray, " ends"]:
-    """Where along the curve its elements meet."""
-    length = curve.x[-1]
-    s = np.union1d(np.linspace(0, length, 200 + int(16 * length)), curve.x)
+    """Where elements meet on the arc through these knots, in fractions of its length."""
+    length = knots[-1] - knots[0]
+    s = np.union1d(np.linspace(knots[0], knots[-1], 200 + int(16 * length)), knots)
     for _ in range(12):
         size = (cdist(curve(s), features) + feature_sizes).min(axis=1, initial=1.0)
         demand = np.diff(s) * 2 / (size[1:] + size[:-1])
         if demand.max() < 0.25:
             break
         s = np.union1d(s, ((s[1:] + s[:-1]) / 2)[demand >= 0.25])
-    heading = curve(s, 1) @ np.array([1, 1j])
+    heading = curve.velocity(np.minimum(s, np.nextafter(knots[-1], 0))) @ np.array([1, 1j])
     demand = np.maximum(demand, np.abs(np.angle(heading[1:] / heading[:-1])) / LARGEST_TURN)
     total = np.concatenate([[0], np.cumsum(demand)])
     # An end element is half as long, as its parameter runs twice as fast at its inner end.
     count = max(2, int(np.ceil(total[-1] * refinement - 1e-6)))
-    return np.interp(np.r_[0, np.arange(count) + 0.5, count] * total[-1] / count, total, s)
+    demands = np.r_[0, np.arange(count) + 0.5, count] * total[-1] / count
+    return np.interp(demands, total, (s - knots[0]) / length)
 
 
-def _fit_elements(curve: CubicSpline, ends: np.ndarray) -> Float[np.ndarray, "elements terms 2"]:
-    u = chebyshev.chebpts2(GEOMETRY_DEGREE + 1)
-    fraction = np.tile((1 + u) / 2, (len(ends) - 1, 1))
+def _fitted_fractions(ends: np.ndarray) -> Float[np.ndarray, "elements terms"]:
+    fraction = np.tile((1 + _FITTED_AT) / 2, (len(ends) - 1, 1))
     fraction[0] = fraction[0] ** 2
     fraction[-1] = 1 - (1 - fraction[-1]) ** 2
-    points = curve(ends[:-1, None] + fraction * np.diff(ends)[:, None])
-    return np.linalg.solve(chebyshev.chebvander(u, GEOMETRY_DEGREE), points)
+    return ends[:-1, None] + fraction * np.diff(ends)[:, None]
 
 
 def _gaps(first: np.ndarray, second: np.ndarray) -> Float[np.ndarray, " pairs"]:

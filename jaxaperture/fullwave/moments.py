@@ -1,40 +1,36 @@
 """The method of moments for perfectly conducting bodies of revolution."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Complex
+from jaxtyping import Array
 
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import (
-    PlaneWave,
-    PointSource,
-    as_point_source,
-    choose_degree,
-    expand,
-)
-from jaxaperture.feeds.spherical_waves import SphericalWaves
-from jaxaperture.fullwave.basis import DEGREE, connection, currents_and_charge
-from jaxaperture.fullwave.matrix import GAUSS_NODES, GAUSS_WEIGHTS, impedance_matrix
-from jaxaperture.fullwave.mesh import Mesh, build_mesh, fewest_elements
+from jaxaperture.feeds.sources import PlaneWave, PointSource, as_point_source, choose_degree, expand
+from jaxaperture.feeds.spherical_waves import Fields, SphericalWaves
+from jaxaperture.fullwave.basis import DEGREE
+from jaxaperture.fullwave.induction import induced_currents, matrix_copies, ring_points
+from jaxaperture.fullwave.mesh import Mesh, Shape, build_mesh, fewest_elements
 from jaxaperture.fullwave.rings import Rings
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.points import Profiles
-from jaxaperture.numerics.jit import any_traced
+from jaxaperture.geometry.profile import Profile, known_value
+from jaxaperture.numerics.jit import any_traced, on_host
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError, enforce, positive
 
-# The matrix, its copy on the device, the factors, and one temporary.
-MATRIX_COPIES = 4
+Source = PointSource | PlaneWave
 
 
 def solve_moments(
     profiles: Profiles,
-    source: Feed | PointSource | PlaneWave,
+    source: Feed | Source,
     *,
     refinement: float = 1.0,
     max_memory_gb: float | None = None,
@@ -42,7 +38,9 @@ def solve_moments(
 ) -> Solution:
     """Solve for the currents on thin or closed metal bodies of revolution.
 
-    The work is done in float64, whatever JAX's setting. It cannot be traced or differentiated.
+    The work is done in float64, whatever JAX's setting. With float64 switched on, `jax.grad`,
+    `jax.jvp` and `jax.jacfwd` give exact derivatives by the profiles and the source. The mesh
+    depends on the values, so `jax.jit` and `jax.vmap` cannot be put round this.
 
     Args:
         profiles: Arrays of shape (n, 2), rho and z in wavelengths. The surface is the smooth
@@ -52,70 +50,133 @@ def solve_moments(
         refinement: Elements per wavelength on smooth metal; 2 halves every element.
         max_memory_gb: Refuse a matrix that needs more. The default is the memory now free.
         progress: Called with (done, total) as the matrix fills.
+
+    Returns:
+        The `Solution`, which gives the far field and the gain.
+
+    Example:
+        A disc a quarter of a wavelength behind a dipole raises its gain:
+
+        >>> disc = np.array([[0, -0.25], [1, -0.25]])
+        >>> solution = ja.fullwave.solve_moments([disc], ja.fullwave.Dipole(along="x"))
+        >>> round(float(solution.gain_dbi(0)[0]))
+        7
     """
-    if any_traced(profiles, source):
-        raise InputError(
-            "the method of moments cannot be traced or differentiated; use solve_physical_optics"
-        )
-    enforce([outlines.refinement_rule(refinement)])
-    if max_memory_gb is not None:
-        enforce([positive("max_memory_gb", max_memory_gb)])
-    metal = outlines.checked(profiles)
+    _require_values(profiles, source)
     source = source if isinstance(source, PlaneWave) else as_point_source(source)
-    order = source.azimuthal_order
+    metal = [Profile(points) for points in outlines.checked(profiles)]
+    plan = Plan.fit(*_values((metal, source)), refinement, max_memory_gb, any_traced(metal))
+    return plan.solve(plan.mesh.placement.shape(metal), source, progress)
 
-    # A lower bound first, which spares meshing a body that is noisy or in the wrong units.
-    _check_memory(fewest_elements(metal, refinement), order, max_memory_gb)
-    source_z = None if isinstance(source, PlaneWave) else float(source.z)
-    with jax.enable_x64(True):
-        waves: SphericalWaves | None = None
-        fit: Any = 1.0
+
+@dataclass(frozen=True)
+class Plan:
+    """The discrete choices of a solve, which also serve for nearby shapes and frequencies."""
+
+    mesh: Mesh
+    feed_degree: int
+
+    @classmethod
+    def fit(
+        cls,
+        metal: Sequence[Profile],
+        source: Source,
+        refinement: float = 1.0,
+        max_memory_gb: float | None = None,
+        differentiated: bool = False,
+    ) -> "Plan":
+        """Mesh the metal, or refuse it if its matrix would not fit."""
+        enforce([outlines.refinement_rule(refinement)])
+        enforce([] if max_memory_gb is None else [positive("max_memory_gb", max_memory_gb)])
+        limits = source.azimuthal_order, matrix_copies(differentiated), max_memory_gb
+        # A lower bound first, which spares meshing a body that is noisy or in the wrong units.
+        _check_memory(fewest_elements(metal, refinement), *limits)
+        source_z, degree = None, 0
         if not isinstance(source, PlaneWave):
-            clearance = outlines.clearance(metal, float(source.z))
-            waves, fit = expand(source, choose_degree(source, clearance))
+            source_z = float(source.z)
+            clearance = outlines.clearance([one.points for one in metal], source_z)
+            with jax.enable_x64(True):
+                degree = choose_degree(source, clearance)
         mesh = build_mesh(metal, refinement=refinement, source_z=source_z)
-        _check_memory(len(mesh), order, max_memory_gb)
-        points: Any = mesh.position(np.arange(len(mesh)), GAUSS_NODES).reshape(-1, 2)
-        fields = None if waves is None else jax.device_get(_fields_at(waves, points))
-        incident = PlaneWave().electric_field(points) if fields is None else fields.electric
-        moments, unknowns = _induced_moments(mesh, order, incident, progress)
+        _check_memory(len(mesh), *limits)
+        return cls(mesh, degree)
 
-    if fields is None:
-        delivered = np.pi * np.vdot(moments, incident).real
-    else:
-        delivered = 1 + fields.work_against(moments, order)
-    # Outside the float64 block, this gives the arrays the user's own precision.
-    points, moments, waves, delivered, fit = jax.device_put(
-        jax.tree.map(np.asarray, (points, moments, waves, delivered, fit))
-    )
-    return Solution(Rings(points, moments, order), waves, delivered, fit, unknowns)
+    def solve(self, shape: Shape, source: Source, progress: Progress | None = None) -> Solution:
+        """The solution with the mesh's elements at `shape`, differentiable in that and `source`."""
+        with jax.enable_x64(True):
+            parts, unknowns = self._radiating(shape, source, progress)
+        if not any_traced(parts):
+            # Outside the float64 block, this gives the arrays the user's own precision.
+            parts = jax.device_put(jax.tree.map(np.asarray, parts))
+        return Solution(*parts, unknowns)
+
+    def _radiating(
+        self, shape: Shape, source: Source, progress: Progress | None
+    ) -> tuple[Any, int]:
+        """The fields of a `Solution`: currents, the source's waves, delivered power and fit."""
+        order, points = source.azimuthal_order, ring_points(shape)
+        if isinstance(source, PlaneWave):
+            waves, fit, incident = None, 1.0, _plane_wave(points)
+        else:
+            waves, fit = expand(source, self.feed_degree)
+            fields = _incident_fields(waves, points)
+            incident = fields.electric
+        currents, unknowns = induced_currents(self.mesh, shape, incident, order, progress)
+        if waves is None:
+            delivered = np.pi * (currents.conj() * incident).sum().real
+        else:
+            delivered = 1 + fields.work_against(currents, order)
+        return (Rings(points, currents, order), waves, delivered, fit), unknowns
+
+
+def _plane_wave(points: Array | np.ndarray) -> Array | np.ndarray:
+    return np.array([[1], [1], [0]]) * np.e ** (-2j * np.pi * points[None, :, 1])
+
+
+def _incident_fields(waves: SphericalWaves, points: Array | np.ndarray) -> Fields:
+    if not any_traced(points):
+        return on_host(_fields_at(waves, points))
+    # Each field depends on its own point alone, so two slopes serve any number of parameters.
+    fixed_waves, fixed = _values((waves, points))
+    fields = _fields_at(waves, fixed)
+    return _to_first_order(fields, _field_slopes(fixed_waves, fixed), points - fixed)
 
 
 _fields_at = jax.jit(SphericalWaves.fields)
 
 
-def _induced_moments(
-    mesh: Mesh,
-    order: int,
-    incident: Complex[ArrayLike, "3 points"],
-    progress: Progress | None,
-) -> tuple[Any, int]:
-    """The ring moments that cancel a field at the Gauss points, and the number of unknowns."""
-    basis = currents_and_charge(mesh, order, np.arange(len(mesh)), GAUSS_NODES)[:3]
-    basis *= GAUSS_WEIGHTS[:, None]
-    voltages = np.einsum("cenf,cen->ef", basis, np.reshape(incident, basis.shape[:3]))
-    joins = connection(mesh, order)
-    matrix = impedance_matrix(mesh, order, joins, progress)
-    unknowns = np.asarray(jnp.linalg.solve(matrix, joins.T @ voltages.ravel()))
-    if not np.isfinite(unknowns).all():
-        raise InputError("give a singular matrix; look for metal that overlaps itself", "profiles")
-    moments = np.einsum("cenf,ef->cen", basis, (joins @ unknowns).reshape(voltages.shape))
-    return moments.reshape(3, -1), len(unknowns)
+@jax.jit
+def _field_slopes(waves: SphericalWaves, points: Array) -> Fields:
+    units = jnp.broadcast_to(jnp.eye(2)[:, None], (2, *points.shape))
+    return jax.vmap(lambda unit: jax.jvp(waves.fields, (points,), (unit,))[1])(units)
 
 
-def _check_memory(elements: float, order: int, max_memory_gb: float | None) -> None:
+@jax.jit
+def _to_first_order(fields: Fields, slopes: Fields, moves: Array) -> Fields:
+    return jax.tree.map(lambda f, s: f + (s * moves.T[:, None]).sum(0), fields, slopes)
+
+
+def _values(tree: Any) -> Any:
+    """The tree without its derivatives."""
+    return jax.tree.map(lambda leaf: known_value(leaf) if any_traced(leaf) else leaf, tree)
+
+
+def _require_values(*arguments: Any) -> None:
+    traced = [leaf for leaf in jax.tree.leaves(arguments) if any_traced(leaf)]
+    if any(known_value(leaf) is None for leaf in traced):
+        raise InputError(
+            "the method of moments meshes the metal, so it cannot run under jax.jit or jax.vmap; "
+            "put jax.grad or jax.jvp round it directly, or use solve_physical_optics"
+        )
+    if traced and not jax.config.values["jax_enable_x64"]:
+        raise InputError(
+            'derivatives of the method of moments need jax.config.update("jax_enable_x64", True)'
+        )
+
+
+def _check_memory(elements: float, order: int, copies: float, max_memory_gb: float | None) -> None:
     unknowns = int(elements * DEGREE * (order + 1))
-    needed_gb = MATRIX_COPIES * 16 * unknowns**2 / 1e9
+    needed_gb = copies * 16 * unknowns**2 / 1e9
     limit_gb = available_bytes() / 1e9 if max_memory_gb is None else max_memory_gb
     if needed_gb > limit_gb:
         raise InputError(

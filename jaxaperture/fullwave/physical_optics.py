@@ -4,16 +4,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
+from scipy.special import roots_legendre
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PointSource, as_point_source, expand
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
-from jaxaperture.fullwave.sampling import Sampling
+from jaxaperture.fullwave.sampling import Sampling, Surface
 from jaxaperture.fullwave.solution import Solution
-from jaxaperture.fullwave.surfaces import Surface, sample_surfaces
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.points import Profiles
-from jaxaperture.numerics.jit import compiled, float_dtype
+from jaxaperture.geometry.profile import Profile
+from jaxaperture.numerics.jit import any_traced, compiled
 from jaxaperture.validation import InputError, is_traced
 
 
@@ -41,9 +42,10 @@ def solve_physical_optics(
         sampling = Sampling.fit(arrays, source, headroom=0)
     if len(sampling.rings) != len(arrays):
         raise InputError("was fitted to a different number of profiles", "sampling")
-    solution = _solve([one.astype(float_dtype()) for one in arrays], source, sampling, int(bounces))
-    if not is_traced(solution.delivered_power) and np.isnan(solution.delivered_power):
+    if not any_traced(arrays):
         outlines.checked(arrays)
+    solution = _solve(list(map(_surface, arrays, sampling.rings)), source, sampling, int(bounces))
+    if not is_traced(solution.delivered_power) and np.isnan(solution.delivered_power):
         raise InputError(
             "does not suit these reflectors; fit it again, or leave it out", "sampling"
         )
@@ -55,28 +57,33 @@ def check_bounces(bounces: int) -> None:
         raise InputError(f"must be a whole number from 2 to 50, not {bounces!r}", "bounces")
 
 
+def _surface(points: Array, count: int) -> Surface:
+    profile, (nodes, weights) = Profile(points), roots_legendre(count)
+    along = profile.length * (1 + nodes) / 2
+    return profile(along), profile.velocity(along) * (profile.length * weights / 2)[:, None]
+
+
 @compiled
 def _solve(
-    profiles: list[Array], source: PointSource, sampling: Sampling, bounces: int
+    surfaces: list[Surface], source: PointSource, sampling: Sampling, bounces: int
 ) -> Solution:
     order = source.azimuthal_order
-    surfaces = sample_surfaces(profiles, sampling.rings)
     points = jnp.concatenate([surface[0] for surface in surfaces])
     waves, fit = expand(source, sampling.feed_degree)
     feed_point = jnp.stack([0.0, source.z])[None]
     fields = waves.fields(points)
     incident = jnp.split(fields.magnetic, [sampling.rings[0]], axis=1)
-    moments = [
+    currents = [
         _currents(surface, _lit_side(surface, feed_point), field)
         for surface, field in zip(surfaces, incident, strict=False)
     ]
     if len(surfaces) == 2:
-        moments = _reflect(surfaces, moments, order, sampling.azimuth_nodes, bounces)
+        currents = _reflect(surfaces, currents, order, sampling.azimuth_nodes, bounces)
 
     # A factor, not a `where`, so that gradients are NaN too.
     one = jnp.where(sampling.serves(jax.lax.stop_gradient(surfaces), source.z), 1.0, jnp.nan)
-    rings = Rings(points, jnp.concatenate(moments, axis=1) * one, order)
-    return Solution(rings, waves, 1 + fields.work_against(rings.moments, order), fit, len(points))
+    rings = Rings(points, jnp.concatenate(currents, axis=1) * one, order)
+    return Solution(rings, waves, 1 + fields.work_against(rings.currents, order), fit, len(points))
 
 
 def _reflect(
@@ -88,13 +95,13 @@ def _reflect(
     kernels_onto = kernels, kernels.swapaxes(1, 2)
     sides = [_lit_side(surfaces[lit], points[1 - lit]) for lit in (0, 1)]
 
-    def light(lit: int, other_moments: Array) -> Array:
-        rings = Rings(points[1 - lit], other_moments, order)
+    def light(lit: int, other: Array) -> Array:
+        rings = Rings(points[1 - lit], other, order)
         field = magnetic_field(rings, points[lit], kernels_onto[lit])
         return direct[lit] + _currents(surfaces[lit], sides[lit], field)
 
-    def round_trip(_: Array, moments: list[Array]) -> list[Array]:
-        on_sub = light(0, moments[1])
+    def round_trip(_: Array, currents: list[Array]) -> list[Array]:
+        on_sub = light(0, currents[1])
         return [on_sub, light(1, on_sub)]
 
     sub, main = jax.lax.fori_loop(0, bounces // 2, round_trip, [0 * each for each in direct])
@@ -110,8 +117,8 @@ def _lit_side(surface: Surface, source_points: Float[Array, "source_points 2"]) 
 
 
 def _currents(surface: Surface, side: Array, field: Complex[Array, "3 n"]) -> Complex[Array, "3 n"]:
-    """The ring moments of 2 n × H."""
+    """The ring currents of 2 n × H."""
     points, elements = surface
     along_rho, along_z = elements.T
-    moments = [along_rho * field[1], along_rho * field[0] + along_z * field[2], along_z * field[1]]
-    return -2 * side * points[None, :, 0] * jnp.stack(moments)
+    currents = [along_rho * field[1], along_rho * field[0] + along_z * field[2], along_z * field[1]]
+    return -2 * side * points[None, :, 0] * jnp.stack(currents)

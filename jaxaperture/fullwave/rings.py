@@ -7,11 +7,14 @@ a source polarised along x. The impedance of free space is 1.
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Complex, Float
 
 from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
@@ -22,39 +25,80 @@ RINGS_PER_BATCH = 8
 
 
 class Rings(eqx.Module):
-    """`moments` is the surface current times rho times the width of each ring."""
+    """`currents` is the surface current times rho times the width of each ring."""
 
     points: Float[Array, "rings 2"]
-    moments: Complex[Array, "3 rings"]
+    currents: Complex[Array, "3 rings"]
     order: int = eqx.field(static=True)
 
     def far_field(self, theta: Float[Array, " angles"]) -> Complex[Array, "2 angles"]:
         """The theta and phi parts of r exp(jkr) E, at angles in radians."""
-        radial, azimuthal, axial = self.moments
-        rho, z = self.points.T
+        radial, azimuthal, axial = self.currents
         # J1(x) is taken as x times J1(x)/x, and the sin(theta) in x goes outside the sum.
-        j_k_rho = 2j * jnp.pi * rho
+        j_k_rho = 2j * jnp.pi * self.points[:, 0]
         if self.order == 0:
             weights = [axial], [j_k_rho * radial]
         else:
             weights = [radial, azimuthal], [j_k_rho * axial, azimuthal - radial]
-        parts = [jnp.stack([*map(jnp.real, each), *map(jnp.imag, each)], 1) for each in weights]
-
-        def sums_along(direction: Float[Array, " 2"]) -> Complex[Array, " sums"]:
-            phase = sine_and_cosine(z * direction[1])
-            sums = []
-            for bessel, part in zip(j0_and_jinc(rho * direction[0]), parts, strict=True):
-                sine, cosine = (matmul(bessel * each, part).reshape(2, -1) for each in phase)
-                sums.append(jax.lax.complex(cosine[0] - sine[1], sine[0] + cosine[1]))
-            return jnp.concatenate(sums)
-
         sine, cosine = jnp.sin(theta), jnp.cos(theta)
-        sums = _map_in_batches(sums_along, jnp.stack([sine, cosine], axis=1), ANGLES_PER_BATCH).T
+        columns = tuple(jnp.stack(each, axis=1) for each in weights)
+        sums = jnp.hstack(_ring_sums(self.points, columns, jnp.stack([sine, cosine], axis=1))).T
         if self.order == 0:
             field = [sine * (cosine * sums[1] - sums[0]), jnp.zeros_like(sums[0])]
         else:
             field = [cosine * (sums[0] + sums[3]) - sine**2 * sums[2], sums[1] - sums[3]]
         return -1j * jnp.pi * jnp.stack(field)
+
+
+Columns = tuple[Complex[Array, "rows _"], Complex[Array, "rows _"]]
+
+
+def _sum_over_rings(points: Array, columns: Columns, directions: Array) -> Columns:
+    """For each direction, the sums of J0(x) exp(jkz cos theta) and of J1(x)/x exp(...) columns."""
+    rho, z = points.T
+    parts = [jnp.hstack([each.real, each.imag]) for each in columns]
+
+    def sums_along(direction: Float[Array, " 2"]) -> Complex[Array, " sums"]:
+        phase = sine_and_cosine(z * direction[1])
+        sums = []
+        for bessel, part in zip(j0_and_jinc(rho * direction[0]), parts, strict=True):
+            sine, cosine = (matmul(bessel * each, part).reshape(2, -1) for each in phase)
+            sums.append(jax.lax.complex(cosine[0] - sine[1], sine[0] + cosine[1]))
+        return jnp.concatenate(sums)
+
+    sums = _map_in_batches(sums_along, directions, ANGLES_PER_BATCH)
+    return sums[:, : columns[0].shape[1]], sums[:, columns[0].shape[1] :]
+
+
+_ring_sums = jax.custom_jvp(_sum_over_rings)
+
+
+@partial(_ring_sums.defjvp, symbolic_zeros=True)
+def _ring_sums_jvp(primals: Any, tangents: Any) -> tuple[Columns, Columns]:
+    """Moving a ring only changes its weights, so a whole Jacobian is one matrix product."""
+    points, (first, second), directions = primals
+    moves, changes = jax.tree.map(
+        lambda t: jnp.zeros(t.shape, t.dtype) if isinstance(t, SymbolicZero) else t, tangents[:2]
+    )
+    rho, outward, upward = points[:, :1], moves[:, :1], moves[:, 1:]
+    # With x = k rho sin(theta): J0' = -x (J1/x), and (J1/x)' = (J0 - 2 J1/x) / x.
+    stretched = second * outward / rho
+    columns = (
+        jnp.hstack([changes[0], first * upward, stretched]),
+        jnp.hstack([changes[1] - 2 * stretched, second * upward, first * rho * outward]),
+    )
+    plain, over_x = _sum_over_rings(points, columns, directions)
+    plain = jnp.split(plain, [first.shape[1], 2 * first.shape[1]], axis=1)
+    over_x = jnp.split(over_x, [second.shape[1], 2 * second.shape[1]], axis=1)
+    across, along = 2 * jnp.pi * directions[:, :1], 2j * jnp.pi * directions[:, 1:]
+    change = (
+        plain[0] + along * plain[1] - across**2 * over_x[2],
+        over_x[0] + along * over_x[1] + plain[2],
+    )
+    if not isinstance(tangents[2], SymbolicZero):
+        turned = jax.jvp(partial(_sum_over_rings, *primals[:2]), (directions,), tangents[2:])[1]
+        change = change[0] + turned[0], change[1] + turned[1]
+    return _ring_sums(*primals), change
 
 
 def _map_in_batches(function: Callable[[Array], Array], rows: Array, batch: int) -> Array:
@@ -94,7 +138,7 @@ def magnetic_field(
     rings: Rings, points: Float[Array, "points 2"], kernels: Complex[Array, "3 points rings"]
 ) -> Complex[Array, "3 points"]:
     """The field of the rings at the points, from their `coupling`."""
-    radial, azimuthal, axial = rings.moments
+    radial, azimuthal, axial = rings.currents
     source_rho, source_z = rings.points.T
     # Every term is a factor of the ring's times one of the point's, so one product does the sums.
     factors = [radial, azimuthal, source_z * radial - source_rho * axial, source_z * azimuthal]

@@ -6,16 +6,19 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PointSource, as_point_source, choose_degree, highest_degree
-from jaxaperture.fullwave.surfaces import Surface
 from jaxaperture.geometry import points as outlines
-from jaxaperture.geometry.points import Points, Profiles
+from jaxaperture.geometry.points import Profiles
+from jaxaperture.geometry.profile import Profile, Vectors
 from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.validation import InputError, Rule, enforce
+
+Surface = tuple[Float[Array, "rings 2"], Float[Array, "rings 2"]]
+"""Gauss points on a profile, and the tangent at each times its weight."""
 
 # Reflectors must keep this far apart, in wavelengths.
 LEAST_GAP = 0.5
@@ -117,13 +120,12 @@ def _azimuth_needed(first: Any, second: Any) -> tuple[Any, Any]:
     return gaps.min(), (rate / 2 + 4 * peak).max() + 2 * rate.max() ** (1 / 3) + 4
 
 
-def _evenly_spaced(points: Points, count: int) -> Points:
-    knots = np.concatenate([[0], np.cumsum(outlines.steps(points))])
-    s = np.linspace(0, knots[-1], min(count, 1000))
-    return np.column_stack([np.interp(s, knots, values) for values in points.T])
+def _evenly_spaced(points: Vectors, count: int) -> Vectors:
+    profile = Profile(points)
+    return profile(np.linspace(0, profile.length, min(count, 1000)))
 
 
-def _refuse_unsuitable(metal: Sequence[Points]) -> None:
+def _refuse_unsuitable(metal: Sequence[Vectors]) -> None:
     if len(metal) > 2:
         raise InputError(
             f"physical optics takes one reflector or two, not {len(metal)}; "
@@ -143,5 +145,3 @@ def _refuse_unsuitable(metal: Sequence[Points]) -> None:
                 "smooth open reflectors; use the method of moments",
                 f"profiles[{index}]",
             )
-        if len(points) == 3:
-            raise InputError("needs two points if straight, or four or more", f"profiles[{index}]")

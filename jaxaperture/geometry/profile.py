@@ -1,61 +1,96 @@
-"""A generating curve in the (ρ, z) plane, for tracing, checking and exporting."""
+"""The generating curve of a body of revolution, which rays, both solvers and CAD all follow."""
 
+from itertools import pairwise
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxaperture.numerics.splines import spaced_out
+from jaxaperture.numerics.jit import any_traced, array_module
+from jaxaperture.numerics.splines import is_spaced_out, not_a_knot_slopes
 from jaxaperture.validation import InputError
 
 Vectors = Float[np.ndarray, "n 2"]
 
+CORNER_DEG = 20.0
+"""A profile that turns by more than this at one point has a corner there."""
+SAME_POINT = 1e-4
+"""Points nearer than this, in wavelengths or in lengths of a tiny profile, are one point."""
+_ROUNDING_STEPS = 2000
+"""So are points within this many steps of their floating-point type, whose chord is noise."""
 
-def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
+class Profile(eqx.Module):
+    """The cubic spline through points of (ρ, z), against the length along them.
 
-class Profile:
-    """The cubic spline through a list of points, as a function of the length along them."""
+    It has a corner wherever the points turn by more than 20° or touch the axis. It is a pytree,
+    and differentiable in the points.
 
-    def __init__(self, points: ArrayLike) -> None:
-        from scipy.interpolate import CubicSpline
+    Attributes:
+        points: The points that it passes through, with each corner twice.
+        knots: The length along the chords up to each point, in wavelengths.
+        slopes: The derivative of the curve at each point.
+    """
 
-        given = np.asarray(points)
-        if given.ndim != 2 or given.shape[1] != 2 or not np.all(np.isfinite(given)):
-            raise InputError("a profile must be an (n, 2) array of finite (rho, z) points")
-        # Points crowd where the taper or the feed has a null, and rounding would tilt the curve.
-        precision = np.finfo(np.result_type(given, np.float32)).eps
-        self.points = _thinned(given.astype(float), np.abs(given).max() * precision**0.5 * 4)
-        if len(self.points) < 2:
-            raise InputError("a profile must have at least two distinct points")
-        chords = np.linalg.norm(np.diff(self.points, axis=0), axis=-1)
-        self.knots = np.append(0, np.cumsum(chords))
-        self._spline = CubicSpline(self.knots, self.points)
+    points: Float[Array | np.ndarray, "n 2"]
+    knots: Float[Array | np.ndarray, " n"]
+    slopes: Float[Array | np.ndarray, "n 2"]
+
+    def __init__(self, points: Float[ArrayLike, "_ 2"]) -> None:
+        known = known_value(points)
+        if known is not None:
+            if known.ndim != 2 or known.shape[1] != 2 or not np.isfinite(known).all():
+                raise InputError("a profile must be an (n, 2) array of finite (rho, z) points")
+            if not np.any(known != known[:1]):
+                raise InputError("a profile must have at least two distinct points")
+        rows = _spline_rows(jax.lax.stop_gradient(points) if known is None else known)
+        if any_traced(points):
+            self.points, self.knots, self.slopes = jax.jit(_spline)(points, rows)
+        else:
+            self.points, self.knots, self.slopes = _spline(np.asarray(points, float), rows)
 
     @property
-    def length(self) -> float:
-        return float(self.knots[-1])
+    def length(self) -> Float[ArrayLike, ""]:
+        return self.knots[-1]
 
-    def __call__(self, along: np.ndarray) -> Vectors:
+    def __call__(self, along: Float[ArrayLike, "*shape"]) -> Float[Array | np.ndarray, "*shape 2"]:
         """Points of the curve, which runs straight on past its ends."""
-        inside = np.clip(along, 0, self.length)
-        return self._spline(inside) + (along - inside)[..., None] * self.tangent(inside)
+        (start, first, second, third), offset, beyond = self._cubic(along)
+        slope = first + offset * (2 * second + 3 * offset * third)
+        return start + offset * (first + offset * (second + offset * third)) + beyond * slope
 
-    def tangent(self, along: np.ndarray) -> Vectors:
-        velocity = self._spline(np.clip(along, 0, self.length), 1)
-        return velocity / np.linalg.norm(velocity, axis=-1, keepdims=True)
+    def velocity(self, along: Float[ArrayLike, "*shape"]) -> Float[Array | np.ndarray, "*shape 2"]:
+        """The derivative with respect to `along`, whose size is near 1."""
+        (_, first, second, third), offset, _ = self._cubic(along)
+        return first + offset * (2 * second + 3 * offset * third)
+
+    def tangent(self, along: Float[ArrayLike, "*shape"]) -> Float[Array | np.ndarray, "*shape 2"]:
+        velocity = self.velocity(along)
+        return velocity / (velocity**2).sum(-1, keepdims=True) ** 0.5
+
+    def through(self, points: Float[ArrayLike, "n 2"]) -> "Profile":
+        """The profile with these in place of its `points`, and its corners in the same rows."""
+        rows = array_module(self).searchsorted(self.knots, self.knots)
+        return jax.tree.unflatten(jax.tree.structure(self), _spline(points, rows))
+
+    def arcs(self) -> list[tuple[int, int]]:
+        """The first and last row of `points` on each smooth stretch between corners."""
+        starts = [0, *(np.flatnonzero(np.diff(self.knots) == 0) + 1), len(self.knots)]
+        return [(int(start), int(after) - 1) for start, after in pairwise(starts)]
 
     def smallest_radius(self, span: float) -> float:
         """The tightest circle through three points of the curve, `span` from first to last."""
-        span = min(span, self.length)
+        span = min(span, float(self.length))
         start = np.linspace(0, self.length - span, int(8 * self.length / span))
-        a, b, c = self(start), self(start + span / 2), self(start + span)
-        sides = np.prod(np.linalg.norm([b - a, c - b, c - a], axis=-1), axis=0)
-        curvature = np.max(2 * np.abs(cross(b - a, c - b)) / sides)
+        curvature = np.abs(bend(self(start), self(start + span / 2), self(start + span))).max()
         return float(1 / curvature) if curvature > 0 else np.inf
 
     def polyline(self, chord_error: float) -> Vectors:
-        """Points of the curve whose chords stray no further from it than `chord_error`."""
-        along = np.linspace(0, self.length, 5)
+        """The corners, and points between whose chords stray no further than `chord_error`."""
+        ends = self.knots[np.array(self.arcs())]
+        along = np.unique(np.linspace(*ends.T, 5))
         fractions = np.linspace(0, 1, 33)
         while True:
             points = self(along)
@@ -68,6 +103,68 @@ class Profile:
                 points[[0, -1]] = self.points[[0, -1]]
                 return points
             along = np.sort(np.append(along, (along[:-1] + along[1:])[too_far] / 2))
+
+    def _cubic(self, along: ArrayLike) -> tuple[tuple[Array, ...], Array, Array]:
+        """The coefficients of the cell that holds `along`, the way into it, and any overshoot."""
+        xp = array_module(self, along)
+        points, knots, slopes, along = map(
+            xp.asarray, (self.points, self.knots, self.slopes, along)
+        )
+        inside = xp.where(along < 0, 0, xp.where(along > knots[-1], knots[-1], along))
+        last = xp.sum(knots < knots[-1]) - 1
+        cell = xp.minimum(xp.searchsorted(knots, inside, side="right") - 1, last)
+        width = (knots[cell + 1] - knots[cell])[..., None]
+        secant, first = (points[cell + 1] - points[cell]) / width, slopes[cell]
+        excess = first + slopes[cell + 1] - 2 * secant
+        coefficients = points[cell], first, (secant - first - excess) / width, excess / width**2
+        return coefficients, (inside - knots[cell])[..., None], (along - inside)[..., None]
+
+
+def known_value(values: ArrayLike) -> np.ndarray | None:
+    """The numbers themselves, which `jax.grad` keeps at hand; None under `jax.jit` or `vmap`."""
+    known = values.to_concrete_value() if isinstance(values, jax.core.Tracer) else values
+    return None if known is None else np.asarray(known)
+
+
+def distinct_rows(points: Float[ArrayLike, "n 2"]) -> Array | np.ndarray:
+    """Whether each point stays when a crowd is thinned to one, as rays crowd beside a null."""
+    xp = array_module(points)
+    along = xp.cumsum(xp.pad(xp.linalg.norm(xp.diff(1.0 * points, axis=0), axis=1), (1, 0)))
+    rounding = _ROUNDING_STEPS * np.finfo(along.dtype).eps * xp.abs(points).max()
+    spacing = xp.maximum(SAME_POINT * xp.minimum(1, along[-1]), rounding)
+    return is_spaced_out(along, xp.minimum(spacing, along[-1] / 100))
+
+
+def _spline_rows(points: Array | np.ndarray) -> Int[Array | np.ndarray, " rows"]:
+    """The distinct points, with each corner twice. Traced, the last one fills a fixed size."""
+    xp, count = array_module(points), len(points)
+    padded = {"size": count, "fill_value": count - 1} if xp is jnp else {}
+    rows = xp.flatnonzero(distinct_rows(points), **padded)
+    chords = xp.diff(points[rows], axis=0)
+    turn = xp.arctan2(abs(cross(chords[:-1], chords[1:])), (chords[:-1] * chords[1:]).sum(1))
+    is_corner = (turn > np.radians(CORNER_DEG)) | (points[rows[1:-1], 0] == 0)
+    padded = {"total_repeat_length": 2 * count} if xp is jnp else {}
+    return xp.repeat(rows, 1 + xp.pad(is_corner, 1), **padded)
+
+
+def _spline(points: Array | np.ndarray, rows: Array | np.ndarray) -> tuple[Array, Array, Array]:
+    xp, points = array_module(points), points[rows]
+    is_cell = xp.diff(rows) > 0
+    squares = xp.where(is_cell, (xp.diff(points, axis=0) ** 2).sum(1), 1)
+    knots = xp.cumsum(xp.pad(xp.where(is_cell, xp.sqrt(squares), 0), (1, 0)))
+    # A parallel sum rounds each knot its own way, and a corner's two must be equal.
+    knots = knots[xp.searchsorted(rows, rows)]
+    return points, knots, not_a_knot_slopes(knots, points)
+
+
+def cross(a: ArrayLike, b: ArrayLike) -> Array | np.ndarray:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def bend(a: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array | np.ndarray:
+    """The signed curvature of the circle through three points."""
+    first, second, whole = (((q - p) ** 2).sum(-1) for p, q in ((a, b), (b, c), (a, c)))
+    return 2 * cross(b - a, c - b) / (first * second * whole) ** 0.5
 
 
 def first_crossing(
@@ -84,9 +181,3 @@ def first_crossing(
     distance = np.full(side[:, 1:].shape, np.inf)
     distance[ray, segment] = np.where(reach > beyond, reach, np.inf)
     return distance.min(axis=1), distance.argmin(axis=1)
-
-
-def _thinned(points: Vectors, spacing: float) -> Vectors:
-    """Both ends, and the points between that are `spacing` or more from their neighbours."""
-    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=-1)))
-    return points[spaced_out(along, spacing)] if along[-1] > 0 else points[:1]

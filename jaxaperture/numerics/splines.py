@@ -4,9 +4,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
-from jaxaperture.numerics.jit import float_dtype
+from jaxaperture.numerics.jit import array_module, float_dtype
 
 
 class Cubic(eqx.Module):
@@ -47,18 +47,64 @@ def cubic_spline(knots: Array, values: Array) -> Cubic:
     return Cubic(knots, values, slopes)
 
 
-def spaced_out(knots: np.ndarray, least: float) -> np.ndarray:
-    """The indices of both ends, and of rising knots between that are `least` or more apart."""
-    kept = [0]
-    for index in range(1, len(knots) - 1):
-        if min(knots[index] - knots[kept[-1]], knots[-1] - knots[index]) >= least:
-            kept.append(index)
-    return np.array([*kept, len(knots) - 1])
+def not_a_knot_slopes(
+    knots: Float[ArrayLike, " n"], values: Float[ArrayLike, "n columns"]
+) -> Float[ArrayLike, "n columns"]:
+    """The slopes of de Boor's not-a-knot spline, which starts afresh at each repeated knot.
+
+    A piece of one cell is straight, and one of two cells is a parabola.
+    """
+    xp = array_module(knots, values)
+    count, widths = np.shape(knots)[0], xp.diff(knots)
+    secants = xp.diff(values, axis=0) / xp.where(widths > 0, widths, 1)[:, None]
+    widths, secants = xp.pad(widths, 3)[:, None], xp.pad(secants, ((3, 3), (0, 0)))
+
+    def end_row(cells: tuple[int, int, int]) -> tuple[Array, Array, Array]:
+        """The factors of the end's slope and its neighbour's, and the right side."""
+        h0, h1, h2 = (widths[cell : cell + count] for cell in cells)
+        d0, d1 = (secants[cell : cell + count] for cell in cells[:2])
+        cubic, both = (h1 > 0) & (h2 > 0), xp.where(h0 + h1 > 0, h0 + h1, 1)
+        right = ((h0 + 2 * both) * h1 * d0 + h0**2 * d1) / both
+        return (
+            xp.where(cubic, h1, 1.0),
+            xp.where(cubic, both, 1.0 * ((h0 > 0) & (h1 > 0))),
+            xp.where(cubic, right, xp.where(h1 > 0, 2 * d0, d0)),
+        )
+
+    before, after = widths[2 : 2 + count], widths[3 : 3 + count]
+    inner = 3 * (after * secants[2 : 2 + count] + before * secants[3 : 3 + count])
+    first, last = end_row((3, 4, 5)), end_row((2, 1, 0))
+    middle = after, 2 * (before + after), before, inner
+    rows = zip((0.0, *first), (last[1], last[0], 0.0, last[2]), middle, strict=True)
+    below, diagonal, above, right = (
+        xp.where(before == 0, start, xp.where(after == 0, end, middle))
+        for start, end, middle in rows
+    )
+    return _solve_tridiagonal(below[:, 0], diagonal[:, 0], above[:, 0], right)
+
+
+def is_spaced_out(knots: Float[ArrayLike, " n"], least: ArrayLike) -> Bool[ArrayLike, " n"]:
+    """True at both ends, and at rising knots between that are `least` or more apart."""
+    xp = array_module(knots, least)
+    knots = xp.asarray(knots)
+
+    def visit(last_kept: Array, knot: Array) -> tuple[Array, Array]:
+        is_kept = (knot - last_kept >= least) & (knots[-1] - knot >= least)
+        return xp.where(is_kept, knot, last_kept), is_kept
+
+    if xp is jnp:
+        inner = jax.lax.scan(visit, knots[0], knots[1:-1])[1]
+    else:
+        inner, last_kept = np.ones(len(knots) - 2, bool), knots[0]
+        for index in range(len(inner) if np.diff(knots).min() < least else 0):
+            last_kept, inner[index] = visit(last_kept, knots[index + 1])
+    return xp.pad(inner, 1, constant_values=True)
 
 
 def resolvable(knots: np.ndarray) -> np.ndarray:
     """The indices of the knots that JAX's precision can tell apart."""
-    return spaced_out(knots, 250 * np.finfo(float_dtype()).eps * np.abs(knots).max())
+    least = 250 * np.finfo(float_dtype()).eps * np.abs(knots).max()
+    return np.flatnonzero(is_spaced_out(knots, least))
 
 
 def monotone_inverse(x: Array, y: Array, slope: Array) -> Cubic:
@@ -72,6 +118,11 @@ def monotone_inverse(x: Array, y: Array, slope: Array) -> Cubic:
 
 def _solve_tridiagonal(below: Array, diagonal: Array, above: Array, right: Array) -> Array:
     """Thomas's algorithm. JAX's own solver is a custom call that CUDA exports refuse."""
+    if isinstance(right, np.ndarray):
+        from scipy.linalg import solve_banded
+
+        bands = np.stack([np.roll(above, 1), diagonal, np.roll(below, -1)])
+        return solve_banded((1, 1), bands, right)
     Pair = tuple[Array, Array]
 
     def eliminate(previous: Pair, row: tuple[Array, ...]) -> tuple[Pair, Pair]:
@@ -83,6 +134,6 @@ def _solve_tridiagonal(below: Array, diagonal: Array, above: Array, right: Array
         unknown = row[1] - row[0] * following
         return unknown, unknown
 
-    zero = jnp.zeros((), right.dtype)
-    rows = jax.lax.scan(eliminate, (zero, zero), (below, diagonal, above, right))[1]
+    zero = jnp.zeros_like(right[0])
+    rows = jax.lax.scan(eliminate, (0 * diagonal[0], zero), (below, diagonal, above, right))[1]
     return jax.lax.scan(substitute, zero, rows, reverse=True)[1]

@@ -56,7 +56,7 @@ def test_physical_optics_refuses_what_it_cannot_model(profiles, message):
         (lambda: solve_moments([DISC], "horn"), "must be a Feed"),
         (lambda: solve_moments([DISC], Dipole(), refinement=0), "refinement"),
         (lambda: solve_moments([DISC], Dipole(), max_memory_gb=-1), "positive"),
-        (lambda: jax.grad(lambda z: solve_moments([DISC], Dipole(z)))(0.0), "physical_optics"),
+        (lambda: jax.jit(lambda z: solve_moments([DISC], Dipole(z)))(0.0), "physical_optics"),
         (lambda: solve_physical_optics([DISC], PlaneWave()), "must be a Feed"),
         (lambda: solve_physical_optics([DISC], Dipole(), bounces=1), "bounces"),
         (lambda: Dipole(along="y"), "along"),
@@ -73,4 +73,4 @@ def test_a_matrix_too_large_is_refused_before_any_of_it_is_filled():
         raise AssertionError("the fill began")
 
     with pytest.raises(InputError, match=r"unknowns need 0\.\d+ GB, but 0\.1 GB is allowed"):
-        solve_moments([sphere(60)], PlaneWave(), max_memory_gb=0.1, progress=fail)
+        solve_moments([sphere(90)], PlaneWave(), max_memory_gb=0.1, progress=fail)

@@ -31,7 +31,12 @@ def test_modal_green_matches_brute_force_quadrature(log_radius, log_gap):
     phi, weights = (edges[:-1, None] + half * (1 + x)).ravel(), (half * w).ravel()
     distance = np.hypot(gap, 2 * radius * np.sin(phi / 2))
     expected = np.cos(np.outer([0, 1, 2], phi)) @ (weights * np.exp(-1j * K * distance) / distance)
-    found = 2 * np.pi * green(jnp.array([gap**2]), jnp.array([radius**2]), 1)[:, 0]
+    found = (
+        2
+        * np.pi
+        * green(jnp.array([gap**2]), jnp.array([radius**2]), 1)[..., 0].T
+        @ np.array([1, 1j])
+    )
     assert np.abs(found - expected).max() < 1e-5 * np.abs(expected).max()
 
 
