@@ -12,8 +12,17 @@ from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.radiation import Pattern, radiate
 from jaxaperture.aperture.synthesis import synthesize
 from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
-from jaxaperture.goals import Goal, Mask, Scores, score, score_samples, smooth_score
-from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, TableTarget, Target
+from jaxaperture.goals import (
+    Goal,
+    Mask,
+    Scores,
+    beam_figures,
+    score,
+    score_by_frequency,
+    score_samples,
+    smooth_score,
+)
+from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, Pencil, TableTarget, Target
 from jaxaperture.patterns import FarField
 from jaxaperture.validation import InputError
 
@@ -36,12 +45,15 @@ __all__ = [
     "Isoflux",
     "Mask",
     "Pattern",
+    "Pencil",
     "Scores",
     "TableTarget",
     "Target",
+    "beam_figures",
     "radiate",
     "run",
     "score",
+    "score_by_frequency",
     "score_samples",
     "smooth_score",
     "synthesize",

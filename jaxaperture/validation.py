@@ -52,6 +52,11 @@ def as_real(value: Any) -> Any:
     return float(array) if array.ndim == 0 else array.astype(float)
 
 
+def optional_real(value: Any) -> Real | None:
+    """`as_real` for a parameter that may be left out."""
+    return None if value is None else as_real(value)
+
+
 def positive(key: str, value: Any) -> Rule:
     return Rule(key, value, (value > 0) & (value < np.inf), "be positive and finite")
 

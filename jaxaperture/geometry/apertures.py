@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike
 from jaxaperture.numerics.bessel import j0, j1
 from jaxaperture.numerics.elementary import safe_sqrt
 from jaxaperture.numerics.jit import any_traced, array_module
-from jaxaperture.validation import Checked, InputError, Rule, as_real, enforce, positive
+from jaxaperture.validation import Checked, InputError, Real, Rule, as_real, enforce, positive
 
 SIZE_LIMIT = 2400
 """The largest extent in wavelengths. The radiation kernel grows with its square."""
@@ -51,6 +51,11 @@ class Aperture(Checked):
     @abc.abstractmethod
     def max_span(self) -> float:
         """A bound on the distance across the aperture; no lobe is narrower than its inverse."""
+
+    @property
+    def uniform_directivity(self) -> Real:
+        """The directivity of a large aperture of this shape with even amplitude and phase."""
+        return math.nan
 
     @abc.abstractmethod
     def weight(self, xi: Array) -> Array:
@@ -130,6 +135,10 @@ class CircularAperture(Aperture):
     def max_span(self) -> float:
         return self.max_size
 
+    @property
+    def uniform_directivity(self) -> Real:
+        return (math.pi * self.diameter) ** 2
+
     def weight(self, xi: Array) -> Array:
         return xi
 
@@ -194,6 +203,10 @@ class CylindricalAperture(Aperture):
     @property
     def max_span(self) -> float:
         return math.sqrt(2) * self.max_size
+
+    @property
+    def uniform_directivity(self) -> Real:
+        return 2 * self.height
 
     def weight(self, xi: Array) -> Array:
         return jnp.ones_like(xi)

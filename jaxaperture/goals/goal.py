@@ -1,4 +1,4 @@
-"""What a design is asked to do, and the scores that say how well it does."""
+"""What a design is asked to do: where it is scored, and the limits that it must meet."""
 
 import dataclasses
 import itertools
@@ -8,134 +8,51 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
-from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.goals.targets import Target
+from jaxaperture.geometry.apertures import SIZE_LIMIT, Aperture, CircularAperture
+from jaxaperture.goals.masks import ENVELOPES, Mask
+from jaxaperture.goals.scores import SENSES, Scores
+from jaxaperture.goals.targets import Pencil, Target
 from jaxaperture.numerics.jit import any_traced, array_module, on_host
 from jaxaperture.validation import (
     Checked,
     InputError,
+    Real,
     Rule,
     as_real,
     enforce,
     finite,
+    optional_real,
     positive,
     require_type,
 )
 
-SENSES = {"ripple_db": 1, "sidelobe_db": 1, "gain_margin_db": -1, "mask_margin_db": -1}
-"""The scores that can have a limit: 1 where less is better, −1 where more is."""
+Interval = tuple[Real, Real]
 _COVERAGE_INSET = 2.0
 _SIDELOBE_GUARD = 4.0
-"""Default distances from the beam's edge, in beamwidths of 1/L in u."""
+"""Default distances from a shaped beam's edge in u, in units of 1/L. The pattern takes about
+that long to rise to the beam's level, and to fall to that of the sidelobes."""
+_HALF_POWER = 0.5145
+_FIRST_SIDELOBE = 1.6
+"""For an evenly lit disc, in the same units: its half-power point, and just short of its first
+sidelobe at 1.635. A parabolic taper has its first null there."""
 
 
-class Scores(eqx.Module):
-    """A design's figures of merit. Over a band each is the worst, and the peak is mid-band's."""
-
-    ripple_db: Any
-    """Maximum minus minimum of directivity − ideal, over the coverage."""
-    sidelobe_db: Any
-    """The highest directivity in the sidelobe regions, minus the ideal's peak; −inf with none."""
-    gain_margin_db: Any
-    """The minimum of directivity − ideal, over the coverage."""
-    peak_directivity_dbi: Any
-    peak_theta_deg: Any
-    mask_margin_db: Any = None
-    """The least clearance from the mask, negative where it is broken; None without a mask."""
-    mask_theta_deg: Any = None
-
-    def as_dict(self) -> dict[str, float]:
-        """One design's scores as plain numbers."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {name: float(value) for name, value in values.items() if value is not None}
-
-    def __repr__(self) -> str:
-        if any_traced(self) or not isinstance(self.ripple_db, float | np.ndarray | Array):
-            return super().__repr__()
-        shown = (
-            f"{name}={np.array2string(np.asarray(value), precision=3, threshold=6)}"
-            for name, value in vars(self).items()
-            if value is not None
-        )
-        return f"Scores({', '.join(shown)})"
-
-
-class Mask(Checked):
-    """Limits on the directivity in dBi, in straight lines between rising `theta_deg`.
-
-    A limit holds between neighbouring rows that both give it; NaN leaves it out. A repeated
-    angle makes a step.
-    """
-
-    theta_deg: Any
-    lower_dbi: Any
-    upper_dbi: Any
-
-    def __init__(
-        self,
-        theta_deg: ArrayLike,
-        *,
-        lower_dbi: ArrayLike | None = None,
-        upper_dbi: ArrayLike | None = None,
-    ) -> None:
-        self.theta_deg = as_real(theta_deg)
-        absent = np.full(np.shape(self.theta_deg), np.nan)
-        self.lower_dbi = absent if lower_dbi is None else as_real(lower_dbi)
-        self.upper_dbi = absent if upper_dbi is None else as_real(upper_dbi)
-        if absent.ndim != 1 or not absent.shape == np.shape(self.lower_dbi) == np.shape(
-            self.upper_dbi
-        ):
-            raise InputError("needs one value of each limit for each theta_deg", "mask")
-
-    def rules(self) -> list[Rule]:
-        xp = array_module(self)
-        theta, lower, upper = self.theta_deg, self.lower_dbi, self.upper_dbi
-        return [
-            Rule("mask", theta, (theta >= 0) & (theta <= 180), "have angles from 0° to 180°"),
-            Rule("mask", theta[1:], theta[1:] >= theta[:-1], "have rising angles"),
-            Rule("mask", lower, ~(lower > upper), "have its lower limit under its upper limit"),
-            Rule("mask", None, xp.any(xp.isfinite(lower) | xp.isfinite(upper)), "give a limit"),
-        ]
-
-    def limits_dbi(self, theta_deg: Any) -> tuple[Any, Any]:
-        """The lower and upper limit at each angle: ∓inf for none, and the stricter at a step."""
-        return -self._ceiling(-self.lower_dbi, theta_deg), self._ceiling(self.upper_dbi, theta_deg)
-
-    def _ceiling(self, levels: Any, theta_deg: Any) -> Any:
-        xp = array_module(self, theta_deg)
-        angles, given = xp.asarray(self.theta_deg), xp.isfinite(levels)
-        levels = xp.where(given, levels, 0)
-        ceiling = xp.inf
-        for side in ("left", "right"):
-            after = xp.searchsorted(angles, theta_deg, side=side)
-            start, stop = xp.maximum(after - 1, 0), xp.minimum(after, angles.size - 1)
-            width = angles[stop] - angles[start]
-            share = (theta_deg - angles[start]) / xp.where(width > 0, width, 1)
-            level = levels[start] + share * (levels[stop] - levels[start])
-            applies = (given[start] | (theta_deg == angles[stop])) & (
-                given[stop] | (theta_deg == angles[start])
-            )
-            applies &= (width > 0) | ((theta_deg == angles[start]) & given[start])
-            ceiling = xp.minimum(ceiling, xp.where(applies, level, xp.inf))
-        return ceiling
-
-
-def _optional(value: Any) -> Any:
-    return None if value is None else as_real(value)
+def _optional_number(value: Any) -> float | None:
+    return None if value is None else _plain_number(value)
 
 
 def _plain_number(value: Any) -> float:
     return float(as_real(value))
 
 
-def _interval(pair: Any, key: str = "coverage") -> Any:
+def _interval(pair: Any, key: str = "coverage") -> Interval | None:
     if pair is None:
         return None
     if not hasattr(pair, "__len__") or len(pair) != 2 or any(np.ndim(end) for end in pair):
         raise InputError(f"expected a first and a last angle, such as [23, 90], not {pair}", key)
-    return tuple(as_real(end) for end in pair)
+    return as_real(pair[0]), as_real(pair[1])
 
 
 def _intervals(pairs: Any) -> Any:
@@ -143,28 +60,68 @@ def _intervals(pairs: Any) -> Any:
 
 
 class Goal(Checked):
-    """Where a pattern is scored, in degrees, and the limits that it must meet, in dB.
+    """Where a pattern is scored, and the limits that it must meet. Every argument is optional.
 
-    Regions left out follow from the target and the beamwidth. With a fractional `bandwidth`,
-    scores are the worst from 1 − bandwidth/2 to 1 + bandwidth/2 times the design frequency.
+    Args:
+        coverage: The first and last θ in degrees at which the beam is judged. Regions that are
+            left out follow from the target and the beamwidth.
+        sidelobe_regions: Pairs of angles in degrees, between which `sidelobe_db` is taken.
+        ripple_db: The most ripple about the ideal, from maximum to minimum.
+        sidelobe_db: The highest sidelobe in the regions, against the ideal's peak; negative.
+        gain_margin_db: The least gain − ideal over the coverage.
+        mask: Limits in dBi against θ.
+        bandwidth: The band's width, as a fraction of the design frequency.
+        gain_dbi: The least gain over the coverage, or on the axis for a pencil beam.
+        envelope: "ITU-R S.580", "ITU-R S.465" or "FCC 25.209", a limit outside the main beam.
+        cross_polar_db: The highest cross-polar gain over the coverage, against the peak; negative.
+        axial_ratio_db: The highest axial ratio over the coverage, for circular polarisation.
+        return_loss_db: The least return loss over the band; positive.
+        band_center: The band's centre over the design frequency, if that is not 1.
+        diameter: The aperture's diameter in wavelengths, on which an envelope and a pencil beam
+            depend. `resolved` fills it in.
+        objective: The name of a score to compute though it has no limit, such as "gain_dbi".
+
+    Example:
+        >>> goal = ja.Goal(ripple_db=1, sidelobe_db=-40, cross_polar_db=-25)
+        >>> scores = ja.Scores(0.5, -38.0, -1.0, 14.0, 0.0)
+        >>> goal.missed(scores), goal.not_judged(scores)
+        ({'sidelobe_db': 2.0}, ['cross_polar_db'])
     """
 
-    coverage: Any = eqx.field(converter=_interval, default=None)
-    sidelobe_regions: Any = eqx.field(converter=_intervals, default=None)
-    ripple_db: Any = eqx.field(converter=_optional, default=None, kw_only=True)
-    sidelobe_db: Any = eqx.field(converter=_optional, default=None, kw_only=True)
-    gain_margin_db: Any = eqx.field(converter=_optional, default=None, kw_only=True)
-    mask: Mask | None = eqx.field(default=None, kw_only=True)
-    bandwidth: float = eqx.field(converter=_plain_number, default=0.0, kw_only=True, static=True)
+    coverage: Interval | None = eqx.field(converter=_interval, default=None)
+    sidelobe_regions: tuple[Interval, ...] | None = eqx.field(converter=_intervals, default=None)
+    _: dataclasses.KW_ONLY
+    ripple_db: Real | None = eqx.field(converter=optional_real, default=None)
+    sidelobe_db: Real | None = eqx.field(converter=optional_real, default=None)
+    gain_margin_db: Real | None = eqx.field(converter=optional_real, default=None)
+    mask: Mask | None = None
+    bandwidth: float = eqx.field(converter=_plain_number, default=0.0, static=True)
+    gain_dbi: Real | None = eqx.field(converter=optional_real, default=None)
+    envelope: str | None = eqx.field(default=None, static=True)
+    cross_polar_db: Real | None = eqx.field(converter=optional_real, default=None)
+    axial_ratio_db: Real | None = eqx.field(converter=optional_real, default=None)
+    return_loss_db: Real | None = eqx.field(converter=optional_real, default=None)
+    band_center: float | None = eqx.field(converter=_optional_number, default=None, static=True)
+    diameter: Real | None = eqx.field(converter=optional_real, default=None)
+    objective: str | None = eqx.field(default=None, static=True)
 
     def rules(self) -> list[Rule]:
+        """The conditions on the goal's own values."""
         regions = [("sidelobe_regions", region) for region in self.sidelobe_regions or ()]
         regions += [] if self.coverage is None else [("coverage", self.coverage)]
         if self.mask is not None:
             require_type(mask=(self.mask, Mask))
         rules = [Rule("bandwidth", self.bandwidth, 0 <= self.bandwidth <= 1, "be from 0 to 1")]
         rules += [finite(name, limit) for name, limit in self.limits().items()]
-        rules += [] if self.ripple_db is None else [positive("ripple_db", self.ripple_db)]
+        for key in ("ripple_db", "axial_ratio_db", "return_loss_db", "diameter"):
+            rules += [] if getattr(self, key) is None else [positive(key, getattr(self, key))]
+        if (cross := self.cross_polar_db) is not None:
+            rules.append(Rule("cross_polar_db", cross, cross < 0, "be negative: under the peak"))
+        for key, known in {"envelope": list(ENVELOPES), "objective": list(SENSES)}.items():
+            choice = f"be one of {', '.join(map(repr, known))}, not {getattr(self, key)!r}"
+            rules.append(Rule(key, None, getattr(self, key) in [None, *known], choice))
+        above_zero = 0 < self.band_edges()[0] < math.inf
+        rules.append(Rule("band_center", self.band_center, above_zero, "keep the band above 0"))
         for key, (first, last) in regions:
             # Shapes are static, so a traced default region is left empty rather than left out.
             has_width = first <= last if any_traced(first, last) else first < last
@@ -177,56 +134,159 @@ class Goal(Checked):
         return rules
 
     def rules_on(self, target: Target) -> list[Rule]:
-        """The conditions on a resolved goal that depend on the target."""
+        """The conditions on a resolved goal that depend on `target`."""
+        target = target if self.diameter is None else target.sized(self.diameter)
         (first, last), (start, stop) = self.coverage, target.beam()
         span = "" if any_traced(start, stop) else f", {start:g}° to {stop:g}°"
         inside = (first >= start - 1e-4) & (last <= stop + 1e-4)
         return [Rule("coverage", None, inside, f"lie within the target's beam{span}")]
 
     def resolved(self, aperture: Aperture, target: Target) -> "Goal":
-        """This goal with its regions filled in, and checked against the target."""
+        """This goal with its regions filled in, and checked against the target.
+
+        Args:
+            aperture: Its size sets the default regions, and where an envelope begins.
+            target: The wanted beam.
+
+        Returns:
+            A goal on which any far field can be scored.
+        """
         require_type(aperture=(aperture, Aperture), target=(target, Target))
-        coverage, regions = _default_regions(*on_host((aperture, target)))
+        if self.envelope is not None and aperture.kind != "circular":
+            raise InputError("is for a dish, so it needs a circular aperture", "envelope")
+        aperture, target = on_host((aperture, target.sized(aperture.size)))
+        is_pencil = isinstance(target, Pencil)
+        coverage, regions = (_pencil_regions if is_pencil else _default_regions)(aperture, target)
         goal = dataclasses.replace(
             self,
             coverage=coverage if self.coverage is None else self.coverage,
             sidelobe_regions=regions if self.sidelobe_regions is None else self.sidelobe_regions,
+            diameter=aperture.size if is_pencil or self.envelope else None,
         )
         enforce(goal.rules_on(target))
         return goal
 
-    def limits(self) -> dict[str, Any]:
-        """The limit on each score that has one."""
+    def limits(self) -> dict[str, Real]:
+        """The limit on each score that has one, by name. A mask's or envelope's margin has 0."""
         stated = {name: getattr(self, name, None) for name in SENSES}
         stated["mask_margin_db"] = None if self.mask is None else 0.0
+        stated["envelope_margin_db"] = None if self.envelope is None else 0.0
         return {name: limit for name, limit in stated.items() if limit is not None}
 
-    def excess_db(self, scores: Scores) -> dict[str, Any]:
-        """How far each limited score is beyond its limit; negative where there is room."""
+    def bounds_dbi(self, theta_deg: Real, frequency_ratio: Real = 1.0) -> dict[str, Real]:
+        """The limits that depend on the angle.
+
+        Args:
+            theta_deg: Angles in degrees.
+            frequency_ratio: The frequency over the design frequency, which moves an envelope.
+
+        Returns:
+            Those of "mask_lower", "mask_upper" and "envelope" that the goal has, in dBi, with
+            ∓inf where they do not apply.
+        """
+        bounds = {}
+        if self.mask is not None:
+            bounds["mask_lower"], bounds["mask_upper"] = self.mask.limits_dbi(theta_deg)
+        if self.envelope is not None:
+            if self.diameter is None:
+                raise InputError(_UNRESOLVED, "goal")
+            diameter = self.diameter * frequency_ratio
+            bounds["envelope"] = ENVELOPES[self.envelope].limit_dbi(theta_deg, diameter)
+        return bounds
+
+    def excess_db(self, scores: Scores) -> dict[str, Real]:
+        """How far each limit is exceeded.
+
+        Args:
+            scores: Those of one design or of a batch.
+
+        Returns:
+            By name, dB beyond each limit that was judged; negative where there is room.
+        """
         return {
             name: SENSES[name] * (getattr(scores, name) - limit)
             for name, limit in self.limits().items()
+            if getattr(scores, name) is not None
         }
 
     def missed(self, scores: Scores) -> dict[str, float]:
-        """The limits that one design misses, each with the amount in dB."""
+        """The limits that one design is known to miss.
+
+        Args:
+            scores: That design's scores.
+
+        Returns:
+            By name, the amount in dB.
+        """
         excess = {name: float(amount) for name, amount in self.excess_db(scores).items()}
         return {name: amount for name, amount in excess.items() if not amount <= 0}
 
+    def not_judged(self, scores: Scores) -> list[str]:
+        """The limits that the model could not judge, as the aperture method cannot cross-polar.
+
+        Args:
+            scores: Those of one design or of a batch.
+
+        Returns:
+            The names of their scores.
+        """
+        return [name for name in self.limits() if getattr(scores, name) is None]
+
     def is_met(self, scores: Scores) -> Array:
-        """Whether every limit holds, for one design or each of a batch."""
-        met = jnp.isfinite(scores.ripple_db)
+        """Whether every limit was judged and holds.
+
+        Args:
+            scores: Those of one design or of a batch.
+
+        Returns:
+            A truth value for each design.
+        """
+        met = jnp.isfinite(scores.ripple_db) & (not self.not_judged(scores))
         for excess in self.excess_db(scores).values():
             met &= excess <= 0
         return met
 
+    def band_edges(self) -> tuple[float, float]:
+        """The lowest and the highest frequency, each over the design frequency."""
+        center = 1.0 if self.band_center is None else self.band_center
+        return center - self.bandwidth / 2, center + self.bandwidth / 2
+
     def frequency_ratios(self, size: float, per_cycle: float) -> np.ndarray:
-        """An odd number of even steps across the band.
+        """Even steps across the band, enough to follow the pattern.
 
         The path from the aperture's edges changes by up to bandwidth·size cycles over the band.
+
+        Args:
+            size: The longest difference of paths, in wavelengths.
+            per_cycle: The number of steps for each cycle.
+
+        Returns:
+            An odd number of rising frequencies, each over the design frequency.
         """
         each_side = math.ceil(per_cycle * (self.bandwidth * size + 3) / 2) if self.bandwidth else 0
-        return 1 + self.bandwidth / 2 * np.arange(-each_side, each_side + 1) / max(each_side, 1)
+        steps = np.arange(-each_side, each_side + 1)
+        return (self.band_center or 1) + self.bandwidth / 2 * steps / max(each_side, 1)
+
+
+_UNRESOLVED = "must state its regions and size: pass goal.resolved(aperture, target)"
+
+
+def resolve(target: Target, goal: Goal | None, aperture: Aperture | None) -> tuple[Target, Goal]:
+    """The target with its size and the goal with its regions, from the aperture if there is one."""
+    goal = as_goal(goal)
+    require_type(target=(target, Target))
+    if aperture is not None:
+        enforce(r._replace(key=f"target.{r.key}") for r in on_host(target).rules_on(aperture))
+    elif isinstance(target, Pencil):
+        diameter = target.diameter if goal.diameter is None else goal.diameter
+        aperture = None if diameter is None else CircularAperture(diameter, max_size=SIZE_LIMIT)
+    if aperture is not None:
+        return target.sized(aperture.size), goal.resolved(aperture, target)
+    lacks_size = goal.envelope is not None and goal.diameter is None
+    if goal.coverage is None or goal.sidelobe_regions is None or lacks_size:
+        raise InputError(_UNRESOLVED, "goal")
+    enforce(goal.rules_on(target))
+    return target, goal
 
 
 def as_goal(goal: Goal | None) -> Goal:
@@ -236,12 +296,20 @@ def as_goal(goal: Goal | None) -> Goal:
     return goal
 
 
-def _default_regions(aperture: Aperture, target: Target) -> tuple[Any, list[Any]]:
+def _pencil_regions(aperture: Aperture, target: Target) -> tuple[Interval, list[Interval]]:
+    half_power, sidelobe = (
+        aperture.angle_deg(array_module(aperture).minimum(u / aperture.size, 1))
+        for u in (_HALF_POWER, _FIRST_SIDELOBE)
+    )
+    return (0.0, half_power), [(sidelobe, 90.0)] if any_traced(sidelobe) or sidelobe < 90 else []
+
+
+def _default_regions(aperture: Aperture, target: Target) -> tuple[Interval, list[Interval]]:
     xp = array_module(aperture, target)
     start, stop = target.beam()
     first, last = aperture.direction(start), aperture.direction(stop)
 
-    def toward(edge: Any, end: Any, beamwidths: float, most: float) -> Any:
+    def toward(edge: Real, end: Real, beamwidths: float, most: float) -> Real:
         step = xp.minimum(beamwidths / aperture.size, most * abs(end - edge))
         return aperture.angle_deg(edge + xp.sign(end - edge) * step)
 

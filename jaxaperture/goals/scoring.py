@@ -8,13 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.goals.goal import SENSES, Goal, Scores, as_goal
+from jaxaperture.goals.goal import Goal, resolve
+from jaxaperture.goals.masks import ENVELOPES
+from jaxaperture.goals.scores import SENSES, Scores
 from jaxaperture.goals.targets import Target
 from jaxaperture.goals.terms import LEVELS, assemble, corner_angles, terms
+from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.extrema import maxima
 from jaxaperture.numerics.jit import any_traced, array_module, compiled, on_host
 from jaxaperture.patterns import FarField, Radiator, as_far_field
-from jaxaperture.validation import InputError, Numbers, all_hold, enforce, require_type
+from jaxaperture.validation import InputError, Numbers, all_hold
 
 CHECKED_PER_CYCLE = 4.0
 """Frequencies for each cycle of the pattern's fastest change, which find the worst to 0.02 dB."""
@@ -43,7 +46,7 @@ def score(field: Radiator, target: Target, goal: Goal | None = None) -> Scores:
         >>> round(float(ja.score(field, target, ja.Goal(coverage=(0, 20))).ripple_db), 1)
         0.0
     """
-    return _score(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=True)
+    return _judge(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=True)
 
 
 def score_by_frequency(field: Radiator, target: Target, goal: Goal | None = None) -> Scores:
@@ -57,7 +60,7 @@ def score_by_frequency(field: Radiator, target: Target, goal: Goal | None = None
     Returns:
         Scores that each hold one value for every frequency, from the lowest.
     """
-    return _score(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=False)
+    return _judge(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=False)
 
 
 def score_samples(
@@ -86,17 +89,11 @@ def prepare(
     field: Radiator, target: Target, goal: Goal | None, per_cycle: float
 ) -> tuple[FarField, Target, Goal]:
     """The far field of any source, with the target and the resolved goal that it is scored on."""
-    goal, aperture = as_goal(goal), getattr(field, "aperture", None)
-    if aperture is not None:
-        require_type(target=(target, Target))
-        enforce(r._replace(key=f"target.{r.key}") for r in on_host(target).rules_on(aperture))
-        ratios = goal.frequency_ratios(aperture.max_size, per_cycle)
-        return field.to_far_field(ratios), target, goal.resolved(aperture, target)  # type: ignore[call-arg]
-    far = as_far_field(field)
-    require_type(target=(target, Target))
-    if goal.coverage is None or goal.sidelobe_regions is None:
-        raise InputError("must state its regions: pass goal.resolved(aperture, target)", "goal")
-    enforce(goal.rules_on(target))
+    aperture = getattr(field, "aperture", None)
+    far = as_far_field(field) if aperture is None else None
+    target, goal = resolve(target, goal, aperture)
+    if far is None:
+        far = field.to_far_field(goal.frequency_ratios(aperture.max_size, per_cycle))  # type: ignore[call-arg, union-attr]
     if not far.is_band_limited and not any_traced(far.theta_deg, goal):
         _require_span(np.asarray(far.theta_deg), on_host(goal))
     return far, target, goal
@@ -138,21 +135,40 @@ def _require_span(theta: np.ndarray, goal: Goal) -> None:
             raise InputError(problem, f"goal.{key}")
 
 
+def _judge(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
+    """A table that leaves out some of an envelope's angles can break it, but not meet it."""
+    scores = _score(far, target, goal, worst)
+    if goal.envelope is None or far.is_band_limited:
+        return scores
+    first = ENVELOPES[goal.envelope].first_deg(goal.diameter * far.frequency_ratios[-1])
+    judged = (far.theta_deg[0] <= first) & (far.theta_deg[-1] >= 180 - 1e-4)
+    if not any_traced(scores.envelope_margin_db):
+        judged |= np.min(scores.envelope_margin_db) < 0
+    if any_traced(judged) or not judged:
+        return dataclasses.replace(scores, envelope_margin_db=None, envelope_theta_deg=None)
+    return scores
+
+
 @compiled
 def _score(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
-    count, _, angles = far.co.shape
+    count, planes, angles = far.co.shape
 
-    def one_cut(fields: tuple[Array, Array | None]) -> dict[str, tuple[Array, Array]]:
-        co, cross = fields
-        cut = dataclasses.replace(far, co=co, cross=cross, frequency_ratios=np.ones(1), s11=None)
+    def one_cut(parts: tuple[Array, Array | None, Array]) -> dict[str, tuple[Array, Array]]:
+        co, cross, ratio = parts
+        cut = dataclasses.replace(far, co=co, cross=cross, frequency_ratios=ratio, s11=None)
         return _extrema(cut, target, goal)
 
     cuts = jax.tree.map(lambda each: each.reshape(-1, 1, 1, angles), (far.co, far.cross))
+    ratios = jnp.repeat(far.frequency_ratios, planes)[:, None]
     highest, where = {}, {}
-    for name, pair in jax.lax.map(one_cut, cuts).items():
+    for name, pair in jax.lax.map(one_cut, (*cuts, ratios)).items():
         values, theta = (each.reshape(count, -1) for each in pair)
         best = jnp.arange(count), jnp.argmax(values, axis=1)
         highest[name], where[name] = values[best], theta[best]
+    if far.cross is not None:
+        highest["cross"] -= highest["peak"]
+    if far.s11 is not None:
+        highest["reflection"] = level_db(far.s11)
     band = void_if_invalid(assemble(highest, where, target.peak_ideal_dbi()), target, goal)
     return worst_over(band) if worst else band
 
@@ -160,7 +176,8 @@ def _score(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
 def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[str, tuple[Array, Array]]:
     """By name, the terms' greatest values on one cut and their angles."""
     grid = jnp.asarray(cut.fine_theta_deg)
-    wanted = terms(target, goal, (grid[0], grid[-1]))
+    ratio, polarization = cut.frequency_ratios[0], None if cut.cross is None else cut.polarization
+    wanted = terms(target, goal, (grid[0], grid[-1]), ratio, polarization)
 
     def rows(theta: Array, levels: tuple[Array, Array | None]) -> Array:
         """Each term at its own row of angles, or all at the same."""
@@ -178,7 +195,7 @@ def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[str, tuple[Array
         grid,
         rows(grid, cut.gain_dbi()),
         jnp.asarray([term.interval for term in wanted], float),
-        corner_angles(goal),
+        corner_angles(goal, ratio),
         candidates,
     )
     names = np.array([term.name for term in wanted])

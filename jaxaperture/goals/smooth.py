@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.goals.goal import Goal, Scores
+from jaxaperture.goals.goal import Goal
+from jaxaperture.goals.scores import Scores
 from jaxaperture.goals.scoring import prepare, void_if_invalid
 from jaxaperture.goals.targets import Target
 from jaxaperture.goals.terms import LEVELS, assemble, corner_angles, terms
 from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.jit import compiled
-from jaxaperture.patterns import FarField, Radiator
+from jaxaperture.patterns import FarField, Polarization, Radiator
 from jaxaperture.validation import Numbers, Real, Rule, as_real, enforce
 
 OPTIMISED_PER_CYCLE = 1.2
@@ -24,7 +25,7 @@ _LOG_AMPLITUDE_PER_DB = math.log(10) / 20
 _RIPPLE_FLOOR_DB = 1e-7
 """Keeps the logarithm of a ripple finite, and is far below any that a design reaches."""
 _GAIN_SHARPENING = 8.0
-"""Gain and mask margins matter to tenths of a dB, so their soft extrema are sharper."""
+"""Gains and margins matter to tenths of a dB, so their soft extrema are sharper."""
 
 
 def smooth_score(
@@ -64,7 +65,12 @@ class GoalSamples(eqx.Module):
     @classmethod
     @compiled
     def at(
-        cls, theta_deg: Numbers, target: Target, goal: Goal, frequency_ratios: Numbers = 1.0
+        cls,
+        theta_deg: Numbers,
+        target: Target,
+        goal: Goal,
+        frequency_ratios: Numbers = 1.0,
+        polarization: Polarization = "linear",
     ) -> "GoalSamples":
         """Tabulate a resolved goal.
 
@@ -74,7 +80,9 @@ class GoalSamples(eqx.Module):
         ratios = jnp.reshape(jnp.asarray(frequency_ratios, float), (-1, 1))
         theta = jnp.nan_to_num(jnp.atleast_2d(jnp.asarray(theta_deg, float)), nan=-2.0) + 0 * ratios
         references: dict[tuple[str, str], Array] = {}
-        for name, level, (first, last), reference in terms(target, goal, (0.0, 180.0)):
+        target = target if goal.diameter is None else target.sized(goal.diameter)
+        wanted = terms(target, goal, (0.0, 180.0), ratios, polarization)
+        for name, level, (first, last), reference in wanted:
             others = references.get((name, level), jnp.inf)
             inside = (theta >= first) & (theta <= last)
             references[name, level] = jnp.where(inside, reference(theta), others)
@@ -90,20 +98,36 @@ class GoalSamples(eqx.Module):
         cross: Complex[Array, "frequencies planes angles"] | None = None,
         *,
         sharpness: Real,
+        s11: Complex[Array, " frequencies"] | None = None,
     ) -> Scores:
         """The smooth scores of a field at these angles, scaled so that its square is the gain."""
-        return self.from_levels(*jax.tree.map(level_db, (co, cross)), sharpness=sharpness)
+        return self.from_levels(*jax.tree.map(level_db, (co, cross, s11)), sharpness=sharpness)
 
-    def from_levels(self, co_dbi: Array, cross_dbi: Array | None, *, sharpness: Real) -> Scores:
+    def from_levels(
+        self,
+        co_dbi: Array,
+        cross_dbi: Array | None = None,
+        s11_db: Array | None = None,
+        *,
+        sharpness: Real,
+    ) -> Scores:
         """`smooth_scores` from the gains in dBi."""
         excess: dict[str, Array] = {}
         for (name, level), reference in self.references.items():
+            if cross_dbi is None and "cross" in level:
+                continue
             values = LEVELS[level](co_dbi, cross_dbi) - reference[:, None]
             excess[name] = jnp.maximum(excess[name], values) if name in excess else values
         theta = jnp.broadcast_to(self.theta_deg[:, None], co_dbi.shape)
         highest, where, per_db = {}, {}, sharpness * _LOG_AMPLITUDE_PER_DB
+        if cross_dbi is not None:
+            peaks = excess["peak"].reshape(len(co_dbi), -1)
+            peak = _soft_max(peaks, peaks != -jnp.inf, per_db * _GAIN_SHARPENING, axis=1)
+            excess["cross"] -= peak[:, None, None]
+        if s11_db is not None:
+            highest["reflection"] = _soft_max(s11_db, jnp.ones(s11_db.shape, bool), per_db)
         for name, values in excess.items():
-            rate = per_db if name == "sidelobe" else per_db * _GAIN_SHARPENING
+            rate = per_db if name in ("sidelobe", "cross", "axial") else per_db * _GAIN_SHARPENING
             highest[name] = _soft_max(values, values != -jnp.inf, rate)
             where[name] = theta.ravel()[jnp.argmax(values)]
         middle = len(co_dbi) // 2
@@ -142,8 +166,11 @@ def _soft_range(values: Array, counted: Array, power: Real) -> Array:
 def _smooth_score(far: FarField, target: Target, goal: Goal, sharpness: Array) -> Scores:
     grid = far.fine_theta_deg
     # Where a mask has no limit, its rows may lie beyond a table. A clip would halve derivatives.
-    corners = corner_angles(goal)
+    corners = corner_angles(goal, far.frequency_ratios)
     corners = jnp.where((corners >= grid[0]) & (corners <= grid[-1]), corners, grid[0])
-    samples = GoalSamples.at(jnp.append(grid, corners), target, goal, far.frequency_ratios)
+    samples = GoalSamples.at(
+        jnp.append(grid, corners), target, goal, far.frequency_ratios, far.polarization
+    )
     levels = jax.tree.map(lambda *both: jnp.dstack(both), far.gain_dbi(), far.gain_dbi(corners))
-    return void_if_invalid(samples.from_levels(*levels, sharpness=sharpness), target, goal)
+    s11_db = None if far.s11 is None else level_db(far.s11)
+    return void_if_invalid(samples.from_levels(*levels, s11_db, sharpness=sharpness), target, goal)

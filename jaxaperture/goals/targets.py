@@ -1,6 +1,7 @@
 """Targets: the beam that is wanted, and the direction in which each share of power must leave."""
 
 import abc
+import dataclasses
 import math
 from typing import Any, ClassVar
 
@@ -10,11 +11,21 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.numerics.bessel import j1
 from jaxaperture.numerics.elementary import decibels, safe_sqrt
 from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.numerics.quadrature import Panels
 from jaxaperture.numerics.splines import monotone_inverse
-from jaxaperture.validation import Checked, Rule, as_real, positive, table_rules
+from jaxaperture.validation import (
+    Checked,
+    InputError,
+    Real,
+    Rule,
+    as_real,
+    optional_real,
+    positive,
+    table_rules,
+)
 
 EARTH_RADIUS_KM = 6378.0
 _CELLS = 1024
@@ -72,6 +83,17 @@ class Target(Checked):
         inverse = monotone_inverse(area, below / below[-1], density(theta) / below[-1])
         return aperture.swept_direction(inverse(enclosed_power))
 
+    def sized(self, diameter: Real) -> "Target":
+        """This target on an aperture of a given size, which only a pencil beam depends on.
+
+        Args:
+            diameter: The aperture's size in wavelengths.
+
+        Returns:
+            A target whose beam and ideal are known.
+        """
+        return self
+
     def rules_on(self, aperture: Aperture) -> list[Rule]:
         """The conditions that depend on the aperture."""
         start, stop = self.beam()
@@ -102,6 +124,59 @@ def _ideal_dbi(target: Target, theta_deg: Array) -> Array:
     start, stop = target.beam()
     outside = (theta_deg < start - 1e-9) | (theta_deg > stop + 1e-9)
     return jnp.where(outside, -jnp.inf, target.held_ideal_dbi(theta_deg))
+
+
+class Pencil(Target):
+    """The narrowest beam along the axis, from a uniform phase.
+
+    Its ideal is the main lobe of an evenly lit disc, whose peak is (π·diameter)². So
+    `gain_margin_db` is about the aperture efficiency in dB.
+
+    Args:
+        diameter: In wavelengths. Synthesis, scores and optimisers take it from the aperture, so
+            it is needed only to score a far field that has none, or to ask for the ideal.
+
+    Example:
+        >>> round(float(ja.Pencil(diameter=50).ideal_dbi(0.0)), 2)
+        43.92
+    """
+
+    diameter: Real | None = eqx.field(converter=optional_real, default=None)
+    aperture_kinds = ("circular",)
+    scalar_parameters = True
+
+    def sized(self, diameter: Real) -> "Pencil":
+        return dataclasses.replace(self, diameter=diameter)
+
+    def beam(self) -> tuple[Real, Real]:
+        # At sin θ = 1/diameter the ideal is 15 dB down, and still clear of its null.
+        xp = array_module(self)
+        return 0.0, xp.degrees(xp.arcsin(xp.minimum(1 / self._size, 1)))
+
+    def power(self, theta_deg: Array) -> Array:
+        x = math.pi * self._size * jnp.sin(jnp.radians(theta_deg))
+        on_axis = jnp.abs(x) < 1e-4
+        x = jnp.where(on_axis, 1, x)
+        return jnp.where(on_axis, 1, (2 * j1(x) / x) ** 2)
+
+    def ray_map(self, enclosed_power: Array, aperture: Aperture) -> Array:
+        return jnp.zeros_like(enclosed_power)
+
+    def rules(self) -> list[Rule]:
+        return [] if self.diameter is None else [positive("diameter", self.diameter)]
+
+    def rules_on(self, aperture: Aperture) -> list[Rule]:
+        return Target.rules_on(self.sized(aperture.size), aperture)
+
+    @property
+    def _size(self) -> Real:
+        if self.diameter is None:
+            problem = "is needed here; pass Pencil(diameter), or goal.resolved(aperture, target)"
+            raise InputError(problem, "diameter")
+        return self.diameter
+
+    def _total_power(self) -> Real:
+        return 2 / (math.pi * self._size) ** 2
 
 
 class FlatTop(Target):

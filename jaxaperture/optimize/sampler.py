@@ -16,7 +16,8 @@ from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.kernel import Kernel
 from jaxaperture.aperture.radiation import sphere_rule
 from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.goals.goal import Goal, Scores
+from jaxaperture.goals.goal import Goal
+from jaxaperture.goals.scores import Scores
 from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE, GoalSamples
 from jaxaperture.goals.targets import Target
 from jaxaperture.goals.terms import corner_angles
@@ -56,7 +57,7 @@ class Sampler(eqx.Module):
         visible = (directions >= 0) | (aperture.axis_start < 0)
         visible &= np.abs(grid[None]) <= sizes[:, None] + 0.5 / per_lobe
         on_grid = np.where(visible, aperture.angle_deg(np.clip(directions, -1, 1)), np.nan)
-        extra = _extra_angles(aperture, goal)
+        extra = _extra_angles(aperture, goal, ratios)
         theta = np.hstack([on_grid, np.tile(extra, (sizes.size, 1))])
         extra_v = np.outer(sizes, aperture.direction(extra))
         columns = grid.size + np.arange(extra_v.size).reshape(extra_v.shape)
@@ -84,12 +85,12 @@ class Sampler(eqx.Module):
         power = jnp.sum(self.power_weights * on_grid, axis=1, keepdims=True)
         intensity = jnp.hstack([on_grid, jnp.take_along_axis(intensity, self.columns, axis=1)])
         dbi = decibels(self.element_power * intensity / power)
-        return self.checkpoints.from_levels(dbi[:, None], None, sharpness=sharpness)
+        return self.checkpoints.from_levels(dbi[:, None], sharpness=sharpness)
 
 
-def _extra_angles(aperture: Aperture, goal: Goal) -> np.ndarray:
+def _extra_angles(aperture: Aperture, goal: Goal, ratios: np.ndarray) -> np.ndarray:
     """The angles that an even grid in u serves badly."""
-    corners = np.asarray(corner_angles(goal))
+    corners = np.asarray(corner_angles(goal, ratios))
     lobes = float(aperture.size) * np.ptp(aperture.direction(np.array(goal.coverage)))
     if _FEWEST_PER_LOBE * lobes < _LEAST_ACROSS_COVERAGE:
         corners = np.append(

@@ -246,6 +246,11 @@ class FarField(eqx.Module):
             fields = jax.tree.map(jax.vmap(jax.vmap(upsampled)), fields)
         return jax.tree.map(level_db, fields)
 
+    def extremes_dbi(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`fine_theta_deg`, and the lowest and highest co-polar gain over planes and band."""
+        dbi = np.asarray(self.gain_dbi()[0])
+        return np.asarray(self.fine_theta_deg), dbi.min(axis=(0, 1)), dbi.max(axis=(0, 1))
+
     @property
     def fine_theta_deg(self) -> Float[Array | np.ndarray, " fine"]:
         """Angles in degrees that show every lobe: eight to the narrowest, or a table's own."""

@@ -3,39 +3,55 @@
 import math
 from collections.abc import Mapping
 
-from jaxaperture.goals.goal import SENSES, Goal, Scores
+from jaxaperture.goals import BeamFigures, Goal, Lobe, Scores
+from jaxaperture.goals.scores import LABELS, SENSES
 from jaxaperture.report.page import TextTable
 
-LABELS = {
-    "ripple_db": "Ripple (dB)",
-    "sidelobe_db": "Sidelobe (dB)",
-    "gain_margin_db": "Gain margin (dB)",
-    "mask_margin_db": "Mask margin (dB)",
-    "mask_theta_deg": "Least mask margin at θ (°)",
-    "peak_directivity_dbi": "Peak directivity (dBi)",
-    "peak_theta_deg": "Peak at θ (°)",
+_FIGURES = {
+    "aperture_efficiency": ("Aperture efficiency", "{:.1%}"),
+    "beamwidth_deg": ("Half-power beamwidth (°)", "{:.2f}"),
+    "highest_sidelobe_db": ("Highest sidelobe, vs real peak (dB)", "{:z.2f}"),
+    "highest_sidelobe_theta_deg": ("Highest sidelobe at θ (°)", "{:.2f}"),
+}
+_NEEDS = {
+    "envelope_margin_db": "the pattern from the main beam out to 180°",
+    "cross_polar_db": "a cross-polar field, as from [analysis] of a circular aperture",
+    "axial_ratio_db": 'a circularly polarised field, as from [analysis] polarization = "circular"',
+    "return_loss_db": 'a port, as from [feed] kind = "horn" analysed by moments',
 }
 
 
 def score_table(columns: Mapping[str, Scores], goal: Goal) -> TextTable:
-    """One column for each set of scores, then the goal's limits."""
+    """One column for each labelled set of scores, then the goal's limits."""
     values, limits = [scores.as_dict() for scores in columns.values()], goal.limits()
     rows = []
     for name, label in LABELS.items():
-        if name in values[0]:
+        if name in limits or any(name in column for column in values):
             limit = f"{'≤' if SENSES[name] > 0 else '≥'} {limits[name]:g}" if name in limits else ""
-            cells = [format_score(column[name]) for column in values]
+            absent = "not judged" if name in limits else ""
+            cells = [format_score(column[name]) if name in column else absent for column in values]
             rows.append([label, *cells, limit] if limits else [label, *cells])
     return TextTable(["Score", *columns, *(["Limit"] if limits else [])], rows)
 
 
+def figures_table(columns: Mapping[str, BeamFigures]) -> TextTable:
+    """One column for each labelled beam."""
+    values = [figures.as_dict() for figures in columns.values()]
+    rows = [
+        [label, *(form.format(column[name]) if name in column else "" for column in values)]
+        for name, (label, form) in _FIGURES.items()
+        if any(name in column for column in values)
+    ]
+    return TextTable(["At mid-band", *columns], rows)
+
+
 def describe_missed(scores: Scores, goal: Goal) -> list[str]:
-    """One sentence for each limit that is not met."""
+    """One sentence for each limit that is missed."""
     sentences = []
     for name, amount in goal.missed(scores).items():
-        if name == "mask_margin_db":
-            angle = float(scores.mask_theta_deg)
-            sentences.append(f"goal.mask is missed by {amount:.3g} dB, at θ = {angle:.2f}°.")
+        if (key := _key(name)) != name:
+            angle = float(getattr(scores, f"{key}_theta_deg"))
+            sentences.append(f"goal.{key} is missed by {amount:.3g} dB, at θ = {angle:.2f}°.")
         else:
             reached, limit = format_score(float(getattr(scores, name))), goal.limits()[name]
             sentences.append(
@@ -44,7 +60,30 @@ def describe_missed(scores: Scores, goal: Goal) -> list[str]:
     return sentences
 
 
+def describe_not_judged(scores: Scores, goal: Goal) -> list[str]:
+    """One sentence for each limit that the model could not judge, with what it would take."""
+    return [
+        f"goal.{_key(name)} is not judged: it needs {_NEEDS.get(name, 'another method')}."
+        for name in goal.not_judged(scores)
+    ]
+
+
+def describe_stray_lobe(lobe: Lobe) -> str:
+    """A warning of a strong lobe at which the goal does not look."""
+    level = f"{-lobe.relative_db:.1f} dB under the peak" if lobe.relative_db else "the peak itself"
+    return (
+        f"A lobe of {lobe.gain_dbi:.1f} dBi at θ = {lobe.theta_deg:.1f}°, {level}, lies outside "
+        "every region of the goal; add it to sidelobe_regions or to a mask to limit it."
+    )
+
+
 def format_score(value: float) -> str:
+    """A score to two decimals, or three if it is small, and "none" if it is not finite."""
     if not math.isfinite(value):
         return "none"
     return f"{value:.3f}" if 5e-4 < abs(value) < 0.1 else f"{value:z.2f}"
+
+
+def _key(name: str) -> str:
+    """The goal's key that limits a score."""
+    return {"mask_margin_db": "mask", "envelope_margin_db": "envelope"}.get(name, name)

@@ -2,17 +2,29 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainSerializer
 
 from jaxaperture import io, tapers
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
 from jaxaperture.goals import Goal, Mask
-from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, Target
+from jaxaperture.goals.masks import EnvelopeName
+from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, Pencil, Target
 from jaxaperture.io.aperture_tables import has_phase
 from jaxaperture.io.beams import Side
 from jaxaperture.io.columns import AngleUnit, Scale
-from jaxaperture.spec.base import File, Flag, Length, Number, Section, under
+from jaxaperture.spec.base import (
+    Angle,
+    Decibels,
+    File,
+    Flag,
+    Frequency,
+    Length,
+    Number,
+    Section,
+    under,
+)
+from jaxaperture.validation import InputError
 
 _GA3_KEYS = ("xi1", "xi2", "alpha1", "alpha2", "beta1", "beta2", "chi1", "chi2")
 _TABLE_OPTIONS = ("angle_unit", "scale", "column")
@@ -34,20 +46,24 @@ class ApertureSection(Section):
 
 
 class TargetSection(Section):
-    kind: Literal["flat_top", "isoflux", "cosecant_squared", "table"]
+    kind: Literal["flat_top", "isoflux", "cosecant_squared", "table", "pencil"]
     compensate: Flag = False
-    half_angle: Number | None = None
+    half_angle: Angle | None = None
     altitude_km: Number | None = None
-    min_elevation: Number | None = None
-    start: Number | None = None
-    stop: Number | None = None
+    min_elevation: Angle | None = None
+    start: Angle | None = None
+    stop: Angle | None = None
     file: File | None = None
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
     column: str | int | None = None
     side: Side | None = None
 
-    def build(self) -> Target:
+    def build(self, aperture: Aperture | None = None) -> Target:
+        """The target; a pencil beam takes its size from the aperture."""
+        if self.kind == "pencil":
+            self.check_keys("the pencil target", [], [] if self.compensate else ["compensate"])
+            return Pencil(None if aperture is None else aperture.size)
         if self.kind == "table":
             options = ["compensate", *_TABLE_OPTIONS, "side"]
             self.check_keys("a table target", ["file"], options)
@@ -106,9 +122,13 @@ class TaperSection(Section):
             return taper, io.read_field(file, aperture, **self.stated(*_TABLE_OPTIONS))
 
 
-def default_taper(aperture: Aperture) -> tapers.Taper:
-    """For a spec with no [taper]: stock GA3, moved outward if the blockage would reach it."""
+def default_taper(aperture: Aperture, target: Target | None = None) -> tapers.Taper:
+    """For a spec with no [taper]: the default GA3, moved outward if the blockage would reach it."""
     stock, edge = tapers.GA3.stock(aperture), aperture.lower_edge
+    if isinstance(target, Pencil):
+        # A shaped beam's taper would waste half the area. This falls to the customary −10 dB.
+        xi1, xi2 = edge + (1 - edge) * 0.1, edge + (1 - edge) * 0.3
+        return tapers.GA3(xi1, xi2, alpha1=2, alpha2=2, beta1=2, beta2=2, chi1=0.5, chi2=0.175)
     if edge < stock.xi1 - 0.04:
         return stock
     return tapers.GA3(xi1=edge + (1 - edge) * stock.xi1, xi2=edge + (1 - edge) * stock.xi2)
@@ -118,7 +138,7 @@ class MaskFile(Section):
     file: File
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
-    peak_dbi: Number | None = None
+    peak_dbi: Decibels | None = None
     side: Side | None = None
 
     def build(self) -> Mask:
@@ -130,15 +150,43 @@ def _file_alone(value: Any) -> Any:
     return {"file": value} if isinstance(value, str) else value
 
 
+_Gigahertz = Annotated[Frequency, PlainSerializer(lambda hertz: f"{hertz / 1e9:.12g} GHz")]
+
+
 class GoalSection(Section):
-    coverage: list[Number] | None = None
-    sidelobe_regions: list[list[Number]] | None = None
-    ripple_db: Number | None = None
-    sidelobe_db: Number | None = None
-    gain_margin_db: Number | None = None
+    coverage: list[Angle] | None = None
+    sidelobe_regions: list[list[Angle]] | None = None
+    ripple_db: Decibels | None = None
+    sidelobe_db: Decibels | None = None
+    gain_margin_db: Decibels | None = None
     mask: Annotated[MaskFile | None, BeforeValidator(_file_alone)] = None
     bandwidth: Number = 0.0
+    band: list[_Gigahertz] | None = None
+    gain_dbi: Decibels | None = None
+    envelope: EnvelopeName | None = None
+    cross_polar_db: Decibels | None = None
+    axial_ratio_db: Decibels | None = None
+    return_loss_db: Decibels | None = None
 
-    def build(self) -> Goal:
-        stated = self.model_dump(exclude={"mask"})
+    def build(self, frequency: float | None = None) -> Goal:
+        """The goal, for a design frequency in hertz that by default is the centre of `band`."""
+        stated = self.model_dump(exclude={"mask", "band"})
+        if self.band is not None:
+            stated["bandwidth"], stated["band_center"] = self._as_ratios(self.band, frequency)
         return Goal(**stated, mask=None if self.mask is None else self.mask.build())
+
+    def _as_ratios(self, band: list[float], frequency: float | None) -> tuple[float, float | None]:
+        """The band's width and centre over the design frequency, with None for a centre of 1."""
+        if self.bandwidth:
+            raise InputError("says the same as bandwidth; give one of the two", "band")
+        if len(band) != 2 or band[0] >= band[1]:
+            raise InputError('must be two rising frequencies, as ["14 GHz", "14.5 GHz"]', "band")
+        low, high = band
+        frequency = frequency or (low + high) / 2
+        if not low * (1 - 1e-9) <= frequency <= high * (1 + 1e-9):
+            problem = f"must hold the frequency, {frequency / 1e9:g} GHz; or leave that out"
+            raise InputError(problem, "band")
+        if high - low > frequency:
+            raise InputError(f"must be at most {frequency / 1e9:g} GHz wide", "band")
+        center = (low + high) / 2 / frequency
+        return (high - low) / frequency, None if abs(center - 1) < 1e-9 else center

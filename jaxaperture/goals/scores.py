@@ -1,0 +1,91 @@
+"""The scores: their names, which way is better, and how they are labelled."""
+
+import dataclasses
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array
+
+from jaxaperture.numerics.jit import any_traced
+from jaxaperture.validation import Real
+
+SENSES = {
+    "ripple_db": 1,
+    "sidelobe_db": 1,
+    "gain_margin_db": -1,
+    "mask_margin_db": -1,
+    "gain_dbi": -1,
+    "envelope_margin_db": -1,
+    "cross_polar_db": 1,
+    "axial_ratio_db": 1,
+    "return_loss_db": -1,
+}
+"""The scores that can have a limit: 1 where less is better, −1 where more is."""
+
+LABELS = {
+    "gain_dbi": "Least gain (dBi)",
+    "ripple_db": "Ripple (dB)",
+    "sidelobe_db": "Sidelobe in regions, vs ideal peak (dB)",
+    "gain_margin_db": "Gain margin (dB)",
+    "mask_margin_db": "Mask margin (dB)",
+    "mask_theta_deg": "Least mask margin at θ (°)",
+    "envelope_margin_db": "Envelope margin (dB)",
+    "envelope_theta_deg": "Least envelope margin at θ (°)",
+    "cross_polar_db": "Cross-polar level (dB)",
+    "axial_ratio_db": "Axial ratio (dB)",
+    "return_loss_db": "Return loss (dB)",
+    "peak_directivity_dbi": "Peak directivity (dBi)",
+    "peak_theta_deg": "Peak at θ (°)",
+}
+
+
+class Scores(eqx.Module):
+    """A design's figures of merit, each the worst over the planes and the band.
+
+    A score is None where the goal does not ask for it, or the model cannot judge it.
+
+    Attributes:
+        ripple_db: Maximum minus minimum of gain − ideal, over the coverage.
+        sidelobe_db: The highest gain within the sidelobe regions, minus the ideal's peak; −inf
+            with no regions. `beam_figures` gives the highest sidelobe against the real peak.
+        gain_margin_db: The minimum of gain − ideal, over the coverage.
+        peak_directivity_dbi: The highest gain on the sphere, at the middle frequency.
+        peak_theta_deg: Its angle.
+        mask_margin_db: The least clearance from the mask, negative where it is broken.
+        mask_theta_deg: Its angle.
+        gain_dbi: The least gain over the coverage, or on the axis for a pencil beam.
+        envelope_margin_db: The least clearance under the envelope, negative where it is broken.
+        envelope_theta_deg: Its angle.
+        cross_polar_db: The highest cross-polar gain over the coverage, minus the co-polar peak.
+        axial_ratio_db: The highest over the coverage, for circular polarisation.
+        return_loss_db: −20·log10 |S11|, which is positive.
+    """
+
+    ripple_db: Real
+    sidelobe_db: Real
+    gain_margin_db: Real
+    peak_directivity_dbi: Real
+    peak_theta_deg: Real
+    mask_margin_db: Real | None = None
+    mask_theta_deg: Real | None = None
+    gain_dbi: Real | None = None
+    envelope_margin_db: Real | None = None
+    envelope_theta_deg: Real | None = None
+    cross_polar_db: Real | None = None
+    axial_ratio_db: Real | None = None
+    return_loss_db: Real | None = None
+
+    def as_dict(self) -> dict[str, float]:
+        """One design's scores as plain numbers, by name, without those that are None."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {name: float(value) for name, value in values.items() if value is not None}
+
+    def __repr__(self) -> str:
+        if any_traced(self) or not isinstance(self.ripple_db, float | np.ndarray | Array):
+            return super().__repr__()
+        shown = (
+            f"{name}={np.array2string(np.asarray(value), precision=3, threshold=6)}"
+            for name, value in vars(self).items()
+            if value is not None
+        )
+        return f"Scores({', '.join(shown)})"
