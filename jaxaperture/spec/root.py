@@ -81,16 +81,18 @@ class Spec(Section):
         with under("aperture"):
             aperture = self.aperture.build()
         with under("target"):
-            target = self.target.build()
+            target = self.target.build(aperture)
         with under("taper"):
             taper, field = (
-                self.taper.build(aperture) if self.taper else (default_taper(aperture), None)
+                self.taper.build(aperture)
+                if self.taper
+                else (default_taper(aperture, target), None)
             )
         enforce(design_rules(aperture, target, taper))
         with under("goal"):
-            goal = Goal() if self.goal is None else self.goal.build()
+            goal = Goal() if self.goal is None else self.goal.build(self.frequency)
             try:
-                aperture.scaled(1 + goal.bandwidth / 2)
+                aperture.scaled(goal.band_edges()[1])
             except InputError as error:
                 raise InputError(f"at the top of the band, {error}", "bandwidth") from None
             return Inputs(aperture, target, taper, goal.resolved(aperture, target), goal, field)
