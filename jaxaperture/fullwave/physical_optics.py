@@ -83,7 +83,8 @@ def _solve(
     # A factor, not a `where`, so that gradients are NaN too.
     one = jnp.where(sampling.serves(jax.lax.stop_gradient(surfaces), source.z), 1.0, jnp.nan)
     rings = Rings(points, jnp.concatenate(currents, axis=1) * one, order)
-    return Solution(rings, waves, 1 + fields.work_against(rings.currents, order), fit, len(points))
+    delivered = 1 + fields.work_against(rings.currents, order)
+    return Solution(rings, waves, delivered, fit, len(points), sampling.max_radius)
 
 
 def _reflect(

@@ -37,6 +37,8 @@ class Sampling:
     rings: tuple[int, ...]
     azimuth_nodes: int
     feed_degree: int
+    max_radius: float | None = None
+    """How far from the origin the metal may reach, in wavelengths, for a traced far field."""
 
     @classmethod
     def fit(
@@ -88,7 +90,11 @@ class Sampling:
                 )
             azimuth_nodes = rounded(needed)
         clearance = outlines.clearance(metal, float(source.z))
-        return cls(rings, azimuth_nodes, choose_degree(source, clearance))
+        reach = (1 + headroom) * max(np.hypot(*points.T).max() for points in metal)
+        max_radius = float(
+            2 ** (np.ceil(4 * np.log2(reach)) / 4)
+        )  # so that compiled code is reused
+        return cls(rings, azimuth_nodes, choose_degree(source, clearance), max_radius)
 
     def serves(self, surfaces: Sequence[Surface], source_z: Any) -> Bool[Array, ""]:
         """Whether the sizes are enough for these reflectors, which may be traced."""

@@ -1,7 +1,5 @@
 """The one far-field type, from every source and through every scorer."""
 
-import dataclasses
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -128,7 +126,6 @@ def test_a_smooth_score_is_differentiated_through_physical_optics():
 
     def loss(shape):
         solution = fullwave.solve_physical_optics([dish(shape)], feed, sampling=sampling)
-        solution = dataclasses.replace(solution, max_radius=6.0)
         scores = ja.smooth_score(solution, TARGET, GOAL, sharpness=16)
         return scores.ripple_db + 0.1 * scores.sidelobe_db
 
