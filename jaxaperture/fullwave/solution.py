@@ -13,7 +13,7 @@ from jaxaperture.fullwave.rings import Rings
 from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.jit import any_traced, compiled
 from jaxaperture.patterns import FarField, Polarization, co_and_cross, even_angles
-from jaxaperture.patterns.polarization import mean_gain
+from jaxaperture.patterns.polarization import faces_backward, mean_gain
 from jaxaperture.validation import InputError, as_real, enforce, finite
 
 Angles = ArrayLike | Sequence[float]
@@ -74,10 +74,19 @@ class Solution(eqx.Module):
         *,
         polarization: Polarization = "linear",
     ) -> tuple[Complex[Array, "..."], Complex[Array, "..."]]:
-        """The co- and cross-polar field, with the axes of `phi_deg` before those of `theta_deg`.
+        """The co- and cross-polar field, scaled so that its square is the gain.
 
-        Linear polarisation follows Ludwig's third definition. Circular polarisation drives the
-        same feed right-handed. An omnidirectional antenna has E_theta as its co-polar field.
+        Linear polarisation follows Ludwig's third definition, about +z or, for a beam that runs
+        backward, about −z. Circular polarisation drives the same feed right-handed, and the
+        co-polar field has the hand of the beam. An omnidirectional antenna's is E_θ.
+
+        Args:
+            theta_deg: Angles from the axis in degrees, in any shape.
+            phi_deg: Planes in degrees, in any shape.
+            polarization: "linear" or "circular".
+
+        Returns:
+            Two complex arrays, with the axes of `phi_deg` before those of `theta_deg`.
         """
         theta, phi = as_real(theta_deg), as_real(phi_deg)
         enforce([finite("theta_deg", theta), finite("phi_deg", phi)])
@@ -118,6 +127,7 @@ class Solution(eqx.Module):
             polarization=polarization,
             s11=self.s11,
             phi_deg=phi_deg,
+            backward=False if self._is_scattered else None,
         )
 
     @property
@@ -163,8 +173,11 @@ def _gain_field(solution: Solution, theta_deg: ArrayLike) -> tuple[Array, Array]
 def _co_and_cross(
     solution: Solution, theta_deg: Array, phi_deg: Array, polarization: Polarization
 ) -> tuple[Array, Array]:
-    field = _gain_field(solution, jnp.ravel(theta_deg))
-    co, cross = co_and_cross(*field, phi_deg, solution.azimuthal_order, polarization)
+    # Whole degrees are enough to tell the beam's direction, as they include both poles.
+    field = jnp.stack(_gain_field(solution, jnp.append(jnp.arange(181.0), theta_deg)))
+    backward = False if solution._is_scattered else faces_backward(*field[:, :181])
+    order, (e_theta, e_phi) = solution.azimuthal_order, field[:, 181:]
+    co, cross = co_and_cross(e_theta, e_phi, phi_deg, order, polarization, backward)
     shape = phi_deg.shape + theta_deg.shape
     return co.reshape(shape), cross.reshape(shape)
 

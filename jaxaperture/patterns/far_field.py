@@ -18,7 +18,13 @@ from jaxtyping import Array, Complex, Float
 from jaxaperture.numerics import bandlimited
 from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.jit import array_module, compiled
-from jaxaperture.patterns.polarization import PLANES_DEG, Polarization, co_and_cross, mean_gain
+from jaxaperture.patterns.polarization import (
+    PLANES_DEG,
+    Polarization,
+    co_and_cross,
+    faces_backward,
+    mean_gain,
+)
 from jaxaperture.validation import InputError, Numbers, Rule, as_real, enforce, table_rules
 
 UPSAMPLING = 4
@@ -88,6 +94,7 @@ class FarField(eqx.Module):
         s11: Array | np.ndarray | None = None,
         phi_deg: Sequence[float] | None = None,
         normalize: bool = False,
+        backward: bool | None = None,
     ) -> "FarField":
         """The far field of a body of revolution.
 
@@ -102,6 +109,7 @@ class FarField(eqx.Module):
             s11: The complex reflection coefficient at each frequency.
             phi_deg: The planes in degrees; by default 0°, 45° and 90°, or one if all are alike.
             normalize: Whether to scale the field to directivity. If not, its square is the gain.
+            backward: Whether the co-polar field is that of a beam along −z; by default, found out.
 
         Returns:
             The far field, with no cross-polar part for order 0.
@@ -115,7 +123,7 @@ class FarField(eqx.Module):
         if phi_deg is None:
             phi_deg = PLANES_DEG if order and polarization == "linear" else (0.0,)
         planes = tuple(np.ravel(as_real(phi_deg)).tolist())
-        co, cross = _polarize(e_theta, e_phi, planes, order, polarization, normalize)
+        co, cross = _polarize(e_theta, e_phi, planes, order, polarization, normalize, backward)
         ratios, s11 = _per_frequency(frequency_ratios, s11)
         return cls(co, cross if order else None, ratios, s11, planes, polarization, 2 * order - 1)
 
@@ -296,7 +304,9 @@ def _polarize(
     order: int,
     polarization: Polarization,
     normalize: bool,
+    backward: bool | None,
 ) -> tuple[Array, Array]:
     fields = jnp.atleast_2d(e_theta) + 0j, order * jnp.atleast_2d(e_phi) + 0j
     scale = jax.lax.rsqrt(mean_gain(*fields, order))[:, None] if normalize else 1
-    return co_and_cross(scale * fields[0], scale * fields[1], phi_deg, order, polarization)
+    behind = faces_backward(*fields) if backward is None else backward
+    return co_and_cross(scale * fields[0], scale * fields[1], phi_deg, order, polarization, behind)

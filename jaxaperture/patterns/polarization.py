@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
@@ -13,6 +14,8 @@ from jaxaperture.validation import InputError
 Polarization = Literal["linear", "circular"]
 PLANES_DEG = (0.0, 45.0, 90.0)
 """The E plane, the diagonal plane in which the cross-polar field peaks, and the H plane."""
+_FORWARD_BIAS = 0.01
+"""Keeps rounding from turning a symmetric pattern, such as a dipole's, backward."""
 
 
 def co_and_cross(
@@ -21,6 +24,7 @@ def co_and_cross(
     phi_deg: ArrayLike | tuple[float, ...],
     azimuthal_order: int,
     polarization: Polarization,
+    backward: Array | bool = False,
 ) -> tuple[Array, Array]:
     """The co- and cross-polar field in the planes `phi_deg`.
 
@@ -33,6 +37,8 @@ def co_and_cross(
         phi_deg: The planes, in degrees from the x axis.
         azimuthal_order: 0 or 1.
         polarization: "linear" or "circular".
+        backward: Whether the beam runs along −z. The reference is then the x direction as seen
+            from there, or the left hand, which one reflection makes of the right.
 
     Returns:
         Two complex arrays, with an axis of planes before that of θ.
@@ -42,6 +48,7 @@ def co_and_cross(
     if polarization == "circular" and azimuthal_order == 0:
         raise InputError('must be "linear" for an omnidirectional feed', "polarization")
     e_theta, e_phi = (jnp.asarray(each)[..., None, :] for each in (e_theta, e_phi))
+    e_phi = jnp.where(backward, -e_phi, e_phi)
     twice_phi = 2 * jnp.radians(jnp.asarray(phi_deg, float))
     twice_phi = twice_phi.reshape(*(1,) * (e_theta.ndim - 2), -1, 1)
     mean, half_difference, one = (e_theta + e_phi) / 2, (e_theta - e_phi) / 2, 1 + 0 * twice_phi
@@ -50,6 +57,18 @@ def co_and_cross(
     if polarization == "circular":
         return one * mean, jnp.exp(-1j * twice_phi) * half_difference
     return mean + jnp.cos(twice_phi) * half_difference, jnp.sin(twice_phi) * half_difference
+
+
+def faces_backward(e_theta: Array, e_phi: Array) -> Array:
+    """Whether the beam runs along −z, from samples at even angles that include both poles.
+
+    Each direction counts by its gain squared. By power alone, wide spillover could outweigh a
+    pencil beam; by the peak alone, a narrow back lobe could outweigh a wide beam.
+    """
+    gain = jax.lax.stop_gradient(squared_magnitude(e_theta) + squared_magnitude(e_phi))
+    count = gain.shape[-1]
+    weights = clenshaw_curtis(count) * (np.cos(np.linspace(0, np.pi, count)) + _FORWARD_BIAS)
+    return jnp.sum(gain**2 * jnp.broadcast_to(weights, gain.shape)) < 0
 
 
 def mean_gain(e_theta: Array, e_phi: Array, azimuthal_order: int) -> Array:

@@ -134,3 +134,27 @@ def test_a_smooth_score_is_differentiated_through_physical_optics():
     assert np.abs(differences).min() > 0.1
     np.testing.assert_allclose(both(start)[1], differences, rtol=1e-5)
     np.testing.assert_allclose(jax.grad(loss)(start), differences, rtol=1e-5)
+
+
+@pytest.mark.parametrize("polarization", ["linear", "circular"])
+def test_a_beam_along_minus_z_is_co_polar_as_its_mirror_image_is(polarization):
+    rho, theta = np.linspace(0, 4, 12), np.array([0.0, 3, 20, 100])
+    gains = []
+    for sign, facing in ((1, "down"), (-1, "up")):
+        feed = fullwave.PlacedFeed(ja.reflectors.CosineFeed(60, -10), facing=facing)
+        dish = np.stack([rho, sign * (rho**2 / 14 - 3.5)], axis=1)
+        solution, angles = fullwave.solve_physical_optics([dish], feed), 90 - sign * (90 - theta)
+        gains.append(solution.gain_dbi(angles, 45, polarization=polarization))
+        far = solution.to_far_field(polarization=polarization, phi_deg=[45])
+        gains.append(np.array(far.gain_dbi(angles))[:, 0, 0])
+    amplitudes = 10 ** (np.array(gains) / 20)
+    assert amplitudes[0, 0, 0] > 0.8 * 8 * np.pi
+    np.testing.assert_allclose(amplitudes[1:], [amplitudes[0]] * 3, atol=1e-4)
+
+
+def test_neither_a_narrow_back_lobe_nor_wide_spillover_turns_the_beam_round():
+    cosine = np.cos(np.radians(even_angles(30)))
+    ahead, behind = (1 + cosine) / 2, (1 - cosine) / 2
+    for forward, backward in ((2 * ahead, 4 * behind**4000), (20 * ahead**500, 2 * behind)):
+        far = ja.FarField.from_principal_planes(forward - backward, forward + backward)
+        np.testing.assert_allclose(far.co[0, 1], forward, atol=1e-9)
