@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -13,6 +14,7 @@ from jaxaperture.aperture.kernel import Sources, far_field, shared_kernel
 from jaxaperture.aperture.mesh import NodeValues, as_breakpoints, build_mesh
 from jaxaperture.aperture.tapers import Table, spline_columns
 from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.numerics.elementary import safe_sqrt, squared_magnitude
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.numerics.quadrature import Panels
 from jaxaperture.numerics.splines import cubic_spline
@@ -52,21 +54,46 @@ class ApertureField(eqx.Module):
         *,
         breakpoints: Any = (),
     ) -> Self:
-        """The field with this amplitude and ray direction u, both functions of ξ.
+        """The field with this amplitude and ray direction.
 
         The mesh resolves functions that are smooth between `breakpoints`, with |u| up to 1.
+
+        Args:
+            aperture: Where the field lies.
+            amplitude: √G as a function of ξ, at any scale. If it is complex, its phase adds to
+                that of `direction`, and may not jump; if real, it may not be negative.
+            direction: u as a function of ξ, where the phase has the slope dψ/dξ = −πL·u.
+            breakpoints: The ξ at which either function is not smooth.
+
+        Returns:
+            The field, with its phase counted from the lower edge.
+
+        Example:
+            >>> disc = ja.CircularAperture(20)
+            >>> field = ja.ApertureField.from_functions(
+            ...     disc, lambda xi: jnp.exp(-1j * jnp.pi * xi**2), lambda xi: 0.0
+            ... )
+            >>> round(float(field.phase_deg(1.0)), 3)
+            -180.0
         """
         breakpoints = as_breakpoints(breakpoints)
         mesh = build_mesh(aperture, breakpoints)
         amplitudes, directions = (
-            jnp.broadcast_to(jnp.asarray(function(mesh.nodes), float), mesh.nodes.shape)
+            jnp.broadcast_to(jnp.asarray(function(mesh.nodes)), mesh.nodes.shape)
             for function in (amplitude, direction)
         )
-        lit = Rule(
-            "amplitude", amplitudes, amplitudes >= -1e-6 * amplitudes.max(), "not be negative"
-        )
-        enforce([lit])
-        amplitudes = jnp.where(lit.holds, amplitudes, jnp.nan)
+        if jnp.iscomplexobj(directions):
+            raise InputError("must be real; give a complex field as the amplitude", "direction")
+        rules, directions = [], directions.astype(float)
+        if jnp.iscomplexobj(amplitudes):
+            amplitudes, slopes, smooth = _polar(mesh, amplitudes)
+            rules.append(smooth)
+            directions -= slopes / (np.pi * aperture.size)
+        amplitudes = amplitudes.astype(float)
+        is_lit = amplitudes >= -1e-6 * amplitudes.max()
+        rules.append(Rule("amplitude", amplitudes, is_lit, "not be negative"))
+        enforce(rules)
+        amplitudes = jnp.where(all_hold(rules), amplitudes, jnp.nan)
         nodes = collocate(aperture, mesh, amplitudes, lambda _: directions)
         return cls(aperture, breakpoints, mesh, nodes)
 
@@ -164,6 +191,23 @@ def collocate(
     enclosed = jnp.clip(mesh.running_integral(density) / mesh.integral(density), 0, 1)
     direction = ray_map(enclosed)
     return NodeValues(amplitude, enclosed, direction, mesh.running_integral(direction))
+
+
+def _polar(mesh: Panels, values: Array) -> tuple[Array, Array, Rule]:
+    """A complex field's magnitude and dψ/dξ, and the rule that these give the field back."""
+    magnitude = safe_sqrt(squared_magnitude(values))
+    lit = (magnitude > 0).ravel()
+    # A dark node has no phase, so it takes that of the last lit one, or else of the first.
+    source = jax.lax.cummax(jnp.where(lit, jnp.arange(lit.size), jnp.argmax(lit)))
+    phase = jnp.unwrap(jnp.angle(values.ravel()[source])).reshape(values.shape)
+    slopes = mesh.derivative(phase)
+    drift = mesh.running_integral(slopes) - phase
+    drift -= drift.ravel()[jnp.argmax(magnitude)]
+    # A jump between panels shows as drift, and a change of sign as a step of π between nodes.
+    steps = jnp.abs(jnp.diff(phase.ravel()))
+    smooth = jnp.all(magnitude * jnp.abs(drift) <= 1e-3 * magnitude.max()) & (steps.max() < 3)
+    need = "have a phase with no jump, even at a null or across a dark ring, and |u| up to 1"
+    return magnitude, slopes, Rule("amplitude", None, smooth, need)
 
 
 @compiled

@@ -100,6 +100,13 @@ class Panels(eqx.Module):
         within = self.half_widths * matmul(values, running_integral_matrix(self.order))
         return before[:, None] + within
 
+    def derivative(self, values: Float[Array, "panels order"]) -> Float[Array, "panels order"]:
+        """The slope at each node of its own panel's polynomial, and 0 in a panel of no width."""
+        series = chebyshev.chebder(chebyshev_transform(self.order), axis=1)
+        matrix = series @ chebyshev.chebvander(gauss_legendre(self.order)[0], self.order - 2).T
+        widths = jnp.where(self.half_widths > 0, self.half_widths, jnp.inf)
+        return matmul(values - values[:, :1], matrix) / widths
+
     def interpolate(self, values: Float[Array, "panels order"], x: ArrayLike) -> Array:
         """The piecewise polynomial through `values`, at x between the first and last edge."""
         x = jnp.asarray(x, self.edges.dtype)

@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import special
@@ -96,3 +97,36 @@ def test_float32_scores_are_close_to_float64(name):
         scores = ja.score(case.stock_field(), case.target, case.goal)
         assert scores.ripple_db.dtype == np.float32
         assert scores.as_dict() == pytest.approx(wanted, abs=0.02)
+
+
+@pytest.mark.parametrize("aperture", [ja.CircularAperture(24, 0.1), ja.CylindricalAperture(12, 4)])
+def test_a_complex_amplitude_keeps_its_phase(aperture):
+    def envelope(xi):
+        return jnp.maximum(0.81 - xi**2, 0)
+
+    def field(amplitude, direction):
+        return ja.ApertureField.from_functions(
+            aperture, amplitude, direction, breakpoints=[-0.9, 0.9]
+        )
+
+    def turned(xi):
+        return envelope(xi) * jnp.exp(2j - 0.25j * np.pi * aperture.size * xi**2)
+
+    got, wanted = field(turned, lambda xi: 0.1), field(envelope, lambda xi: 0.1 + xi / 2)
+    np.testing.assert_allclose(
+        ja.radiate(got).directivity, ja.radiate(wanted).directivity, atol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "direction", "message"),
+    [
+        (lambda xi: xi - 0.53 + 0j, lambda xi: 0, "amplitude: must have a phase with no jump"),
+        (lambda xi: jnp.where(xi < 0.5, 1, 1j), lambda xi: 0, "no jump"),
+        (lambda xi: jnp.where(xi < 0.53, 1, 1j), lambda xi: 0, "no jump"),
+        (lambda xi: 1, lambda xi: 0.1j, "direction: must be real"),
+    ],
+)
+def test_a_complex_field_that_rays_cannot_describe_is_refused(amplitude, direction, message):
+    with pytest.raises(ja.InputError, match=message):
+        ja.ApertureField.from_functions(ja.CircularAperture(24, 0.1), amplitude, direction)
