@@ -1,69 +1,152 @@
-"""Analysed antennas beside the aperture method and the ideal."""
+"""Analysed antennas: beside the aperture method, plane by plane, and across the band."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxaperture.aperture.radiation import Pattern
-from jaxaperture.goals import Goal
-from jaxaperture.goals.targets import Target
+from jaxaperture.fullwave.solution import Solution
+from jaxaperture.goals import Goal, score_by_frequency
+from jaxaperture.goals.scores import LABELS, SENSES
+from jaxaperture.goals.scoring import CHECKED_PER_CYCLE, prepare
+from jaxaperture.goals.targets import Pencil, Target
+from jaxaperture.patterns import FarField, Polarization, Radiator, as_far_field
 from jaxaperture.plots import style
 from jaxaperture.plots.design import Curve, plot_pattern
-
-if TYPE_CHECKING:
-    from jaxaperture.fullwave.solution import Polarization, Solution
+from jaxaperture.validation import InputError
 
 
 def plot_methods(
-    solutions: Mapping[str, "Solution"],
+    solutions: Mapping[str, Radiator],
     target: Target,
     goal: Goal | None = None,
     *,
-    aperture_pattern: Pattern | None = None,
-    phi_deg: float = 45.0,
-    polarization: "Polarization" = "linear",
+    aperture_pattern: Curve | None = None,
+    phi_deg: float | None = None,
+    polarization: Polarization = "linear",
+    before: Radiator | None = None,
 ) -> Figure:
-    """Each labelled solution's co-polar gain in one plane, with the aperture method and ideal."""
-    curves: dict[str, Curve] = {}
-    if aperture_pattern is not None:
-        curves["Aperture method"] = aperture_pattern
-    for label, solution in solutions.items():
-        theta = solution.theta_deg()
-        curves[label] = theta, solution.gain_dbi(theta, phi_deg, polarization=polarization)[0]
-    figure = plot_pattern(curves, target, goal)
-    whole, error = figure.axes
-    varies = polarization == "linear" and any(one.azimuthal_order for one in solutions.values())
-    whole.set_ylabel(f"Co-polar gain at φ = {phi_deg:g}° (dBi)" if varies else "Gain (dBi)")
-    error.set_ylabel("Gain − ideal (dB)")
+    """Each method's co-polar gain, with the aperture method, the ideal and the goal's limits.
+
+    Args:
+        solutions: Full-wave solutions or far fields, by label.
+        target: The wanted beam.
+        goal: The regions and limits.
+        aperture_pattern: The aperture field, or its pattern.
+        phi_deg: One plane to draw, in degrees; by default the worst of all.
+        polarization: That in which a `Solution` is drawn. A `FarField` has its own.
+        before: The antenna before optimisation, drawn in grey.
+
+    Returns:
+        The figure, laid out as by `plot_pattern`.
+    """
+    planes = None if phi_deg is None else [phi_deg]
+    fields = {label: _far_field(each, polarization, planes) for label, each in solutions.items()}
+    curves = {} if aperture_pattern is None else {"Aperture method": aperture_pattern}
+    start = None if before is None else _far_field(before, polarization, planes)
+    figure = plot_pattern({**curves, **fields}, target, goal, before=start)
+    whole, close = figure.axes
+    shapes = np.array([(1, 1), *(far.co.shape[:2] for far in fields.values())]).max(axis=0)
+    over = [word for word, count in zip(("band", "planes"), shapes, strict=True) if count > 1]
+    where = "" if phi_deg is None else f" at φ = {phi_deg:g}°"
+    whole.set_ylabel(f"Co-polar gain{where} (dBi)")
+    close.set_ylabel("Gain (dBi)" if isinstance(target, Pencil) else "Gain − ideal (dB)")
+    if over:
+        text = f"Highest over the {' and '.join(over)}; shaded down to the lowest in the beam"
+        whole.set_title(text, loc="left", fontsize="small")
     return figure
 
 
 def plot_planes(
-    solutions: Mapping[str, "Solution"], *, polarization: "Polarization" = "linear"
+    solutions: Mapping[str, Radiator], *, polarization: Polarization = "linear"
 ) -> Figure:
-    """Co- and cross-polar gain round the whole sphere, one panel for each labelled solution."""
+    """Co- and cross-polar gain round the whole sphere, in each plane.
+
+    Args:
+        solutions: Full-wave solutions or far fields, by label. Each gets a panel, which for a
+            band shows the highest gain over it.
+        polarization: That in which a `Solution` is drawn. A `FarField` has its own.
+
+    Returns:
+        The figure.
+    """
     figure, panels = style.new_figure(
         len(solutions), height=0.8 + 2.6 * len(solutions), sharex=True, sharey=True
     )
     peak = -np.inf
     for axes, (label, solution) in zip(panels, solutions.items(), strict=True):
-        theta = solution.theta_deg()
-        co, cross = np.asarray(solution.gain_dbi(theta, [0, 45, 90], polarization=polarization))
-        if solution.azimuthal_order == 0:
-            curves = {"Co-polar": co[0]}
-        elif polarization == "circular":
-            curves = {"Co-polar": co[0], "Cross-polar": cross[0]}
-        else:
-            # By symmetry there is no cross-polar field in the other two planes.
-            names = ("Co, φ = 0°", "Co, φ = 45°", "Co, φ = 90°", "Cross, φ = 45°")
-            curves = dict(zip(names, [*co, cross[1]], strict=True))
+        far = _far_field(solution, polarization)
+        co, cross = (None if dbi is None else np.asarray(dbi) for dbi in far.gain_dbi())
+        assert co is not None
+        curves = {"Co-polar": co.max(axis=(0, 1))}
+        if 1 < len(far.phi_deg) < len(style.COLOURS):
+            names = (f"Co, φ = {phi:g}°" for phi in far.phi_deg)
+            curves = dict(zip(names, co.max(axis=0), strict=True))
+        if cross is not None:
+            curves["Cross-polar"] = cross.max(axis=(0, 1))
         for rank, (name, dbi) in enumerate(curves.items()):
-            axes.plot(theta, dbi, label=name, linewidth=0.7, zorder=9 - rank)
+            axes.plot(far.fine_theta_deg, dbi, label=name, linewidth=0.7, zorder=9 - rank)
         axes.set(ylabel="Gain (dBi)", xlim=(0, 180))
-        axes.set_title(style.literal(label), loc="left", fontsize="medium")
+        title = style.literal(label) + (", highest over the band" if len(co) > 1 else "")
+        axes.set_title(title, loc="left", fontsize="medium")
         peak = max(peak, co.max())
     panels[-1].set(xlabel=style.THETA_LABEL, ylim=(min(peak - 60, -35), peak + 3))
+    style.legend_above(figure, max(panels, key=lambda axes: len(axes.lines)))
+    return figure
+
+
+def plot_band(
+    fields: Radiator | Mapping[str, Radiator],
+    target: Target,
+    goal: Goal | None = None,
+    frequency: float | None = None,
+) -> Figure:
+    """Scores against frequency, with their limits.
+
+    Args:
+        fields: Whatever `score` takes, or a mapping from labels to several.
+        target: The wanted beam.
+        goal: Each of its limits gets a panel, as do the ripple, or a pencil beam's gain, and the
+            return loss of a port.
+        frequency: The design frequency in hertz, for an axis in GHz.
+
+    Returns:
+        The figure.
+    """
+    named = fields if isinstance(fields, Mapping) else {"Pattern": fields}
+    wanted = {"gain_dbi" if isinstance(target, Pencil) else "ripple_db", "return_loss_db"}
+    limits, bands = {} if goal is None else goal.limits(), {}
+    wanted |= set(limits or ["sidelobe_db"]) | {getattr(goal, "objective", None)}
+    for label, field in named.items():
+        far, *problem = prepare(field, target, goal, CHECKED_PER_CYCLE)
+        bands[label] = np.asarray(far.frequency_ratios), vars(score_by_frequency(far, *problem))
+    known = {name for _, scores in bands.values() for name in SENSES if scores[name] is not None}
+    names = [name for name in LABELS if name in wanted & known]
+    columns = min(len(names), 2 if len(names) == 4 else 3)
+    rows = -(-len(names) // columns)
+    figure, panels = style.new_figure(rows, columns, height=0.6 + 2.6 * rows)
+    scale = 1 if frequency is None else frequency / 1e9
+    unit = "Frequency / design frequency" if frequency is None else "Frequency (GHz)"
+    for axes, name in zip(panels, names, strict=False):
+        for label, (ratios, scores) in bands.items():
+            values = np.nan * ratios if scores[name] is None else scores[name]
+            axes.plot(scale * ratios, values, marker=".", label=style.literal(label))
+        if name in limits:
+            axes.axhline(float(limits[name]), color=style.LIMIT)
+        axes.set_xlabel(unit)
+        axes.set_title(LABELS[name], loc="left", fontsize="medium")
+    for axes in panels[len(names) :]:
+        axes.remove()
     style.legend_above(figure, panels[0])
     return figure
+
+
+def _far_field(
+    source: Radiator, polarization: Polarization, phi_deg: Sequence[float] | None = None
+) -> FarField:
+    if isinstance(source, Solution):
+        return source.to_far_field(polarization=polarization, phi_deg=phi_deg)
+    far = as_far_field(source, "solutions")
+    if phi_deg is not None and len(far.phi_deg) > 1:
+        raise InputError("picks a plane of a Solution; a far field already has its own", "phi_deg")
+    return far

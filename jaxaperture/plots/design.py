@@ -1,6 +1,7 @@
 """The aperture field, and the pattern against its ideal and limits."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,29 @@ from matplotlib.figure import Figure
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.radiation import Pattern
 from jaxaperture.goals import Goal
-from jaxaperture.goals.goal import as_goal
-from jaxaperture.goals.targets import Target
+from jaxaperture.goals.goal import as_goal, resolve
+from jaxaperture.goals.scoring import CHECKED_PER_CYCLE
+from jaxaperture.goals.targets import Pencil, Target
 from jaxaperture.io.cuts import Cut
+from jaxaperture.patterns import Radiator, as_far_field
 from jaxaperture.plots import style
-from jaxaperture.validation import InputError, require_type
+from jaxaperture.validation import InputError, Numbers, require_type
 
-Curve = Pattern | Cut | tuple[Any, Any]
+Curve = Radiator | Cut | Sequence[Numbers] | np.ndarray
+_IDEAL: dict[str, Any] = {"color": style.IDEAL, "linestyle": "--", "linewidth": 1}
+_LIMIT: dict[str, Any] = {"color": style.LIMIT, "linewidth": 1.4}
 
 
 def plot_field(field: ApertureField, *, before: ApertureField | None = None) -> Figure:
-    """Amplitude, phase and ray angle across the aperture."""
+    """Amplitude, phase and ray angle across the aperture.
+
+    Args:
+        field: The aperture field.
+        before: The field before optimisation, drawn in grey.
+
+    Returns:
+        The figure.
+    """
     require_type(field=(field, ApertureField))
     figure, (amplitude, phase, rays) = style.new_figure(1, 3, height=3.2)
     xi = field.sample_points()
@@ -48,73 +61,120 @@ def plot_pattern(
     *,
     before: Curve | None = None,
 ) -> Figure:
-    """Directivity against the ideal and the goal's limits, and its error over the coverage.
+    """The pattern against the ideal and the goal's limits, and a closer view of the beam.
 
-    Each curve is a `Pattern`, one of a file's `cuts`, or a pair (theta_deg, directivity_dbi). A
-    mapping gives labels.
+    A far field with several planes or frequencies is drawn by its highest gain at each angle.
+    Within the beam a shaded band runs down to its lowest, so the worst case is always in sight.
+
+    Args:
+        patterns: Whatever `score` takes, one of a file's `cuts`, or a pair (theta_deg, dBi).
+            A mapping from labels to these draws several.
+        target: The wanted beam. The closer view is the error over the coverage or, for a pencil
+            beam, the main lobe and the first sidelobes.
+        goal: The regions and limits. An `ApertureField` is drawn over its band.
+        before: The pattern before optimisation, drawn in grey.
+
+    Returns:
+        The figure.
     """
-    named = (
-        patterns if isinstance(patterns, Mapping) else {"Final" if before else "Pattern": patterns}
-    )
-    curves: list[tuple[str, Any, str | None]] = (
-        [("Start", _samples(before), style.BEFORE)] if before else []
-    )
-    curves += [(style.literal(label), _samples(curve), None) for label, curve in named.items()]
-    goal = as_goal(goal)
+    goal, has_start = as_goal(goal), before is not None
     require_type(target=(target, Target))
-    start, stop = map(float, target.beam())
+    if not isinstance(patterns, Mapping):
+        patterns = {"Final" if has_start else "Pattern": patterns}
+    if not patterns:
+        raise InputError("must hold at least one pattern", "patterns")
+    aperture = getattr(next(iter(patterns.values())), "aperture", None)
+    has_size = goal.diameter is not None or getattr(target, "diameter", None) is not None
+    if aperture is not None or (isinstance(target, Pencil) and has_size):
+        target, goal = resolve(target, goal, aperture)
+    curves = [] if before is None else [("Start", _extremes(before, goal), style.BEFORE)]
+    for (label, curve), colour in zip(patterns.items(), itertools.cycle(style.COLOURS)):
+        curves.append((style.literal(label), _extremes(curve, goal), colour))
+
+    is_pencil, (start, stop) = isinstance(target, Pencil), map(float, target.beam())
     first, last = (start, stop) if goal.coverage is None else map(float, goal.coverage)
     beam = np.linspace(start, stop, 3601)
     ideal = np.asarray(target.ideal_dbi(beam))
-
-    figure, (whole, error) = style.new_figure(1, 2, height=4.4, width_ratios=(3, 2))
-    whole.axvspan(first, last, color=style.COVERAGE, zorder=0)
-    for index, (label, (theta, dbi), colour) in enumerate(curves):
-        look: dict[str, Any] = {"color": colour, "linewidth": 0.9 if colour or index > 1 else 1.2}
-        whole.plot(theta, dbi, label=label, **look)
-        covered = (theta >= first) & (theta <= last)
-        error.plot(theta[covered], dbi[covered] - np.interp(theta[covered], beam, ideal), **look)
-    whole.plot(beam, ideal, color=style.IDEAL, linestyle="--", linewidth=1, label="Ideal")
-    error.axhline(0, color=style.IDEAL, linestyle="--", linewidth=1)
-    lowest = _draw_limits(whole, error, goal, ideal.max())
+    figure, (whole, close) = style.new_figure(1, 2, height=4.4, width_ratios=(3, 2))
+    in_dbi = (whole, close) if is_pencil else (whole,)
+    for index, (label, (theta, lowest, highest), colour) in enumerate(curves):
+        look = {"color": colour, "linewidth": 0.9 if colour == style.BEFORE or index > 1 else 1.2}
+        held_up = (theta >= start) & (theta <= stop)
+        if goal.mask is not None:
+            held_up |= np.isfinite(goal.mask.limits_dbi(theta)[0])
+        for axes in in_dbi:
+            _draw_range(axes, theta, np.where(held_up, lowest, np.nan), highest, label, look)
+        if not is_pencil:
+            covered = (theta >= first) & (theta <= last)
+            wanted = np.interp(theta[covered], beam, ideal)
+            errors = lowest[covered] - wanted, highest[covered] - wanted
+            _draw_range(close, theta[covered], *errors, label, look)
+    for axes in in_dbi:
+        axes.axvspan(first, last, color=style.COVERAGE, zorder=0)
+        axes.plot(beam, ideal, label="Ideal", **_IDEAL)
+        floor = _draw_limits(axes, goal, ideal.max(), (0, 0) if is_pencil else (first, last))
 
     reach = [stop, *(region[1] for region in goal.sidelobe_regions or ())]
     reach += [] if goal.mask is None else [goal.mask.theta_deg[-1]]
-    forward_only = max(reach) <= 90 and "circular" in target.aperture_kinds
-    top = max(ideal.max(), *(np.nanmax(dbi) for _, (_, dbi), _ in curves)) + 3
-    whole.set(
-        xlabel=style.THETA_LABEL, ylabel="Directivity (dBi)", ylim=(min(lowest - 15, top - 65), top)
-    )
-    whole.set_xlim(0, 90 if forward_only else 180)
-    error.set(xlabel=style.THETA_LABEL, ylabel="Directivity − ideal (dB)")
-    error.margins(x=0)
-    error.set_ylim(bottom=max(error.get_ylim()[0], -30))
+    forward_only = max(reach) <= 90 and "circular" in target.aperture_kinds and not goal.envelope
+    top = max(ideal.max(), *(np.nanmax(highest) for _, (_, _, highest), _ in curves)) + 3
+    whole.set(xlabel=style.THETA_LABEL, ylabel="Directivity (dBi)")
+    whole.set(xlim=(0, 90 if forward_only else 180), ylim=(min(floor - 15, top - 65), top))
+    close.set(xlabel=style.THETA_LABEL, ylabel="Directivity − ideal (dB)")
+    if is_pencil:
+        close.set(ylabel="Directivity (dBi)", xlim=(0, min(6 * stop, 90)), ylim=(top - 50, top))
+    else:
+        close.axhline(0, **_IDEAL)
+        if goal.gain_margin_db is not None:
+            close.axhline(float(goal.gain_margin_db), **_LIMIT)
+        close.margins(x=0)
+        close.set_ylim(bottom=max(close.get_ylim()[0], -30))
     style.legend_above(figure, whole)
     return figure
 
 
-def _samples(curve: Curve) -> tuple[np.ndarray, np.ndarray]:
+def _extremes(curve: Curve, goal: Goal) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Angles, and the lowest and highest level at each in dBi."""
+    if isinstance(curve, ApertureField):
+        ratios = goal.frequency_ratios(curve.aperture.max_size, CHECKED_PER_CYCLE)
+        curve = curve.to_far_field(ratios)
     if isinstance(curve, Pattern | Cut):
         curve = curve.theta_deg, curve.directivity_dbi
+    if isinstance(curve, Radiator):
+        return as_far_field(curve, "patterns").extremes_dbi()
     if not isinstance(curve, tuple | list | np.ndarray) or len(curve) != 2:
-        choices = "radiate(field), one of a file's cuts, or (theta_deg, directivity_dbi)"
+        choices = "a field, a far field, one of a file's cuts, or (theta_deg, directivity_dbi)"
         raise InputError(f"must be {choices}, not {type(curve).__name__}", "patterns")
-    return np.asarray(curve[0]), np.asarray(curve[1])
+    return np.asarray(curve[0]), np.asarray(curve[1]), np.asarray(curve[1])
 
 
-def _draw_limits(whole: Axes, error: Axes, goal: Goal, peak_ideal: float) -> float:
+def _draw_range(
+    axes: Axes, theta: np.ndarray, lowest: np.ndarray, highest: np.ndarray, label: str, look: dict
+) -> None:
+    axes.plot(theta, highest, label=label, **look)
+    if np.any(lowest < highest):
+        axes.plot(theta, lowest, color=look["color"], linewidth=0.6)
+        axes.fill_between(theta, lowest, highest, color=look["color"], alpha=0.2, linewidth=0)
+
+
+def _draw_limits(axes: Axes, goal: Goal, peak_ideal: float, gain_deg: tuple[float, float]) -> float:
     """Returns the lowest level drawn."""
-    look: dict[str, Any] = {"color": style.LIMIT, "linewidth": 1.4}
     levels = [peak_ideal]
     if goal.sidelobe_db is not None and goal.sidelobe_regions:
         levels.append(peak_ideal + float(goal.sidelobe_db))
         starts, stops = np.transpose(goal.sidelobe_regions)
-        whole.hlines([levels[-1]] * len(starts), starts, stops, label="Sidelobe limit", **look)
-    if goal.gain_margin_db is not None:
-        error.axhline(float(goal.gain_margin_db), **look)
-    if goal.mask is not None:
-        mask = goal.mask
-        whole.plot(mask.theta_deg, mask.upper_dbi, linestyle="-.", label="Mask", **look)
-        whole.plot(mask.theta_deg, mask.lower_dbi, linestyle="-.", **look)
+        axes.hlines([levels[-1]] * len(starts), starts, stops, label="Sidelobe limit", **_LIMIT)
+    if goal.gain_dbi is not None:
+        least = [float(goal.gain_dbi)] * 2
+        axes.plot(gain_deg, least, marker="^", clip_on=False, label="Least gain", **_LIMIT)
+    if (mask := goal.mask) is not None:
+        axes.plot(mask.theta_deg, mask.upper_dbi, linestyle="-.", label="Mask", **_LIMIT)
+        axes.plot(mask.theta_deg, mask.lower_dbi, linestyle="-.", **_LIMIT)
         levels.append(np.nanmin([mask.lower_dbi, mask.upper_dbi]))
+    if goal.envelope is not None:
+        theta = np.geomspace(1, 180, 2000)
+        # It begins soonest at the top of the band.
+        envelope = np.asarray(goal.bounds_dbi(theta, goal.band_edges()[1])["envelope"])
+        axes.plot(theta, envelope, linestyle=(0, (5, 1)), label=goal.envelope, **_LIMIT)
+        levels.append(envelope.min())
     return min(levels)

@@ -86,7 +86,7 @@ def test_importing_changes_no_setting_and_loads_nothing_heavy():
         ("mask", lambda field, target: ja.Goal(mask="mask.csv")),
         ("goal", lambda field, target: ja.optimize.vary_field(field, target, "ripple")),
         ("target", lambda field, target: ja.optimize.tolerance_study(field, ja.Goal())),
-        ("patterns", lambda field, target: ja.plots.plot_pattern(field, target)),
+        ("patterns", lambda field, target: ja.plots.plot_pattern(field.aperture, target)),
         ("field", lambda field, target: ja.plots.plot_field(target)),
         ("antenna", lambda field, target: ja.reflectors.inspect(field)),
         ("aperture", lambda *_: ja.ApertureField.from_samples(20, [0, 1], [1, 1], [0, 0])),
