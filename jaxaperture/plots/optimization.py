@@ -8,16 +8,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from jaxaperture.goals.goal import SENSES, Goal
+from jaxaperture.goals import Goal
+from jaxaperture.goals.scores import LABELS, SENSES
 from jaxaperture.plots import style
-from jaxaperture.report.scores import LABELS
 
 if TYPE_CHECKING:
     from jaxaperture.optimize import Result, ToleranceStudy
 
 
 def plot_convergence(result: "Result") -> Figure:
-    """The loss of every start, and the best design's true scores after each stage."""
+    """The loss of every start, and the best design's true scores after each stage.
+
+    Args:
+        result: From one of the searches of `optimize`.
+
+    Returns:
+        The figure.
+    """
     figure, (loss, *panels) = style.new_figure(1, 3, height=3.2)
     history = np.where(np.isfinite(result.history), result.history, np.nan)
     loss.plot(history, color=style.BEFORE, linewidth=0.6)
@@ -42,7 +49,14 @@ def plot_convergence(result: "Result") -> Figure:
 
 
 def plot_trade_off(results: Sequence["Result"]) -> Figure:
-    """The least ripple against the sidelobe limit."""
+    """The least ripple against the sidelobe limit.
+
+    Args:
+        results: From `optimize.trade_off_taper` or `optimize.trade_off_field`.
+
+    Returns:
+        The figure, with a cross for each design that misses a limit.
+    """
     figure, (axes,) = style.new_figure()
     points = sorted(
         (each.goal.sidelobe_db, each.scores.ripple_db, each.goal_met) for each in results
@@ -58,7 +72,15 @@ def plot_trade_off(results: Sequence["Result"]) -> Figure:
 
 
 def plot_tolerance(study: "ToleranceStudy", goal: Goal | None = None) -> Figure:
-    """A histogram of each score over the trials, with its limit."""
+    """A histogram of each score over the trials, with its limit.
+
+    Args:
+        study: From a tolerance study of `optimize`.
+        goal: Gives the limits that are drawn.
+
+    Returns:
+        The figure.
+    """
     columns = {name: getattr(study.scores, name) for name in SENSES}
     columns = {k: v for k, v in columns.items() if v is not None and np.isfinite(v).all()}
     limits = {} if goal is None else goal.limits()

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from jaxaperture.plots.thesis import plot_patterns, plot_phases
 from jaxaperture.report import Section, TextTable
 from jaxaperture.thesis import tables
 from jaxaperture.thesis.designs import CYLINDER_RADIUS, Case, Curves
+from jaxaperture.thesis.plots import plot_patterns, plot_phases
 from jaxaperture.thesis.studies import REFLECTOR_APERTURES, STUDIES, Study
 from jaxaperture.thesis.tables import EdgePhase, Peak
 
@@ -36,7 +36,7 @@ _REMARKS = {
 _REFLECTORS = (
     "The aperture-method curves that the thesis compares with its full-wave results. The first "
     "two have a diameter of 200 λ, 10% blocked. The third is 30 λ high, with the printed χ, α "
-    "and β; its breakpoints are not printed and are the stock ones."
+    "and β; its breakpoints are not printed and are the default ones."
 )
 
 

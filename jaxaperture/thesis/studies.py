@@ -46,7 +46,7 @@ def _sizes(base: Case, *sizes: float) -> dict[str, Case]:
 
 
 def _blockages(base: Case) -> dict[str, Case]:
-    return {f"{share:.0%} blocked": replace(base, blockage=share) for share in (0, 0.15)}
+    return {f"{part:.0%} blocked": replace(base, blockage=part) for part in (0, 0.15)}
 
 
 STUDIES = (

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from jaxaperture.plots import style
+from jaxaperture.thesis.designs import Curves
 
-if TYPE_CHECKING:
-    from jaxaperture.thesis.designs import Curves
-
-Panels = Mapping[str, Mapping[str, "Curves"]]
+Panels = Mapping[str, Mapping[str, Curves]]
 """Curves by label, within panels by title."""
 
 _RANGE_DB = 80
