@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxaperture import tapers
+from jaxaperture.aperture import tapers
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.io import columns
+from jaxaperture.io import columns, headings
 from jaxaperture.io.columns import AngleUnit, Scale
-from jaxaperture.io.table import Column, Table, read_table, write_csv
+from jaxaperture.io.headings import Column
+from jaxaperture.io.table import DataTable, read_table, write_csv
 from jaxaperture.validation import InputError
 
 
@@ -18,9 +19,15 @@ def read_taper(
 ) -> tapers.Table:
     """Read a taper from the columns `xi` and `amplitude`, passing over any phase.
 
-    A column headed `power`, or in dB, is converted to amplitude.
+    Args:
+        path: A table. A column headed `power`, or in dB, is converted to amplitude.
+        scale: "db", "power" or "amplitude", where the file leaves it open.
+        column: The heading, or the number counted from 1, of the column of levels.
+
+    Returns:
+        The taper.
     """
-    return tapers.Table(*_by_position(read_table(path), scale, column))
+    return tapers.Table(*_by_position(columns.read_levels_table(path), scale, column))
 
 
 def read_field(
@@ -31,9 +38,20 @@ def read_field(
     scale: Scale | None = None,
     column: str | int | None = None,
 ) -> ApertureField:
-    """Read a field from the columns of `read_taper` and `phase_deg`, as in `aperture.csv`."""
-    table = read_table(path)
-    phases = table.named(columns.PHASE)
+    """Read a field from the columns of `read_taper` and `phase_deg`, as in `aperture.csv`.
+
+    Args:
+        path: A table.
+        aperture: The aperture across which `xi` runs.
+        angle_unit: "deg" or "rad", where the phase's heading leaves it open.
+        scale: "db", "power" or "amplitude", where the file leaves it open.
+        column: The heading, or the number counted from 1, of the column of levels.
+
+    Returns:
+        The field. A phase that spans at most 360° is unwrapped.
+    """
+    table = columns.read_levels_table(path)
+    phases = table.named(headings.PHASE)
     if not phases:
         raise InputError(f"{path} has no phase among {table.list_columns()}; head it phase_deg")
     if len(phases) > 1:
@@ -62,11 +80,11 @@ def write_field(path: str | Path, field: ApertureField) -> float:
 
 
 def has_phase(path: str | Path) -> bool:
-    return bool(read_table(path).named(columns.PHASE))
+    return bool(read_table(path).named(headings.PHASE))
 
 
 def _by_position(
-    table: Table, scale: Scale | None, column: str | int | None, *further: np.ndarray
+    table: DataTable, scale: Scale | None, column: str | int | None, *further: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Rising ξ, and at each the amplitude and any `further` values."""
     position = columns.axis_column(table, {"xi", "ξ"}) or table.columns[0]
@@ -75,21 +93,24 @@ def _by_position(
         np.abs(xi) <= 1 + 1e-9,
         f"{position} must be xi, the position across the aperture, between -1 and 1",
     )
-    candidates = table.other_columns(position, *table.named(columns.PHASE))
-    level = columns.value_column(table, candidates, columns.LEVEL, column)
+    candidates = table.other_columns(position, *table.named(headings.PHASE))
+    level = columns.value_column(table, candidates, column)
+    if column is None:
+        columns.name_unused(table, candidates, [level])
     rows, order = np.column_stack([_amplitude(table, level, scale), *further]), np.argsort(xi)
     xi, rows = columns.single_valued(table, "xi =", xi[order], rows[order])
     return xi, *rows.T
 
 
-def _amplitude(table: Table, level: Column, scale: Scale | None) -> np.ndarray:
+def _amplitude(table: DataTable, level: Column, scale: Scale | None) -> np.ndarray:
     values = table.numbers(level)
     table.require(values < np.inf, f"{level} must be finite")
-    if scale is None and columns.stated_scale(level) is None and (values > 0).any():
+    is_open = scale is None and columns.stated_scale(level) is None and not level.unknown_unit
+    if is_open and (values > 0).any():
         if (values < 0).any():  # Decibels, or a field that changes sign.
             raise columns.unknown_scale(table, level)
         # A taper may exceed 1, so here the name alone settles it.
-        if level.words & columns.AMPLITUDE:
+        if level.words & headings.AMPLITUDE:
             scale = "amplitude"
         elif "power" in level.words:
             scale = "power"
@@ -98,10 +119,10 @@ def _amplitude(table: Table, level: Column, scale: Scale | None) -> np.ndarray:
     return values if scale == "amplitude" else 10 ** (level_db / 20)
 
 
-def _phase(table: Table, phase: Column, angle_unit: AngleUnit | None) -> np.ndarray:
+def _phase(table: DataTable, phase: Column, angle_unit: AngleUnit | None) -> np.ndarray:
     columns.check_choice("angle_unit", angle_unit, AngleUnit)
     # An unwrapped phase can be of any size, so its values prove nothing about its unit.
-    unit = angle_unit or columns.stated_angle_unit(phase)
+    unit = headings.ANGLE_UNITS[angle_unit] if angle_unit else columns.stated_degrees(table, phase)
     if unit is None and table.numbers(phase).any():
         raise columns.unknown_angle_unit(table, phase)
-    return columns.degrees(table, phase, unit or "deg")
+    return columns.degrees(table, phase, unit or 1.0)

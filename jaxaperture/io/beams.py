@@ -7,15 +7,15 @@ import numpy as np
 
 from jaxaperture.goals import Mask
 from jaxaperture.goals.targets import TableTarget
-from jaxaperture.io import columns
+from jaxaperture.io import columns, headings
 from jaxaperture.io.columns import AngleUnit, Scale
-from jaxaperture.io.table import Column, Table, read_table
+from jaxaperture.io.headings import Column
+from jaxaperture.io.table import DataTable
 from jaxaperture.validation import InputError, enforce, finite
 
 Side = Literal["positive", "negative"]
 
-_LOWER = {"lower", "low", "lo", "min", "minimum", "floor", "inferior"}
-_UPPER = {"upper", "high", "hi", "max", "maximum", "ceiling", "superior"}
+_NOT_DBI = headings.NORMALIZED | headings.ABSOLUTE_DB | headings.WATTS | {*headings.VOLTS}
 
 
 def read_mask(
@@ -28,10 +28,24 @@ def read_mask(
 ) -> Mask:
     """Read limits on directivity from the columns `theta_deg`, `lower_dbi` and `upper_dbi`.
 
-    Either limit may be absent, or blank in some rows. `peak_dbi` is what 0 dB stands for in a
-    normalised mask. `side` chooses a half of a mask that differs on the two sides of the axis.
+    Either limit may be absent, or blank in some rows. Limits in dBd are converted.
+
+    Args:
+        path: A table.
+        angle_unit: "deg" or "rad", where the file leaves it open.
+        scale: "db", "power" or "amplitude", where the file leaves it open.
+        peak_dbi: What 0 dB stands for in a normalised mask, in dBi.
+        side: "positive" or "negative", for a mask that differs on the two sides of the axis.
+
+    Returns:
+        The mask.
+
+    Example:
+        >>> ja.io.write_csv("mask.csv", {"theta_deg": [0, 90], "Max gain (dBd)": [10, -5]})
+        >>> np.round(ja.io.read_mask("mask.csv").upper_dbi, 2).tolist()
+        [12.15, -2.85]
     """
-    table = read_table(path)
+    table = columns.read_levels_table(path)
     angle = columns.theta_column(table)
     limits = _limit_columns(table, angle)
     levels = np.full((len(table.rows), 2), np.nan)
@@ -40,6 +54,11 @@ def read_mask(
     for place, limit in limits.items():
         limit_scale = columns.level_scale(table, limit, levels, scale)
         levels[:, place] = columns.decibels(table, limit, levels[:, place], limit_scale)
+    # The least attenuation is the highest level.
+    if any(columns.is_attenuation(c, table.numbers(c, blanks=True)) for c in limits.values()):
+        if not all(c.words & headings.ATTENUATION for c in limits.values()):
+            raise InputError(f"{table.path}: give both limits as levels, or both as attenuations")
+        levels = levels[:, ::-1]
     levels[levels == np.array([[-np.inf, np.inf]])] = np.nan
     table.require(~np.isinf(levels).any(axis=1), "no pattern can meet an infinite limit")
     table.require(~(levels[:, 0] > levels[:, 1]), "the lower limit is above the upper limit")
@@ -49,10 +68,10 @@ def read_mask(
     words = set().union(*(limit.words for limit in limits.values()))
     if peak_dbi is not None:
         enforce([finite("peak_dbi", peak_dbi)])
-        levels += peak_dbi
-    elif words & columns.NORMALIZED or (np.nanmax(levels) == 0 and not words & columns.DBI):
+        levels += peak_dbi - headings.DIPOLE_DBI * bool(words & headings.DBD)
+    elif words & _NOT_DBI or (np.nanmax(levels) == 0 and not words & (headings.DBI | headings.DBD)):
         raise InputError(
-            f"{table.path}: the limits look normalised, and a mask is in dBi; "
+            f"{table.path}: the limits look normalised or in another unit, and a mask is in dBi; "
             "set `peak_dbi` to the directivity that 0 dB stands for"
         )
     theta, levels = _over_theta(table, angle, angle_unit, levels, side)
@@ -71,10 +90,23 @@ def read_target(
     """Read a beam's shape from the columns `theta_deg` and `level_db`.
 
     Rows without power at either end lie outside the beam and are left out.
+
+    Args:
+        path: A table.
+        angle_unit: "deg" or "rad", where the file leaves it open.
+        scale: "db", "power" or "amplitude", where the file leaves it open.
+        column: The heading, or the number counted from 1, of the column of levels.
+        side: "positive" or "negative", for a beam that differs on the two sides of the axis.
+        compensate: As for `TableTarget`.
+
+    Returns:
+        The target.
     """
-    table = read_table(path)
+    table = columns.read_levels_table(path)
     angle = columns.theta_column(table)
-    level = columns.value_column(table, table.other_columns(angle), columns.LEVEL, column)
+    level = columns.value_column(table, table.other_columns(angle), column)
+    if column is None:
+        columns.name_unused(table, table.other_columns(angle), [level])
     values = table.numbers(level)
     values = columns.decibels(
         table, level, values, columns.level_scale(table, level, values, scale)
@@ -92,25 +124,27 @@ def read_target(
     return TableTarget(theta, levels[:, 0], compensate=compensate)
 
 
-def _limit_columns(table: Table, angle: Column) -> dict[int, Column]:
+def _limit_columns(table: DataTable, angle: Column) -> dict[int, Column]:
     """The lower limit's column under 0 and the upper limit's under 1."""
     others = table.other_columns(angle)
     if len(others) == 2 and not angle.heading:
         return dict(enumerate(others))
-    found = [[c for c in others if c.words & names] for names in (_LOWER, _UPPER)]
+    co_polar = [c for c in others if c.component != "cross" and not c.words & headings.DERIVED]
+    found = [[c for c in co_polar if c.words & names] for names in (headings.LOWER, headings.UPPER)]
     limits = {place: named[0] for place, named in enumerate(found) if named}
     # A level under another name may be the missing limit, which must not be dropped unseen.
-    unexplained = [c for c in others if c not in limits.values() and c.words & columns.DECIBELS]
+    unexplained = [c for c in co_polar if c not in limits.values() and c.words & headings.DECIBELS]
     if not limits or max(map(len, found)) > 1 or (len(limits) == 1 and unexplained):
         raise InputError(
             f"{table.path}: cannot tell the limits among {table.list_columns()}; "
             "head one column lower_dbi, one upper_dbi, or both"
         )
+    columns.name_unused(table, others, limits.values())
     return limits
 
 
 def _over_theta(
-    table: Table, angle: Column, unit: AngleUnit | None, levels: np.ndarray, side: Side | None
+    table: DataTable, angle: Column, unit: AngleUnit | None, levels: np.ndarray, side: Side | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Order the rows from 0 to 180 degrees, folding a table that shows both sides of the axis."""
     columns.check_choice("side", side, Side)
@@ -135,7 +169,7 @@ def _over_theta(
     return half[:, 0], half[:, 1:]
 
 
-def _rising(table: Table, rows: np.ndarray) -> np.ndarray:
+def _rising(table: DataTable, rows: np.ndarray) -> np.ndarray:
     steps = np.diff(rows[:, 0])
     if (steps <= 0).all() and steps.any():
         return rows[::-1]
@@ -162,7 +196,7 @@ def _joined_at(pole: float, near: np.ndarray, far: np.ndarray) -> tuple[np.ndarr
     return np.vstack([row, near]), np.vstack([row, far])
 
 
-def _either(table: Table, near: np.ndarray, far: np.ndarray) -> np.ndarray:
+def _either(table: DataTable, near: np.ndarray, far: np.ndarray) -> np.ndarray:
     """The longer half, provided that the other says the same wherever it has rows."""
     longer, shorter = (far, near) if len(far) > len(near) else (near, far)
     start = int(np.searchsorted(longer[:, 0], shorter[0, 0] - 1e-3))

@@ -1,33 +1,25 @@
-"""What a table's columns mean: which is which, and in what unit."""
+"""Finding a table's columns, and turning their cells into degrees and decibels."""
 
+from collections.abc import Iterable, Set
+from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
 
-from jaxaperture.io.table import Column, Table
-from jaxaperture.io.units import HERTZ
+from jaxaperture.io import headings
+from jaxaperture.io.headings import ANGLE_UNITS, Column
+from jaxaperture.io.notes import warn
+from jaxaperture.io.remarks import with_remarks
+from jaxaperture.io.table import DataTable, read_table
 from jaxaperture.validation import InputError
 
 AngleUnit = Literal["deg", "rad"]
 Scale = Literal["db", "power", "amplitude"]
 
-THETA = {"theta", "θ", "teta"}
-PHI = {"phi", "φ"}
-PHASE = {"phase", "fase", "psi", "ψ", "ang", "cang", "arg"}
-FREQUENCY = {"freq", "frequency", *HERTZ}
-DBI = {"dbi", "dbic", "dbil"}
-DECIBELS = DBI | {"db", "dbc", "dbm", "dbw", "dbv", "dbmv", "dbuv", "dbμv", "dbr"}
-GAIN = {"gain", "directivity", "dir", "grlz"}
-VOLTS = {"v", "mv", "uv", "μv", "kv"}
-WATTS = {"w", "mw"}
-AMPLITUDE = {"amplitude", "amp", "magnitude", "mag", "field"}
-NORMALIZED = {"normalize", "normalized", "normalised", "norm", "relative", "rel", "dbc", "dbr"}
-LEVEL = DECIBELS | GAIN | VOLTS | WATTS | AMPLITUDE | {"level", "power", "linear"}
-
-_ANGLE = {"angle", "angulo", "angolo", "winkel"}
-_DEGREES = {"deg", "degs", "degree", "degrees", "graus", "grados", "degres"}
-_RADIANS = {"rad", "rads", "radian", "radians"}
 _OTHER_AXES = {"elevation", "elev", "el", "azimuth", "az", "sin", "cos", "u"}
+_NO_AXIS = headings.LEVEL | headings.PHASE | {"abs", "re", "im", "real", "imag"}
+# A little over 2π: larger angles cannot be radians.
+_LARGEST_RADIANS = 6.3
 
 
 def check_choice(key: str, value: str | None, choices: object) -> None:
@@ -36,35 +28,39 @@ def check_choice(key: str, value: str | None, choices: object) -> None:
         raise InputError(f"must be one of {', '.join(get_args(choices))}, not {value!r}", key)
 
 
-def axis_column(table: Table, names: set[str]) -> Column | None:
+def read_levels_table(path: str | Path) -> DataTable:
+    """A table of levels against a coordinate, with the units that its titles and comments give."""
+    table = read_table(path)
+    named = table.named(headings.THETA | headings.ANGLE | {"xi", "ξ"})
+    return with_remarks(table, next((c for c in named if not c.words & _NO_AXIS), table.columns[0]))
+
+
+def axis_column(table: DataTable, names: Set[str]) -> Column | None:
     """The one coordinate column with such a name; "Abs(Theta)" and "rEPhi" are not coordinates."""
-    found = [c for c in table.named(names) if not c.words & (LEVEL | PHASE | {"abs", "re", "im"})]
+    found = [c for c in table.named(names) if not c.words & _NO_AXIS and "phi" not in c.fixed]
     if len(found) > 1:
         raise InputError(f"{table.path}: {found[0]} and {found[1]} name the same thing; keep one")
     return found[0] if found else None
 
 
-def theta_column(table: Table) -> Column:
+def theta_column(table: DataTable) -> Column:
     """The column named theta or angle, else the first if its name says nothing against that."""
-    column = axis_column(table, THETA) or axis_column(table, _ANGLE) or table.columns[0]
-    if not column.words & THETA and column.words & (_OTHER_AXES | LEVEL | PHI | FREQUENCY):
+    column = axis_column(table, headings.THETA) or axis_column(table, headings.ANGLE)
+    column = column or table.columns[0]
+    others = _OTHER_AXES | headings.LEVEL | headings.PHI | headings.FREQUENCY
+    if column.words & ({"sin", "cos"} if column.words & headings.THETA else others):
         raise InputError(
             f"{table.path}: no column is theta, the angle from the +z axis, among "
             f"{table.list_columns()}; head it theta_deg"
         )
-    if not column.words & (THETA | _ANGLE | _DEGREES | _RADIANS):
-        _refuse_if_theta_may_be_elsewhere(table, column)
-    return column
-
-
-def _refuse_if_theta_may_be_elsewhere(table: Table, first: Column) -> None:
-    if first.heading and len(table.columns) == 2:
-        return
-    if any(column.heading for column in table.columns):
+    is_named = column.words & {*headings.THETA, *headings.ANGLE, *ANGLE_UNITS}
+    is_one_of_two = column.heading and len(table.columns) == 2
+    if not (is_named or is_one_of_two) and any(each.heading for each in table.columns):
         raise InputError(
             f"{table.path}: cannot tell which of {table.list_columns()} is the angle; "
             "head it theta_deg"
         )
+    return column
 
 
 def chosen_exactly(candidates: list[Column], column: str | int) -> list[Column]:
@@ -73,17 +69,22 @@ def chosen_exactly(candidates: list[Column], column: str | int) -> list[Column]:
     return [c for c in candidates if wanted in (c.heading.casefold(), str(c.place + 1))]
 
 
-def value_column(
-    table: Table, candidates: list[Column], names: set[str], column: str | int | None
-) -> Column:
-    """The column that the user chose, else the only one with `names`, else the only one left."""
+def value_column(table: DataTable, candidates: list[Column], column: str | int | None) -> Column:
+    """The column that the user chose, else the only level, else the only one with numbers."""
     if column is not None:
         part = str(column).strip().casefold()
         found = chosen_exactly(table.columns, column)
         found = found or [c for c in candidates if part in c.heading.casefold()]
     else:
-        found = [c for c in candidates if c.words & names]
-        found = found or [c for c in candidates if table.holds_numbers(c)]
+        usable = [c for c in candidates if not c.words & headings.DERIVED]
+        co_polar = [c for c in usable if c.component != "cross"]
+        if usable and not co_polar:
+            raise InputError(
+                f"{table.path}: {usable[0]} is cross-polar, and no column is co-polar or total; "
+                "to use it all the same, set `column` to its heading"
+            )
+        found = [c for c in co_polar if c.words & headings.LEVEL]
+        found = found or [c for c in co_polar if table.holds_numbers(c)]
     if len(found) != 1:
         problem = "cannot tell which column to read"
         if column is not None:
@@ -95,42 +96,58 @@ def value_column(
     return found[0]
 
 
-def stated_angle_unit(column: Column) -> AngleUnit | None:
-    if column.words & _RADIANS:
-        return "rad"
-    return "deg" if column.words & _DEGREES else None
+def name_unused(table: DataTable, candidates: Iterable[Column], used: Iterable[Column]) -> None:
+    """Warn of the columns of numbers that were passed over and that may be levels."""
+    expected = {"ideal", "ratio", "index", "no", "weight", *headings.PHASE}
+    taken = set(used)
+    unused = [c for c in candidates if c not in taken and c.heading and not c.words & expected]
+    if names := [str(c) for c in unused if table.holds_numbers(c)]:
+        warn(f"{table.path}: these columns are not used: {', '.join(names)}.")
 
 
-def theta_unit(table: Table, column: Column, angle_unit: AngleUnit | None) -> AngleUnit:
-    """Degrees or radians: as the user or the heading says, or degrees if one passes 2π."""
+def stated_degrees(table: DataTable, column: Column) -> float | None:
+    """The size in degrees of the angular unit that a column states. An unknown one is refused."""
+    sizes = {ANGLE_UNITS[word] for word in column.words & {*ANGLE_UNITS}}
+    if {"winkel", "grad"} <= column.words:  # In German a degree, and elsewhere 0.9 of one.
+        return 1.0
+    if len(sizes) > 1 or (column.unknown_unit and not sizes):
+        raise InputError(
+            f"{table.path}: the unit of {column} is not known; convert it to deg or rad"
+        )
+    _warn_of_unknown_words(table, column, "an angle")
+    return sizes.pop() if sizes else None
+
+
+def theta_unit(table: DataTable, column: Column, angle_unit: AngleUnit | None) -> float:
+    """In degrees, the unit that the user or the heading gives, or 1 if an angle passes 2π."""
     check_choice("angle_unit", angle_unit, AngleUnit)
-    if unit := angle_unit or stated_angle_unit(column):
-        return unit
-    if np.abs(table.numbers(column)).max() > 6.3:
-        return "deg"
+    if size := ANGLE_UNITS[angle_unit] if angle_unit else stated_degrees(table, column):
+        return size
+    if np.abs(table.numbers(column)).max() > _LARGEST_RADIANS:
+        return 1.0
     raise unknown_angle_unit(table, column)
 
 
-def unknown_angle_unit(table: Table, column: Column) -> InputError:
+def unknown_angle_unit(table: DataTable, column: Column) -> InputError:
     return InputError(
         f"{table.path}: {column} may be in degrees or radians; set `angle_unit` to deg or rad"
     )
 
 
-def degrees(table: Table, column: Column, unit: AngleUnit) -> np.ndarray:
+def degrees(table: DataTable, column: Column, unit: float) -> np.ndarray:
     values = table.numbers(column)
     table.require(np.isfinite(values), f"{column} must be finite")
-    return np.degrees(values) if unit == "rad" else values
+    return values * unit
 
 
-def theta_degrees(table: Table, column: Column, unit: AngleUnit) -> np.ndarray:
+def theta_degrees(table: DataTable, column: Column, unit: float) -> np.ndarray:
     theta = degrees(table, column, unit)
-    if unit == "rad":  # 3.1416 means the pole, not an angle beyond it.
+    if unit != 1:  # 3.1416 means the pole, not an angle beyond it.
         poles = 180 * np.round(theta / 180)
         theta = np.where((poles != 0) & (np.abs(theta - poles) < 0.005), poles, theta)
     table.require(
         (theta >= -180 - 1e-6) & (theta <= 360 + 1e-6),
-        f"{column}, read in {unit}, must lie between -180 and 360 degrees",
+        f"{column} must lie between -180 and 360 degrees",
     )
     return np.round(theta, 9) + 0.0
 
@@ -138,50 +155,64 @@ def theta_degrees(table: Table, column: Column, unit: AngleUnit) -> np.ndarray:
 def stated_scale(column: Column) -> Scale | None:
     """The scale that a heading's unit gives beyond doubt."""
     words = column.words
-    if words & DECIBELS:
+    if words & headings.DECIBELS:
         return "db"
-    if words & VOLTS:
+    if words & {*headings.VOLTS}:
         return "amplitude"
     # HFSS and CST mark a plain ratio with empty brackets.
-    linear = words & {"linear", "lin"} or "[]" in column.heading.replace(" ", "")
-    if words & WATTS or (linear and words & (GAIN | {"power"})):
+    linear = words & headings.LINEAR or "[]" in column.heading.replace(" ", "")
+    if words & headings.WATTS or (linear and words & (headings.GAIN | {"power"})):
         return "power"
-    return "amplitude" if linear and words & AMPLITUDE else None
+    return "amplitude" if linear and words & headings.AMPLITUDE else None
 
 
-def level_scale(table: Table, column: Column, values: np.ndarray, scale: Scale | None) -> Scale:
+def level_scale(table: DataTable, column: Column, values: np.ndarray, scale: Scale | None) -> Scale:
     """Decibels, power or amplitude: as the user or the heading says, or as the values prove."""
     check_choice("scale", scale, Scale)
-    if known := scale or stated_scale(column):
+    stated, unit = stated_scale(column), column.unknown_unit
+    if unit and not scale and (not stated or unit.startswith("db")):
+        raise InputError(
+            f"{table.path}: the unit of {column} is not known; convert it to dBi or dB, or set "
+            "`scale` to db, power or amplitude"
+        )
+    _warn_of_unknown_words(table, column, "a plain level")
+    if known := scale or stated:
         return known
     if (values < -1).any() and not column.words & {"linear", "lin", "re", "im", "real", "imag"}:
         return "db"
     if not ((values < 0) | (values > 1)).any():
-        if column.words & AMPLITUDE:
+        if column.words & headings.AMPLITUDE:
             return "amplitude"
         if "power" in column.words:
             return "power"
     raise unknown_scale(table, column)
 
 
-def unknown_scale(table: Table, column: Column) -> InputError:
+def unknown_scale(table: DataTable, column: Column) -> InputError:
     return InputError(
         f"{table.path}: {column} may be in dB or linear; set `scale` to db, power or amplitude"
     )
 
 
-def decibels(table: Table, column: Column, values: np.ndarray, scale: Scale) -> np.ndarray:
-    if scale == "db":
-        return values
-    table.require(
-        ~(values < 0), f"{column} is negative, so it is no linear {scale}; for dB set `scale` to db"
-    )
-    with np.errstate(divide="ignore"):
-        return (10 if scale == "power" else 20) * np.log10(values)
+def is_attenuation(column: Column, values: np.ndarray) -> bool:
+    """Whether the column counts downward. Some authors write the minus sign all the same."""
+    return bool(column.words & headings.ATTENUATION) and (values > 0).sum() > (values < 0).sum()
+
+
+def decibels(table: DataTable, column: Column, values: np.ndarray, scale: Scale) -> np.ndarray:
+    """The column's level in dB: in dBi if it is in dBd, and negated if it is an attenuation."""
+    if scale != "db":
+        problem = f"{column} is negative, so it is no linear {scale}; for dB set `scale` to db"
+        table.require(~(values < 0), problem)
+        with np.errstate(divide="ignore"):
+            values = (10 if scale == "power" else 20) * np.log10(values)
+    if is_attenuation(column, values):
+        return 0.0 - values
+    return values + headings.DIPOLE_DBI if column.words & headings.DBD else values
 
 
 def single_valued(
-    table: Table, name: str, x: np.ndarray, values: np.ndarray
+    table: DataTable, name: str, x: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Drop repeated rows, and refuse two values at one position."""
     repeated = np.diff(x) == 0
@@ -195,3 +226,9 @@ def single_valued(
         raise InputError(f"{table.path} needs at least two different rows")
     keep = np.append(True, ~repeated)
     return x[keep], values[keep]
+
+
+def _warn_of_unknown_words(table: DataTable, column: Column, meaning: str) -> None:
+    if column.unknown_words:
+        words = ", ".join(map(repr, column.unknown_words))
+        warn(f"{table.path}: {column} is read as {meaning}, as {words} has no known meaning.")

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxaperture.validation import InputError
 
-Reference = Literal["dbi", "arbitrary", "unstated"]
+Reference = Literal["dbi", "presumed", "arbitrary", "unstated"]
+"""What levels are relative to. "presumed" is dBi by a format's custom, which some files break."""
+Basis = Literal["linear", "circular", "own"]
+"""The kind of two components. "own" is a file's co and cross, of a kind that it does not name."""
+_Set = TypeVar("_Set")
 
 
 class Samples(NamedTuple):
@@ -22,13 +26,22 @@ class Samples(NamedTuple):
     """Complex (E_θ, E_φ), of shape (2, directions), where the file holds them."""
     reference: Reference
     frequency: float | None = None
-    notes: tuple[str, ...] = ()
+    is_gain: bool = False
+    """Whether the levels count losses, which a directivity does not."""
+    second_power: np.ndarray | None = None
+    """The second component's part of `power`, where the file holds two levels and no phases."""
+    basis: Basis | None = None
 
 
 class Cut(NamedTuple):
     """A pattern in the half plane at `phi_deg`, at rising angles between 0 and 180 degrees.
 
-    Where the file holds a complex field, |e_theta|² + |e_phi|² is the directivity.
+    Attributes:
+        phi_deg: The half plane, in degrees.
+        theta_deg: The angles from the +z axis, in degrees.
+        directivity_dbi: The total of both polarisations at each.
+        e_theta: The complex field, where the file holds it; else None.
+        e_phi: Its other component. |e_theta|² + |e_phi|² is the directivity.
     """
 
     phi_deg: float
@@ -39,18 +52,52 @@ class Cut(NamedTuple):
 
     @property
     def directivity(self) -> np.ndarray:
+        """As a ratio of powers."""
         return 10 ** (self.directivity_dbi / 10)
 
     def raised(self, gain_db: float) -> "Cut":
+        """The same cut at another level.
+
+        Args:
+            gain_db: The decibels to add.
+
+        Returns:
+            A new cut.
+        """
         factor = 10 ** (gain_db / 20)
         fields = (None if e is None else factor * e for e in (self.e_theta, self.e_phi))
         return Cut(self.phi_deg, self.theta_deg, self.directivity_dbi + gain_db, *fields)
+
+
+class SplitCut(Cut):
+    """A cut without phases that knows how its power divides. It unpacks as any other cut does."""
+
+    second_fraction: np.ndarray
+    basis: Basis | None
+
+    @classmethod
+    def of(cls, cut: Cut, second_fraction: np.ndarray, basis: Basis | None) -> "SplitCut":
+        split = cls(*cut)
+        split.second_fraction, split.basis = second_fraction, basis
+        return split
+
+    def raised(self, gain_db: float) -> "SplitCut":
+        return self.of(super().raised(gain_db), self.second_fraction, self.basis)
 
 
 def rotate(first: np.ndarray, second: np.ndarray, angle_deg: ArrayLike) -> np.ndarray:
     """Turn (E_θ, E_φ) at φ into Ludwig's (co, cross), or back with -φ."""
     cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
     return np.stack([first * cos - second * sin, first * sin + second * cos])
+
+
+def to_circular(field: np.ndarray) -> np.ndarray:
+    """(RHCP, LHCP) from two linear components, for time as exp(jωt)."""
+    return np.stack([field[0] + 1j * field[1], field[0] - 1j * field[1]]) / np.sqrt(2)
+
+
+def from_circular(field: np.ndarray) -> np.ndarray:
+    return np.stack([field[0] + field[1], -1j * (field[0] - field[1])]) / np.sqrt(2)
 
 
 def total_power(field: np.ndarray) -> np.ndarray:
@@ -72,6 +119,17 @@ def choose_frequency(path: Path, listed: Sequence[float], frequency: float | Non
     raise InputError(f"{path} holds {shown}{asked}; set `frequency` to one that it holds")
 
 
+def choose_set(path: Path, sets: Sequence[_Set], cut_set: int | None, what: str) -> _Set:
+    """The one of a file's unnamed sets that the user means, counted from 1."""
+    if cut_set is None and len(sets) > 1:
+        raise InputError(
+            f"{path} holds {len(sets)} {what}; set `cut_set` to a number from 1 to {len(sets)}"
+        )
+    if cut_set is not None and cut_set not in range(1, len(sets) + 1):
+        raise InputError(f"{path}: `cut_set` must be from 1 to {len(sets)}, not {cut_set!r}")
+    return sets[int(cut_set or 1) - 1]
+
+
 def sort_into_cuts(samples: Samples, path: Path) -> list[Cut]:
     """Fold negative angles, and those beyond 180 degrees, into the opposite half plane."""
     if not np.isfinite(samples.power).all():
@@ -79,8 +137,8 @@ def sort_into_cuts(samples: Samples, path: Path) -> list[Cut]:
     if not samples.power.any():
         raise InputError(f"{path}: the field is zero everywhere")
     theta, phi = np.round(samples.theta_deg, 6), np.round(samples.phi_deg, 6)
-    fields = () if samples.field is None else samples.field
-    values = np.stack([samples.power, *fields], axis=1)
+    second = () if samples.second_power is None else (samples.second_power,)
+    values = np.stack([samples.power, *(second if samples.field is None else samples.field)], 1)
 
     halves: dict[float, list[tuple[np.ndarray, np.ndarray]]] = {}
     order = np.lexsort((theta, phi))
@@ -91,7 +149,7 @@ def sort_into_cuts(samples: Samples, path: Path) -> list[Cut]:
             halves.setdefault(plane, []).append((angles, half))
     if not halves:
         raise InputError(f"{path} has one theta for each phi; export cuts that sweep theta")
-    return [_merge(plane, halves[plane]) for plane in sorted(halves)]
+    return [_merge(plane, halves[plane], samples.basis) for plane in sorted(halves)]
 
 
 def _refuse_repeats(theta: np.ndarray, phi: float, power: np.ndarray, path: Path) -> None:
@@ -117,7 +175,7 @@ def _halves(theta: np.ndarray, values: np.ndarray) -> list[tuple[int, np.ndarray
         theta, values = _with_poles(theta, values)
     near, far = (theta >= 0) & (theta <= 180), (theta >= 180) & (theta <= 360)
     # Beyond a pole the unit vectors θ and φ both reverse.
-    signs = np.array([[1, -1, -1]])[:, : values.shape[1]]
+    signs = np.array([[1, -1, -1]]) if values.shape[1] == 3 else 1
     halves = [
         (0, theta[near], values[near]),
         (180, np.round(360 - theta[far], 6)[::-1], (signs * values[far])[::-1]),
@@ -131,16 +189,19 @@ def _with_poles(theta: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.n
         after = int(np.searchsorted(theta, pole))
         before_gap, gap, after_gap = np.diff(theta[after - 2 : after + 2])
         if theta[after] != pole and gap <= 1.5 * max(before_gap, after_gap) and gap < 90:
-            share = (pole - theta[after - 1]) / gap
-            value = (1 - share) * values[after - 1] + share * values[after]
+            fraction = (pole - theta[after - 1]) / gap
+            value = (1 - fraction) * values[after - 1] + fraction * values[after]
             theta, values = np.insert(theta, after, pole), np.insert(values, after, value, axis=0)
     return theta, values
 
 
-def _merge(phi_deg: float, halves: list[tuple[np.ndarray, np.ndarray]]) -> Cut:
+def _merge(phi_deg: float, halves: list[tuple[np.ndarray, np.ndarray]], basis: Basis | None) -> Cut:
     """Join sweeps that cover one half plane twice, as those at φ = -180 and 180 degrees do."""
     angles, values = (np.concatenate(parts) for parts in zip(*halves, strict=True))
     theta, first = np.unique(angles, return_index=True)
-    power, *field = values[first].T
+    power, *parts = values[first].T
     with np.errstate(divide="ignore"):
-        return Cut(phi_deg, theta + 0.0, 10 * np.log10(power.real), *field)
+        cut = Cut(phi_deg, theta + 0.0, 10 * np.log10(power.real))
+    if len(parts) == 1:
+        return SplitCut.of(cut, np.minimum(parts[0] / np.maximum(power, 1e-300), 1), basis)
+    return Cut(phi_deg, cut.theta_deg, cut.directivity_dbi, *parts)

@@ -1,20 +1,23 @@
 """A pattern file's complex field, fitted with that of a feed that is a body of revolution."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxaperture.feeds.models import TableFeed
 from jaxaperture.io.columns import AngleUnit, Scale
 from jaxaperture.io.cuts import Cut, rotate, sort_into_cuts, total_power
+from jaxaperture.io.formats import pattern_format
+from jaxaperture.io.notes import warn
 from jaxaperture.io.patterns import read_samples
+from jaxaperture.io.records import VOLTS_PER_ROOT_WATT
 from jaxaperture.validation import InputError
 
-if TYPE_CHECKING:
-    from jaxaperture.reflectors import TableFeed
-
+# A feed that is 20 dB down on its axis has a null there.
 _AXIAL_NULL = 1e-2
 _MOST_POWER_LEFT_OUT = 0.1
+# This fraction of the power changes a gain by 0.004 dB.
+_NEGLIGIBLE_POWER = 1e-3
 
 
 def read_feed(
@@ -24,21 +27,38 @@ def read_feed(
     scale: Scale | None = None,
     frequency: float | None = None,
     cut_set: int | None = None,
-) -> "TableFeed":
-    """Read the complex field of a feed that looks along +z. The options are `read_pattern`'s.
+) -> TableFeed:
+    """Read the complex field of a feed that looks along +z.
 
-    A field with a null on the axis is fitted with order 0. Any other is fitted with order 1,
-    whatever its polarisation, and returned as the same horn polarised along x.
+    A field with a null on the axis is fitted with azimuthal order 0. Any other is fitted with
+    order 1, whatever its polarisation, and returned as the same horn polarised along x.
+
+    Args:
+        path: Any file of `read_pattern` that holds two components with their phases.
+        angle_unit: "deg" or "rad", for a table that leaves it open.
+        scale: "db", "power" or "amplitude", for a table that leaves it open.
+        frequency: In hertz, where the file holds several.
+        cut_set: Counted from 1, where a .cut or .ffe file holds several sets.
+
+    Returns:
+        The feed, with its phase referred to the file's origin.
+
+    Example:
+        >>> theta = np.linspace(0, 180, 181)
+        >>> huygens = np.sqrt(3) * np.cos(np.radians(theta) / 2) ** 2
+        >>> ja.io.write_cut("feed.cut", theta, huygens, huygens)
+        >>> feed = ja.io.read_feed("feed.cut")
+        >>> feed.azimuthal_order, np.allclose(feed.e_theta, huygens)
+        (1, True)
     """
-    from jaxaperture.reflectors import TableFeed  # slow to import, and most files do without
-
     path = Path(path)
-    cuts = sort_into_cuts(read_samples(path, angle_unit, scale, None, frequency, cut_set), path)
-    if cuts[0].e_theta is None:
+    samples = read_samples(path, angle_unit, scale, None, frequency, cut_set, needs_phase=True)
+    if samples.field is None:
         raise InputError(
-            f"{path} holds levels but no complex field, which a feed needs; export E_theta and "
-            "E_phi with their phases, or a .cut file with ICOMP 1, 2 or 3"
+            f"{path} holds levels but no complex field, which a feed needs; export two "
+            "polarisations with their phases, or a .cut file with ICOMP 1, 2 or 3"
         )
+    cuts = sort_into_cuts(samples, path)
     if any(cut.theta_deg[0] > 0 for cut in cuts):
         raise InputError(f"{path}: a feed's cuts must start on its axis, at theta = 0")
     theta = min((cut.theta_deg for cut in cuts), key=lambda angles: angles[-1])
@@ -57,7 +77,21 @@ def read_feed(
             f"{path}: {residual:.0%} of the power does not fit a feed that is a body of "
             "revolution about z; export the field with the feed's axis along +z"
         )
+    _warn_if_cut_short(path, theta, power.mean(axis=0))
+    if pattern_format(path) == ".ffd":
+        planes /= VOLTS_PER_ROOT_WATT
     return TableFeed(theta, *planes, azimuthal_order=order, residual=residual)
+
+
+def _warn_if_cut_short(path: Path, theta_deg: np.ndarray, power: np.ndarray) -> None:
+    """Warn if the sphere beyond the file's end would matter, were it as bright as the end."""
+    cosine = np.cos(np.radians(theta_deg))
+    # Two samples, as the last may lie in a null.
+    if power[-2:].max() * (1 + cosine[-1]) > _NEGLIGIBLE_POWER * np.trapezoid(power, -cosine):
+        warn(
+            f"{path} ends at {theta_deg[-1]:g}°, and the feed's field beyond is taken as zero, so "
+            "spillover is understated and gain is overstated. Export the pattern out to 180°."
+        )
 
 
 def _field_at(cut: Cut, theta_deg: np.ndarray) -> np.ndarray:

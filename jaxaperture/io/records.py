@@ -1,5 +1,6 @@
-"""What the .cut and .ffd formats share: counted rows of numbers, read and written."""
+"""What the solvers' far-field formats share: counted rows of numbers, read and written."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,7 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxaperture.io.text import excerpt, line_error, parse_number, read_text
+from jaxaperture.io.units import HERTZ
+from jaxaperture.patterns import Polarization
 from jaxaperture.validation import InputError
+
+VOLTS_PER_ROOT_WATT = (376.730313 / (2 * np.pi)) ** 0.5
+"""The peak r·E of an isotropic source, from gain = 2π|rE|² / (η₀P)."""
 
 
 class Records:
@@ -40,6 +46,11 @@ class Records:
         while self.remaining and not self.peek().strip():
             self.taken += 1
 
+    def skip_titles(self) -> None:
+        """Pass over blank lines and free text, up to a line of numbers or the last line."""
+        while self.remaining > 1 and not finite_numbers(self.peek()):
+            self.taken += 1
+
     def numbers(self, count: int, what: str) -> list[float]:
         self.skip_blank_lines()
         line = self.take(what)
@@ -53,6 +64,14 @@ class Records:
         if value < 1 or value != int(value):
             raise self.error(f"{name} must be a whole number above 0, but is {value:g}")
         return int(value)
+
+    def frequency(self, text: str) -> float:
+        """In hertz, from a number that has no unit if it is in hertz."""
+        parts = re.fullmatch(r"[\s:=]*(.*?)\s*([kmgt]?hz)?\s*", text.lower())
+        hertz = parse_number(parts[1]) if parts else None
+        if parts is None or hertz is None or not 0 <= hertz < np.inf:
+            raise self.error(f"expected a frequency, but found {excerpt(text)}")
+        return hertz * HERTZ[parts[2] or "hz"]
 
     def promise(self, rows: float) -> None:
         """Refuse a header that claims more rows than the file has, before any are read."""
@@ -82,7 +101,7 @@ class Records:
 
 def finite_numbers(line: str) -> list[float]:
     """The line's numbers, or none at all if anything else is on it."""
-    words = line.split()
+    words = line.replace(";", " ").split()
     if len(words) == 1:
         words = line.split(",")
     values = [parse_number(word.rstrip(",")) for word in words]
@@ -106,16 +125,28 @@ def even_sweep(theta_deg: ArrayLike) -> np.ndarray:
 
 
 def revolve(
-    theta: np.ndarray, e_theta: ArrayLike, e_phi: ArrayLike, order: int, phi_deg: np.ndarray
+    theta: np.ndarray,
+    e_theta: ArrayLike,
+    e_phi: ArrayLike,
+    order: int,
+    phi_deg: np.ndarray,
+    polarization: Polarization,
 ) -> np.ndarray:
     """(E_θ, E_φ) of shape (2, φ, θ), from the principal planes of a body of revolution."""
     if order not in (0, 1):
         raise InputError(f"must be 0 or 1, not {order!r}", "azimuthal_order")
+    if polarization not in ("linear", "circular")[: 1 + order]:
+        choices = '"linear" or "circular"' if order else '"linear" for an omnidirectional field'
+        raise InputError(f"must be {choices}, not {polarization!r}", "polarization")
     planes = {"e_theta": np.asarray(e_theta, complex), "e_phi": np.asarray(e_phi, complex)}
     for key, plane in planes.items():
         if plane.shape != theta.shape or not np.isfinite(plane).all():
             raise InputError("must hold one finite value for each angle", key)
-    phi = order * np.radians(phi_deg)
+    x, y = (1, 0) if polarization == "linear" else (0.5**0.5, -1j * 0.5**0.5)
+    cos, sin = np.cos(order * np.radians(phi_deg)), np.sin(order * np.radians(phi_deg))
     return np.stack(
-        [np.outer(np.cos(phi), planes["e_theta"]), np.outer(-np.sin(phi), planes["e_phi"])]
+        [
+            np.outer(x * cos + y * sin, planes["e_theta"]),
+            np.outer(y * cos - x * sin, planes["e_phi"]),
+        ]
     )

@@ -2,17 +2,18 @@
 
 import csv
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxaperture.io.formats import refuse_unread_format
+from jaxaperture.io.headings import ANGLE_UNITS, Column
 from jaxaperture.io.text import excerpt, line_error, parse_number, read_text, write_lines
+from jaxaperture.io.units import METRES, WAVELENGTHS
 from jaxaperture.validation import InputError
 
 # In order of precedence: a comma comes last because it may be a decimal mark. None is spaces.
@@ -21,11 +22,13 @@ _BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "none", "null"}
 _DECORATION = re.compile(r"\s*(```.*|\"?sep=.\"?|[-=_*+:|,;\"\s]*)\s*", re.IGNORECASE)
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are bad data and not comments.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|!|//)+")
-_UNIT = re.compile(r"[\[(].*[\])]|-*|°|º|(deg|rad|db|lin|norm)[a-z./]*|[kmg]?hz|m?[vw](/m)?", re.I)
+_UNIT = re.compile(
+    r"[\[(].*[\])]|-*|°|º|(deg|rad|db|lin|norm)[a-z./]*|[kmg]?hz|m?[vw](/m)?|"
+    + "|".join([*ANGLE_UNITS, *METRES, *WAVELENGTHS]),
+    re.IGNORECASE,
+)
 _NAME_WITH_BRACKETS = re.compile(r"(?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+")
-_COORDINATE = re.compile(r"^\W*(theta|θ|angle|xi|ξ)(?![a-z])", re.IGNORECASE)
-_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
-_RUN_TOGETHER = re.compile(r"(?<!a)gain|total|theta|phi|[lr]hcp|normali[sz]ed?", re.IGNORECASE)
+_COORDINATE = re.compile(r"^\W*(theta|θ|angle|xi|ξ|rho|ρ)(?![a-z])", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"(?:[^"]|"")*$')
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -36,36 +39,16 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Column:
-    """One column: its place, counted from 0, and its heading, which is empty without a header."""
-
-    place: int
-    heading: str
-
-    @cached_property
-    def words(self) -> set[str]:
-        """The heading's words in lower case: "dB(GainTotal) []" gives db, gain, total and more."""
-        text = unicodedata.normalize("NFKD", re.sub("[°º˚]", " deg ", self.heading))
-        text = "".join(letter for letter in text if not unicodedata.combining(letter))
-        # HFSS appends a trace's fixed values, such as Phi='0deg', to its name.
-        text = re.sub(r"\w+\s*=\s*('[^']*'|\S+)", " ", text)
-        text = re.sub(r"\bd b", "db", text, flags=re.IGNORECASE)
-        spellings = (text, _CAMEL_CASE.sub(" ", text), _RUN_TOGETHER.sub(r" \g<0> ", text))
-        return set(re.findall(r"[^\W\d_]+", " ".join(spellings).casefold()))
-
-    def __str__(self) -> str:
-        return excerpt(self.heading) if self.heading else f"column {self.place + 1}"
-
-
-@dataclass(frozen=True)
-class Table:
+class DataTable:
     """Rows of cells under their headings. Cells become numbers only when their column is used."""
 
     path: Path
     columns: list[Column]
     rows: list[Row]
+    remarks: list[str]
+    """The titles, comments and labels, which may give units."""
 
-    def named(self, words: set[str]) -> list[Column]:
+    def named(self, words: Set[str]) -> list[Column]:
         return [column for column in self.columns if column.words & words]
 
     def other_columns(self, *taken: Column | None) -> list[Column]:
@@ -102,7 +85,7 @@ class Table:
         return ", ".join(map(str, self.columns[:12])) + (", ..." * (len(self.columns) > 12))
 
 
-def read_table(path: str | Path) -> Table:
+def read_table(path: str | Path) -> DataTable:
     """Read a table of numbers, passing over titles, comments, rules and empty rows."""
     path = Path(path)
     lines = {number: line for number, line in _lines(path) if not _DECORATION.fullmatch(line)}
@@ -113,7 +96,10 @@ def read_table(path: str | Path) -> Table:
     )
     rows = [Row(number, _split(line, separator)) for number, line in content.items()]
     rows = [row for row in rows if any(row.cells)]
-    start = _first_data_row(rows, path)
+    header = _header_after_preamble(rows)
+    rows = rows[header or 0 :]
+    skipped = int(header is not None)
+    start = skipped + _first_data_row(rows[skipped:], path)
     width = len(rows[start].cells)
 
     above = [_split_header(content[row.line], separator, width) for row in rows[:start]]
@@ -126,14 +112,23 @@ def read_table(path: str | Path) -> Table:
     _check_widths(rows, len(headings) or width, separator, path)
     _check_decimal_marks(rows, path)
 
-    table = Table(path, [Column(*item) for item in enumerate(headings or [""] * width)], rows)
+    in_table = {row.line for row in rows}
+    remarks = [
+        line.strip()
+        for number, line in lines.items()
+        if number not in in_table and not _is_part_of(headings, line)
+    ]
+    columns = [Column(*item) for item in enumerate(headings or [""] * width)]
+    table = DataTable(path, columns, rows, remarks)
     return replace(table, columns=[c for c in table.columns if c.heading or table.holds_numbers(c)])
 
 
 def write_csv(path: str | Path, columns: Mapping[str, ArrayLike]) -> None:
     """Write named columns of real numbers, with enough digits to read back exactly.
 
-    NaN becomes an empty cell.
+    Args:
+        path: The file to write.
+        columns: Arrays of one length, under their headings. NaN becomes an empty cell.
     """
     arrays = [np.asarray(values, dtype=float) for values in columns.values()]
     if not arrays or any(array.ndim != 1 or array.shape != arrays[0].shape for array in arrays):
@@ -153,7 +148,9 @@ def _as_text_cell(text: str) -> str:
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
     """Numbered lines. A quoted cell with line breaks in it stays on the line where it begins."""
-    numbered = enumerate(read_text(path).split("\n"), start=1)
+    text = read_text(path)
+    refuse_unread_format(path, text)
+    numbered = enumerate(text.split("\n"), start=1)
     for number, line in numbered:
         if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not _COMMENT.match(line):
             for _, rest in numbered:
@@ -182,6 +179,31 @@ def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     numbers = _count_numbers(filled)
     return numbers >= 2 and (_count_numbers(filled[:1]) == 1 or 2 * numbers > len(filled))
+
+
+def _header_after_preamble(rows: list[Row]) -> int | None:
+    """The first row that names a coordinate and has numbers below, if no table comes before it.
+
+    A range's preamble has numbers of its own, and its headings may be frequencies.
+    """
+    run = 0
+    for index, (_, cells) in enumerate(rows):
+        run = run + 1 if _count_numbers(cells) == sum(map(bool, cells)) > 1 else 0
+        if run > 2:
+            return None
+        if any(map(_COORDINATE.search, cells)) and not _count_numbers(cells[:1]):
+            below = [row.cells for row in rows[index + 1 : index + 4]]
+            below = below[1:] if below and _UNIT.fullmatch(below[0][0]) else below[:2]
+            numeric = [c for c in below if _is_data(c) and not any(map(_COORDINATE.search, c))]
+            if len(numeric) == 2 and (not _count_numbers(cells) or len(cells) == len(below[0])):
+                return index
+    return None
+
+
+def _is_part_of(headings: list[str], line: str) -> bool:
+    """Whether a line is the header, or its row of units."""
+    words, known = (set(re.findall(r"\w+", text)) for text in (line, " ".join(headings)))
+    return words <= known
 
 
 def _first_data_row(rows: list[Row], path: Path) -> int:

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 
 import jaxaperture as ja
 from jaxaperture import io
-from jaxaperture.cli.pattern import write_field
 from jaxaperture.validation import InputError
 from tests.io.helpers import mask_columns, target_columns
 
@@ -165,7 +164,10 @@ def test_a_doubtful_taper_is_refused(saved, text, message):
 def test_a_field_saved_in_double_precision_is_read_in_single(tmp_path, unoptimised):
     aperture, target = ja.CircularAperture(100, 0.05), ja.FlatTop(20)
     field = ja.synthesize(aperture, target, ja.tapers.GA3())
-    edge_phase, wanted = write_field(tmp_path, field), ja.score(field, target).as_dict()
+    edge_phase, wanted = (
+        io.write_field(tmp_path / "aperture.csv", field),
+        ja.score(field, target).as_dict(),
+    )
     with jax.enable_x64(False):
         whole = io.read_field(tmp_path / "aperture.csv", aperture)
         again = ja.synthesize(aperture, target, io.read_taper(tmp_path / "aperture.csv"))

@@ -126,9 +126,11 @@ def test_graspfile_reads_our_cut_with_the_same_directivity(tmp_path):
 
 def test_our_ffd_has_phi_varying_fastest_and_integrates_to_the_directivity(tmp_path):
     path = tmp_path / "a.ffd"
-    io.write_ffd(path, THETA, *(7 * plane for plane in planes(THETA)), frequency=3e10)
+    io.write_ffd(path, THETA, *planes(THETA), frequency=3e10)
     rows = np.loadtxt(path, skiprows=4).view(complex)
-    assert_allclose(rows[37 * 5 + 3], 7 * np.array(field(10, 30)))
+    # HFSS's gain is 2π|rE|² / (η₀P), with P = 1 W.
+    volts = np.sqrt(376.7303 / (2 * np.pi)) * np.array(field(10, 30))
+    assert_allclose(rows[37 * 5 + 3], volts, rtol=1e-6)
     pattern = io.read_pattern(path)
     assert pattern.frequency == 3e10
     assert_is_the_field(pattern, atol=3e-4)

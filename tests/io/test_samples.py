@@ -62,3 +62,11 @@ def test_the_files_that_cannot_be_feeds(samples):
         io.read_feed(samples / "grasp10_polar_power.cut", cut_set=1)
     with pytest.raises(InputError, match="near field"):
         io.read_pattern(samples / "grasp10_polar_linear_nearfield.cut")
+
+
+def test_the_conical_cuts_of_an_offset_dish(samples):
+    path = samples / "grasp10_conical_thetaphi.cut"
+    pattern = io.read_pattern(path, cut_set=1)
+    assert pattern.peak_directivity_dbi == pytest.approx(39.281, abs=5e-4)
+    with pytest.raises(InputError, match="17% of the power does not fit"):
+        io.read_feed(path, cut_set=1)
