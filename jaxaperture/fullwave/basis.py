@@ -6,6 +6,7 @@ ring, is continuous and one degree above g: then a current can be exactly free o
 keeps the solution sound at low frequency.
 """
 
+import functools
 from collections import defaultdict
 
 import numpy as np
@@ -19,7 +20,6 @@ from jaxaperture.numerics.polynomials import in_powers, polynomials
 
 DEGREE = 6
 GAUSS_NODES, GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 2)
-_POWERS_OF_LEGENDRE = in_powers(legendre.leg2poly, DEGREE)
 
 
 def _along_profile() -> Float[np.ndarray, "terms functions"]:
@@ -36,18 +36,28 @@ def functions_per_element(order: int) -> int:
     return DEGREE + 1 + order * DEGREE
 
 
-def currents_and_charge(
-    geometry: Float[ArrayLike, "*points 2 2"], u: Float[ArrayLike, "*#points"], order: int
+@functools.cache
+def _in_powers_of_u(order: int) -> Float[np.ndarray, "powers 4 functions"]:
+    """f, g, f and f' - m g of every function."""
+    f, g = np.zeros((2, DEGREE + 1, functions_per_element(order)))
+    f[:, : DEGREE + 1], g[:, DEGREE + 1 :] = _along_profile(), np.eye(DEGREE + 1, order * DEGREE)
+    charge = np.pad(legendre.legder(f), ((0, 1), (0, 0))) - g
+    return np.einsum("pl,clf->pcf", in_powers(legendre.leg2poly, DEGREE), [f, g, f, charge])
+
+
+def current_factors(
+    geometry: Float[ArrayLike, "*points 2 2"],
+) -> Float[Array | np.ndarray, "*points 4"]:
+    """rho', rho, z' and 1, from the position and its slope."""
+    rho, slope = geometry[..., 0, 0], geometry[..., 1, :]
+    return array_module(geometry).stack([slope[..., 0], rho, slope[..., 1], 1 + 0 * rho], axis=-1)
+
+
+def current_polynomials(
+    u: Float[ArrayLike, "*points"], order: int
 ) -> Float[Array | np.ndarray, "*points 4 functions"]:
-    """rho' f, rho g, z' f and f' - m g of every function, where `geometry` is that at u."""
-    xp, series = array_module(geometry, u), np.zeros((3, DEGREE + 1, functions_per_element(order)))
-    series[0, :, : DEGREE + 1] = _along_profile()
-    series[1, :, DEGREE + 1 :] = np.eye(DEGREE + 1, order * DEGREE)
-    series[2] = np.pad(legendre.legder(series[0]), ((0, 1), (0, 0))) - series[1]
-    table = np.einsum("pl,clf->pcf", _POWERS_OF_LEGENDRE, series[[0, 1, 0, 2]])
-    rho, (rho_slope, z_slope) = geometry[..., 0, 0], xp.moveaxis(geometry[..., 1, :], -1, 0)
-    factors = xp.stack([rho_slope, rho, z_slope, xp.ones_like(rho)], axis=-1)
-    return factors[..., None] * polynomials(table, u)
+    """What `current_factors` multiply to give each function's three components and its charge."""
+    return polynomials(_in_powers_of_u(order), u)
 
 
 def connection(mesh: Mesh, order: int) -> sparse.csr_array:

@@ -10,116 +10,163 @@ peak and linearly beyond x = b. It converges exponentially, on a number of nodes
 with the logarithm of the peak's width.
 """
 
-from collections.abc import Callable
+import math
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Complex, Float
 
-from jaxaperture.numerics.approximations import sine_and_cosine
-from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.jit import array_module
 
 WAVENUMBER = 2 * np.pi
-_NODES_PER_STEP = 6
+LEAST_PHASE = 6.0
+"""With k (D - d) below this the two complex paths nearly cancel, so phi is used."""
 _MARGIN = 11.0
 """The error along phi is about exp(-_MARGIN pi / 2)."""
-_LEAST_PHASE = 6.0
-"""With k (D - d) below this, the two complex paths nearly cancel."""
 _PATH_END, _PATH_KNEE, _PATH_STEP = 4.0, 2.1, 0.32
 """For v with k Im(R) = -v²: exp(-v²) is cut at 1e-7, and the step keeps the error near that."""
+_NODES_AT_ONCE = 6
+"""So few that NumPy's temporary arrays stay in the cache."""
 
-Pairs = Float[Array, " pairs"]
-Orders = Float[Array, "2 3 pairs"]
+Pairs = Float[Array | np.ndarray, " pairs"]
+Green = Complex[Array | np.ndarray, "kinds 3 pairs"]
+"""For n = 0, 1 and 2: the function, and then perhaps its derivatives by d² and by rho rho'."""
+Nodes = Float[Array | np.ndarray, "2 _"]
+"""Nodes and their weights."""
 
 
-def modal_green(gap_squared: Pairs, radii_product: Pairs, order: int) -> Orders:
-    """Its real and imaginary part for n = order - 1, order and order + 1, by one rule for all."""
-    gap, across = jnp.sqrt(gap_squared), jnp.sqrt(gap_squared + 4 * radii_product)
-    phase = jax.lax.stop_gradient(4 * WAVENUMBER * radii_product / (gap + across))
-    green = jax.lax.cond(
-        phase.min() > _LEAST_PHASE,
-        lambda: _down_both_ends(gap, across, radii_product, phase),
-        lambda: _along_ring(gap_squared, radii_product, phase),
+class Rule(NamedTuple):
+    """Quadrature for a batch of pairs: along phi, or down the paths from d and from D."""
+
+    paths: tuple[Nodes] | tuple[Nodes, Nodes]
+
+    @classmethod
+    def fit(cls, gap: Pairs, radii: Pairs, least_phase: Pairs, most_phase: Pairs) -> "Rule":
+        """From each pair's least d, its greatest rho rho', and its bounds on k (D - d)."""
+        phase = least_phase.min()
+        if phase > LEAST_PHASE:
+            # The integrand is singular at |v|² = k (D - d), and at twice k times the path's end.
+            nearest = min(phase, 2 * WAVENUMBER * gap.min()), phase
+            slopes = (math.sqrt(each) / (1.5 * _PATH_KNEE) for each in nearest)
+            return cls(tuple(_graded(_PATH_END, _PATH_KNEE, a, _PATH_STEP) for a in slopes))
+        oscillation, peak = most_phase.max() / 2, (gap / np.sqrt(radii)).min()
+        # This knee balances the nodes spent inside it against those spent outside.
+        decades = max(2.0, -math.log(peak) - 2)
+        knee = min(0.3, math.sqrt(_MARGIN * np.pi / (oscillation * decades)))
+        return cls((_graded(np.pi, knee, peak / knee, 2 * np.pi / (_MARGIN + oscillation * knee)),))
+
+    def padded(self) -> "Rule":
+        """With idle nodes up to a power of two, so that few sizes are compiled."""
+
+        def pad(nodes: np.ndarray) -> np.ndarray:
+            count = nodes.shape[1]
+            idle = np.tile([nodes[:1, -1], [0]], 2 ** (count - 1).bit_length() - count)
+            return np.hstack([nodes, idle])
+
+        return Rule(tuple(map(pad, self.paths)))
+
+
+def phase_range(gap: Pairs, radii_product: Pairs) -> Pairs:
+    """k (D - d), in radians."""
+    return 4 * WAVENUMBER * radii_product / (gap + np.sqrt(gap**2 + 4 * radii_product))
+
+
+def modal_green(gap_squared: Pairs, radii_product: Pairs, rule: Rule, slopes: bool) -> Green:
+    """The function for every pair of rings, with its derivatives if `slopes`."""
+    if len(rule.paths) == 1:
+        return _along_ring(gap_squared, radii_product, rule.paths[0], slopes)
+    near = _down_from(gap_squared**0.5, 1, radii_product, rule.paths[0], slopes)
+    far_end = (gap_squared + 4 * radii_product) ** 0.5
+    # This path is run backward, which with its square root makes a quarter turn.
+    return near + 1j * _down_from(far_end, -1, radii_product, rule.paths[1], slopes)
+
+
+def _graded(end: float, knee: float, slope: float, step: float) -> np.ndarray:
+    slope = min(slope, 1.0)
+    span = math.asinh(math.sinh(end / knee) / slope)
+    count = math.ceil(span / step)
+    t = (np.arange(count) + 0.5) * span / count
+    rise = slope * np.sinh(t)
+    return knee * np.stack(
+        [np.arcsinh(rise), span / count * slope * np.cosh(t) / np.hypot(1, rise)]
     )
-    return green[:, np.abs(order + np.arange(-1, 2))] / (2 * np.pi)
 
 
-def _graded_sum(
-    terms: Callable[[Array, Array], Array],
-    zeros: Array,
-    end: float,
-    knee: Array | float,
-    slope: Array,
-    step: Array | float,
-) -> Array:
-    """The sum of `terms(x, weights)` from 0 to `end`, on steps in t of at most `step`."""
-    span = jnp.arcsinh(jnp.sinh(end / knee) / slope)
-    count = jnp.ceil(span / (step * _NODES_PER_STEP))
-    spacing = span / (count * _NODES_PER_STEP)
-
-    def add_nodes(index: Array, total: Array) -> Array:
-        growth = jnp.exp((index * _NODES_PER_STEP + jnp.arange(_NODES_PER_STEP) + 0.5) * spacing)
-        sinh, cosh = slope * (growth - 1 / growth) / 2, slope * (growth + 1 / growth) / 2
-        root = jnp.sqrt(1 + sinh**2)
-        return total + terms(
-            knee * jnp.log1p(sinh + sinh**2 / (1 + root)), spacing * knee * cosh / root
-        )
-
-    return jax.lax.fori_loop(0, count.astype(int), add_nodes, zeros)
+def _in_steps(nodes: Nodes) -> list[Nodes]:
+    if not isinstance(nodes, np.ndarray):
+        return [nodes]
+    return np.array_split(nodes, math.ceil(nodes.shape[1] / _NODES_AT_ONCE), axis=1)
 
 
-def _along_ring(gap_squared: Pairs, radii_product: Pairs, phase: Pairs) -> Orders:
-    oscillation = phase.max() / 2
-    peak = jax.lax.stop_gradient(jnp.sqrt(jnp.min(gap_squared / radii_product)))
-    # This knee balances the nodes spent inside it against those spent outside.
-    decades = jnp.maximum(2.0, -jnp.log(peak) - 2)
-    knee = jnp.minimum(0.3, jnp.sqrt(_MARGIN * np.pi / (oscillation * decades)))
-
-    def terms(phi: Array, weights: Array) -> Orders:
-        weights = jnp.cos(np.arange(3.0)[:, None] * phi[None]) * weights[None]
-        chords = 4 * jnp.sin(phi / 2) ** 2
-        distance = jnp.sqrt(gap_squared[None] + chords[:, None] * radii_product[None])
-        sine, cosine = sine_and_cosine(distance)
-        return jnp.stack([matmul(weights, cosine / distance), -matmul(weights, sine / distance)])
-
-    zeros, step = jnp.zeros((2, 3, len(phase))), 2 * np.pi / (_MARGIN + oscillation * knee)
-    return _graded_sum(terms, zeros, np.pi, knee, jnp.minimum(1.0, peak / knee), step)
+def _cosine_and_sine(turns: Array, size: Array | float) -> tuple[Array, Array]:
+    """Both times `size`, from the tangent of half the angle: one call, and a vectorised one."""
+    tangent = array_module(turns).tan(np.pi * turns)
+    size = 2 * size / (1 + tangent * tangent)
+    return size * (0.5 - 0.5 * tangent * tangent), size * tangent
 
 
-def _down_both_ends(gap: Pairs, across: Pairs, radii_product: Pairs, phase: Pairs) -> Orders:
-    """With R = end - j tau and p = tau (tau + 2j end), cos(phi) is side + p / (2 rho rho')."""
+def _along_ring(gap_squared: Pairs, radii_product: Pairs, nodes: Nodes, slopes: bool) -> Green:
+    xp, real, imaginary = array_module(gap_squared, nodes), 0, 0
+    for phi, weights in _in_steps(nodes):
+        weights = xp.cos(np.arange(3.0)[:, None] * phi[None]) * weights[None] / (2 * np.pi)
+        chords = 4 * xp.sin(phi / 2) ** 2
+        distance = xp.sqrt(gap_squared[None] + chords[:, None] * radii_product[None])
+        inverse = 1 / distance
+        cosine, sine = _cosine_and_sine(distance, inverse)
+        sums = [[weights @ cosine], [-weights @ sine]]
+        if slopes:
+            # The integrand's derivative by R² is itself times -(1/R + jk) / 2R.
+            both = -0.5 * xp.vstack([weights, weights * chords[None]])
+            sums[0].append(both @ ((cosine * inverse + WAVENUMBER * sine) * inverse))
+            sums[1].append(both @ ((WAVENUMBER * cosine - sine * inverse) * inverse))
+        real, imaginary = real + xp.vstack(sums[0]), imaginary + xp.vstack(sums[1])
+    return (real + 1j * imaginary).reshape(-1, 3, len(gap_squared))
 
-    def down(total: Orders, path: tuple[Pairs, Array]) -> tuple[Orders, None]:
-        end, side = path
 
-        def terms(v: Array, weights: Array) -> Float[Array, "2 5 pairs"]:
-            """1 / sqrt((tau + 2j end) (4 rho rho' + side p)) against the powers of tau."""
-            tau = (v**2 / WAVENUMBER)[:, None]
-            weights = (
-                jnp.vander(tau[:, 0], 5, increasing=True).T * (weights * jnp.exp(-(v**2)))[None]
+def _down_from(end: Pairs, side: int, radii_product: Pairs, nodes: Nodes, slopes: bool) -> Green:
+    """With R = end - j tau, cos(phi) is side + u, where u = tau (tau + 2j end) / (2 rho rho').
+
+    The sums are taken against powers of tau, which all pairs have in common.
+    """
+    xp, twice, values, changes = array_module(end, nodes), 2 * end[None], 0, 0
+    for v, weights in _in_steps(nodes):
+        tau = (v**2 / WAVENUMBER)[:, None]
+        weights = weights * xp.exp(-(v**2)) * 2 / (np.pi * math.sqrt(WAVENUMBER))
+        weights = tau.T ** np.arange(7.0)[:, None] * weights[None]
+        # 1 / sqrt(x + jy), with x + jy = (tau + 2j end) (4 rho rho' + side tau (tau + 2j end)).
+        rest = 4 * radii_product[None] + side * tau**2
+        x, y = tau * (rest - side * twice**2), twice * (rest + side * tau**2)
+        size = xp.sqrt(x * x + y * y)
+        x = x + size
+        size = 1 / (size * xp.sqrt(2 * x))
+        x, y = x * size, y * size
+        values = values + xp.stack([weights[:5] @ x, -weights[:5] @ y])
+        if slopes:
+            # The same times -(1/R + jk) / 2R.
+            size = 1 / (end[None] ** 2 + tau**2)
+            a, b = end[None] * size, tau * size
+            x, y = x * a + y * b, x * b - y * a
+            b = b + WAVENUMBER
+            changes = (
+                changes + xp.stack([weights @ (y * b - x * a), -weights @ (x * b + y * a)]) / 2
             )
-            rest, twice = 4 * radii_product[None] + side * tau**2, 2 * end[None]
-            x, y = tau * (rest - side * twice**2), twice * (rest + side * tau**2)
-            size = jnp.sqrt(x**2 + y**2)
-            scale = 1 / (size * jnp.sqrt(2 * (size + x)))
-            return jnp.stack([matmul(weights, (size + x) * scale), -matmul(weights, y * scale)])
 
-        nearest = jnp.minimum(phase.min(), 2 * WAVENUMBER * jax.lax.stop_gradient(end).min())
-        slope = jnp.clip(jnp.sqrt(nearest) / (1.5 * _PATH_KNEE), 1e-6, 1.0)
-        zeros = jnp.zeros((2, 5, len(end)))
-        m = _graded_sum(terms, zeros, _PATH_END, _PATH_KNEE, slope, _PATH_STEP).swapaxes(0, 1)
+    cosine, sine = _cosine_and_sine(end, 1.0)
+    phase, scale, cross = cosine - 1j * sine, 1 / (2 * radii_product), 2j * end
 
-        def times_j(parts: Array) -> Array:
-            return jnp.stack([-parts[1], parts[0]])
+    def powers_of_u(sums: Array) -> list[Array]:
+        sums, factor, found = sums[0] + 1j * sums[1], phase, []
+        while len(sums):
+            found.append(factor * sums[0])
+            sums, factor = sums[2:] + cross[None] * sums[1:-1], factor * scale
+        return found
 
-        twice, scale = 2 * end[None], 1 / (2 * radii_product[None])
-        p = (m[2] + twice * times_j(m[1])) * scale
-        p_squared = (m[4] - twice**2 * m[2] + 2 * twice * times_j(m[3])) * scale**2
-        sums = jnp.stack([m[0], side * m[0] + p, m[0] + 4 * side * p + 2 * p_squared], axis=1)
-        # The far end's path is run backward, which with its square root is a quarter turn.
-        sine, cosine = (each[None, None] for each in sine_and_cosine(end + (side - 1) / 8))
-        return total + cosine * sums - sine * times_j(sums), None
+    def against_cosines(m: list[Array]) -> list[Array]:
+        return [m[0], side * m[0] + m[1], m[0] + 4 * side * m[1] + 2 * m[2]]
 
-    paths = jnp.stack([gap, across]), jnp.array([1.0, -1.0])
-    return 4 / np.sqrt(WAVENUMBER) * jax.lax.scan(down, jnp.zeros((2, 3, len(gap))), paths)[0]
+    green = against_cosines(powers_of_u(values))
+    if slopes:
+        m = powers_of_u(changes)
+        by_chords = [2 * ((1 - side) * m[n] - m[n + 1]) for n in range(3)]
+        green += against_cosines(m) + against_cosines(by_chords)
+    return xp.stack(green).reshape(-1, 3, len(end))

@@ -15,7 +15,13 @@ import scipy.linalg
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, ArrayLike, Complex
 
-from jaxaperture.fullwave.basis import GAUSS_NODES, GAUSS_WEIGHTS, connection, currents_and_charge
+from jaxaperture.fullwave.basis import (
+    GAUSS_NODES,
+    GAUSS_WEIGHTS,
+    connection,
+    current_factors,
+    current_polynomials,
+)
 from jaxaperture.fullwave.matrix import Fill
 from jaxaperture.fullwave.mesh import Mesh, Shape, geometry_at
 from jaxaperture.numerics.elementary import matmul
@@ -106,10 +112,8 @@ def _response(
 
 
 def _weighted_basis(shape: Shape, order: int) -> Array | np.ndarray:
-    u = GAUSS_NODES[None]
-    return currents_and_charge(geometry_at(shape, u), u, order)[:, :, :3] * GAUSS_WEIGHTS.reshape(
-        1, -1, 1, 1
-    )
+    factors = current_factors(geometry_at(shape, GAUSS_NODES[None])) * GAUSS_WEIGHTS[None, :, None]
+    return (factors[..., None] * current_polynomials(GAUSS_NODES[None], order))[:, :, :3]
 
 
 def _voltages(shape: Shape, incident: Any, order: int) -> OnElements:

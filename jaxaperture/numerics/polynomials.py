@@ -1,6 +1,8 @@
 """Tables of low-degree polynomials, evaluated alike in NumPy and under JAX's tracing."""
 
+import operator
 from collections.abc import Callable
+from itertools import accumulate
 
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -18,5 +20,6 @@ def in_powers(convert: Callable[[np.ndarray], np.ndarray], degree: int) -> np.nd
 def polynomials(table: np.ndarray, x: Float[ArrayLike, "..."]) -> Array | np.ndarray:
     """Each polynomial at each x; the first axis of `table` runs over rising powers."""
     xp = array_module(x)
-    powers = xp.stack([x**n for n in range(len(table))], axis=-1)
+    powers = accumulate([x] * (len(table) - 1), operator.mul, initial=xp.ones_like(x))
+    powers = xp.stack(list(powers), axis=-1)
     return np.tensordot(powers, table, axes=1) if xp is np else matmul(powers, table)
