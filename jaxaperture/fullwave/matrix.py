@@ -92,10 +92,11 @@ class Fill:
             return touched, reduced @ joins[rows.start * width :]
 
         matrix, strips = np.zeros((joins.shape[1],) * 2, complex), self._strips()
+        report = progress or (lambda done, total: None)
+        report(0, len(strips))
         for done, (touched, reduced) in enumerate(_in_parallel(strip, strips), start=1):
             matrix[touched] += reduced
-            if progress:
-                progress(done, len(strips))
+            report(done, len(strips))
         _add_transpose(matrix)
         return matrix
 
