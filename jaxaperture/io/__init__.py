@@ -9,9 +9,11 @@ from jaxaperture.io.hfss import write_ffd
 from jaxaperture.io.notes import InputWarning
 from jaxaperture.io.patterns import PatternSamples, read_pattern
 from jaxaperture.io.profiles import read_profile, read_profiles, write_profile
+from jaxaperture.io.step import write_step
 from jaxaperture.io.surfaces import write_reflector, write_rsf
 from jaxaperture.io.table import write_csv
 from jaxaperture.io.ticra import write_cut
+from jaxaperture.io.touchstone import read_touchstone, write_touchstone
 
 __all__ = [
     "Cut",
@@ -25,6 +27,7 @@ __all__ = [
     "read_profiles",
     "read_taper",
     "read_target",
+    "read_touchstone",
     "write_csv",
     "write_cut",
     "write_dxf",
@@ -33,5 +36,7 @@ __all__ = [
     "write_profile",
     "write_reflector",
     "write_rsf",
+    "write_step",
     "write_stl",
+    "write_touchstone",
 ]

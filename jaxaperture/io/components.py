@@ -62,7 +62,7 @@ def read_levels(trace: Trace, column: str | int | None) -> Levels:
     totals = [c for c in whole if c.words & (headings.GAIN | {"total", "abs"})]
     total = totals[0] if len(totals) == 1 else None
     # CST leaves the unit of a linear directivity's components blank.
-    parts = _from_components(trace, total and columns.stated_scale(total))
+    parts = _from_components(trace, columns.stated_scale(total) if total else None)
     if total is not None:
         power = _power(trace, total)
         if parts is None or not parts.power.any():

@@ -14,7 +14,8 @@ _TOTAL = re.compile(r"(directivity|(realis|realiz)?(ed)?gain)\(total\)")
 
 
 def read_ffe(path: Path, frequency: float | None, cut_set: int | None) -> Samples:
-    records, blocks = Records(path), []
+    records = Records(path)
+    blocks: list[Samples] = []
     while records.remaining:
         header, names = _header(records)
         if names or not blocks or any(key.startswith("no.") for key in header):

@@ -68,7 +68,7 @@ _HARMLESS = _words(
     "calculated computed pattern antenna far farfield pol polar polarization polarisation "
     "component plane cut limit mask envelope spec target shape taper value of the in at to from "
     "off axis boresight peak hand handed circular ludwig isotropic ganho ganancia gewinn pegel "
-    "nivel niveau"
+    "nivel niveau eirp"
 )
 _VOCABULARY = frozenset().union(
     *(THETA, PHI, ANGLE, PHASE, FREQUENCY, ANGLE_UNITS, LEVEL, LINEAR, NORMALIZED, LOWER, UPPER),

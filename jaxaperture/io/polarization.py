@@ -70,7 +70,8 @@ def _linear(cuts: Sequence[Cut], fields: list[np.ndarray]) -> list[list[np.ndarr
     bases, has_axial_beam = [], False
     for pole, end, sense in ((0, 0, 1), (180, -1, -1)):
         turned = [
-            rotate(*field, sense * cut.phi_deg) for cut, field in zip(cuts, fields, strict=True)
+            rotate(field[0], field[1], sense * cut.phi_deg)
+            for cut, field in zip(cuts, fields, strict=True)
         ]
         tilt = 0.0
         if cuts[0].theta_deg[end] == pole and cuts[0].directivity[end] > _WEAKEST_REFERENCE * peak:

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxaperture.geometry.points import checked
+from jaxaperture.geometry.profile import Profile
 from jaxaperture.io.table import write_csv
 from jaxaperture.io.text import write_lines
 from jaxaperture.validation import InputError, enforce, positive
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # slow to import
     from jaxaperture.reflectors import Antenna
 
 CHORD_ERROR = 0.005  # wavelengths
@@ -22,7 +24,12 @@ class FoldedProfile(InputError):
 
 
 def write_reflector(path: str | Path, antenna: "Antenna") -> None:
-    """Write a CSV file with a row for each ray, in wavelengths and with the feed at the origin."""
+    """Write a CSV file with a row for each ray, in wavelengths and with the feed at the origin.
+
+    Args:
+        path: The file to write. `read_profiles` reads both reflectors back from it.
+        antenna: A shaped antenna.
+    """
     write_csv(
         path,
         {
@@ -36,10 +43,15 @@ def write_reflector(path: str | Path, antenna: "Antenna") -> None:
     )
 
 
-def write_rsf(path: str | Path, profile: ArrayLike, *, wavelength_mm: float | None) -> None:
-    """Write (ρ, z) points in wavelengths as a TICRA `.rsf` surface.
+def write_rsf(
+    path: str | Path, profile: ArrayLike | Profile, *, wavelength_mm: float | None
+) -> None:
+    """Write a profile as a TICRA `.rsf` surface.
 
-    The file is in millimetres, or in wavelengths if `wavelength_mm` is None.
+    Args:
+        path: The file to write.
+        profile: Points (ρ, z) in wavelengths, along which ρ only rises or only falls.
+        wavelength_mm: The wavelength, for a file in millimetres; None for one in wavelengths.
     """
     points = outline(profile, wavelength_mm, FINEST_CHORD_ERROR)
     if points[0, 0] > points[-1, 0]:
@@ -61,13 +73,31 @@ def write_rsf(path: str | Path, profile: ArrayLike, *, wavelength_mm: float | No
     )
 
 
-def outline(profile: ArrayLike, wavelength_mm: float | None, chord_error: float) -> np.ndarray:
-    """A polyline in the file's unit, within `chord_error` wavelengths of the smooth profile."""
-    from jaxaperture.geometry.profile import Profile
+def as_profile(given: ArrayLike | Profile) -> Profile:
+    """The curve in NumPy's double precision, and exactly on the axis where it is all but so."""
+    points = np.asarray(given.points if isinstance(given, Profile) else given)
+    return Profile(checked([points])[0])
 
+
+def is_closed(profile: Profile) -> bool:
+    """Whether the profile bounds a body: it is a loop, or both of its ends are on the axis."""
+    first, last = np.asarray(profile.points)[[0, -1]]
+    return bool((first == last).all() or first[0] == last[0] == 0)
+
+
+def millimetres(wavelength_mm: float | None) -> float:
+    """A wavelength's size in a file."""
     scale = 1.0 if wavelength_mm is None else wavelength_mm
-    enforce([positive("wavelength_mm", scale), positive("chord_error", chord_error)])
-    return Profile(np.asarray(profile)).polyline(chord_error) * scale
+    enforce([positive("wavelength_mm", scale)])
+    return scale
+
+
+def outline(
+    profile: ArrayLike | Profile, wavelength_mm: float | None, chord_error: float
+) -> np.ndarray:
+    """A polyline in the file's unit, within `chord_error` wavelengths of the smooth profile."""
+    enforce([positive("chord_error", chord_error)])
+    return np.asarray(as_profile(profile).polyline(chord_error)) * millimetres(wavelength_mm)
 
 
 def unit_name(wavelength_mm: float | None) -> str:

@@ -20,18 +20,22 @@ _GROUPED = re.compile(r"[+-]?\d{1,3}([,.' \u00a0\u202f])\d{3}(?:\1\d{3})*(?!\1)[
 _EXPONENT_WITHOUT_E = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})")
 
 
+def read_bytes(path: str | Path) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}") from None
+
+
 def read_text(path: str | Path) -> str:
     """The file's text, with every line ending in "\\n" and no byte-order mark.
 
     Bytes that are not Unicode are read as Windows-1252. Digits, signs and ASCII names are the
     same in every legacy code page, so that choice cannot change a number.
     """
-    try:
-        raw = Path(path).read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}") from None
+    raw = read_bytes(path)
     if raw.startswith(_WORKBOOK_SIGNATURES):
         raise InputError(f"{path} is a workbook or an archive; save the table as CSV")
     try:

@@ -11,11 +11,14 @@ def _metric(prefix: str) -> list[str]:
 
 
 _SPELLINGS = {
+    1e3: ["km", *_metric("kilo")],
     1.0: ["m", *_metric("")],
     1e-1: ["dm", *_metric("deci")],
     1e-2: ["cm", *_metric("centi"), *_metric("zenti")],
     1e-3: ["mm", *_metric("milli"), *_metric("mili")],
     1e-6: ["um", "μm", "micron", "microns", *_metric("micro")],
+    1e-9: ["nm", *_metric("nano")],
+    0.9144: ["yd", "yard", "yards"],
     0.0254: ["in", "inch", "inches", "zoll"],
     2.54e-5: ["mil", "mils", "thou"],
     0.3048: ["ft", "foot", "feet"],
