@@ -80,12 +80,12 @@ def shared_kernel(aperture: Aperture) -> Kernel:
 def field_at(field: Sources, kernel: Kernel, theta_deg: Array | None = None) -> Array:
     """The far field scaled to directivity, at these angles or at a `FarField`'s even ones."""
     aperture = field.aperture
-    samples = kernel.apply(field, jnp.reshape(aperture.size, 1))[0]
+    cells = bandlimited.polynomials(kernel.apply(field, jnp.reshape(aperture.size, 1))[0])
     first = _sample_points(type(aperture), aperture.max_size)[0]
 
     def unscaled(theta: Array) -> Array:
         position = (aperture.size * aperture.direction(theta) - first) / _STEP
-        return aperture.element_factor(theta) * bandlimited.interpolate(samples, position)
+        return aperture.element_factor(theta) * bandlimited.evaluate(cells, position)
 
     sphere = unscaled(jnp.asarray(even_angles(aperture.max_span / 2)))
     power = jnp.sum(clenshaw_curtis(sphere.size) * squared_magnitude(sphere))

@@ -190,8 +190,9 @@ def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[str, tuple[Array
 
     # This refines one lobe for each two wavelengths of diameter. A table peaks at its own rows.
     candidates = max(16, math.ceil(cut.co.size / 14)) if cut.is_band_limited else 0
+    field_at = cut._interpolant()
     highest, where = maxima(
-        lambda theta: rows(theta, cut.gain_dbi(theta)),
+        lambda theta: rows(theta, jax.tree.map(level_db, field_at(theta))),
         grid,
         rows(grid, cut.gain_dbi()),
         jnp.asarray([term.interval for term in wanted], float),

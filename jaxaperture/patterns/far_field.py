@@ -5,15 +5,16 @@ Levels from a file have no phase and any spacing, and are joined by straight lin
 """
 
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol, runtime_checkable
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex, Float, PyTree
 
 from jaxaperture.numerics import bandlimited
 from jaxaperture.numerics.elementary import level_db
@@ -219,19 +220,7 @@ class FarField(eqx.Module):
             The co- and cross-polar field, each [frequency, plane, *angles], and NaN outside the
             samples' range. The second is None where it is not known.
         """
-        theta, known = jnp.asarray(theta_deg, float), self.theta_deg
-
-        def cut(samples: Array) -> Array:
-            if self.is_band_limited:
-                position = theta * ((known.size - 1) / 180) + bandlimited.MARGIN
-                values = bandlimited.interpolate(self._past_the_poles(samples), position)
-            else:
-                values = jnp.exp(jnp.interp(theta, known, jnp.log(samples.real))) + 0j
-            # The slack admits an end that single precision has rounded outward.
-            inside = (theta >= known[0] - 1e-4) & (theta <= known[-1] + 1e-4)
-            return jnp.where(inside, values, jnp.nan)
-
-        return jax.tree.map(jax.vmap(jax.vmap(cut)), (self.co, self.cross))
+        return self._interpolant()(jnp.asarray(theta_deg, float))
 
     @compiled
     def gain_dbi(self, theta_deg: Numbers | None = None) -> tuple[Array, Array | None]:
@@ -251,7 +240,7 @@ class FarField(eqx.Module):
         if theta_deg is not None:
             fields = self.at(theta_deg)
         elif self.is_band_limited:
-            fields = jax.tree.map(jax.vmap(jax.vmap(upsampled)), fields)
+            fields = _for_each_cut(upsampled, fields)
         return jax.tree.map(level_db, fields)
 
     def extremes_dbi(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -264,12 +253,34 @@ class FarField(eqx.Module):
         """Angles in degrees that show every lobe: eight to the narrowest, or a table's own."""
         return self._even_deg(UPSAMPLING) if self.is_band_limited else self.theta_deg
 
+    def _interpolant(self) -> Callable[[Array], tuple[Array, Array | None]]:
+        """`at`, with the work that does not depend on the angles done beforehand."""
+        known = self.theta_deg
+
+        def prepare(samples: Array) -> Array:
+            if self.is_band_limited:
+                return bandlimited.polynomials(self._past_the_poles(samples))
+            return jnp.log(samples.real)
+
+        def cut_at(theta: Array, prepared: Array) -> Array:
+            if self.is_band_limited:
+                position = theta * ((known.size - 1) / 180) + bandlimited.MARGIN
+                values = bandlimited.evaluate(prepared, position)
+            else:
+                values = jnp.exp(jnp.interp(theta, known, prepared)) + 0j
+            # The slack admits an end that single precision has rounded outward.
+            inside = (theta >= known[0] - 1e-4) & (theta <= known[-1] + 1e-4)
+            return jnp.where(inside, values, jnp.nan)
+
+        cuts = _for_each_cut(prepare, (self.co, self.cross))
+        return lambda theta: _for_each_cut(functools.partial(cut_at, theta), cuts)
+
     def _even_deg(self, factor: int) -> np.ndarray:
         return np.linspace(0, 180, factor * (self.co.shape[-1] - 1) + 1)
 
     def _past_the_poles(self, samples: Array) -> Array:
         signs = np.pad(np.ones(samples.size), bandlimited.MARGIN, constant_values=self._parity)
-        return signs * jnp.pad(samples, bandlimited.MARGIN, mode="reflect")
+        return jnp.pad(samples, bandlimited.MARGIN, mode="reflect") * signs
 
 
 def even_angles(radius: float) -> Float[np.ndarray, " angles"]:
@@ -287,6 +298,10 @@ def as_far_field(source: Radiator, key: str = "field") -> FarField:
         kinds = "an ApertureField, a FarField, a Solution, a feed or a file's pattern"
         raise InputError(f"must be {kinds}, not {type(source).__name__}", key)
     return source.to_far_field()
+
+
+def _for_each_cut(function: Callable[[Array], Array], fields: PyTree) -> PyTree:
+    return jax.tree.map(jax.vmap(jax.vmap(function)), fields)
 
 
 def _per_frequency(ratios: Numbers, s11: Array | np.ndarray | None) -> tuple[Array, Array | None]:

@@ -68,7 +68,7 @@ def test_band_limited_interpolation_holds_up_to_the_band_edge():
     position = np.random.default_rng(0).uniform(10, 30, 200)
     for frequency in (0, 0.7, np.pi / 2):
         samples = np.exp(1j * frequency * np.arange(42))
-        got = jax.jit(bandlimited.interpolate)(samples, position)
+        got = jax.jit(bandlimited.evaluate)(jax.jit(bandlimited.polynomials)(samples), position)
         np.testing.assert_allclose(got, np.exp(1j * frequency * position), atol=1e-7)
 
 
