@@ -1,7 +1,7 @@
 """How bad input is refused: an error for concrete values, a flag for traced ones."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -13,12 +13,19 @@ Real: TypeAlias = float | np.floating | np.ndarray | Array
 """A parameter or a score: a number, which may be traced, or an array that holds a batch."""
 Numbers: TypeAlias = Real | int | np.integer | Sequence[Any]
 """What a user may pass for one number or for an array of them."""
+if TYPE_CHECKING:
+    MaybeNone: TypeAlias = Any
+    """None, in a field that is filled in before use. As in typeshed, no caller need check it."""
+else:
+    MaybeNone = None
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the mend.
+    """Input that cannot be used. The message names the cause and the fix.
 
-    `key` is the argument or spec key at fault, where there is one.
+    Args:
+        problem: What is wrong, in words for the user.
+        key: The argument or spec key at fault, where there is one.
     """
 
     def __init__(self, problem: str, key: str | None = None) -> None:
@@ -31,12 +38,13 @@ class Rule(NamedTuple):
     """A condition on one parameter, read as "`key` must `requirement`"."""
 
     key: str
-    value: Any
-    holds: Any
+    value: Numbers | None
+    holds: bool | np.bool_ | Bool[Array | np.ndarray, "..."]
     requirement: str
 
 
 def is_traced(value: Any) -> bool:
+    """Whether JAX is tracing this value, so that Python cannot branch on it."""
     return isinstance(value, jax.core.Tracer)
 
 
@@ -58,14 +66,17 @@ def optional_real(value: Any) -> Real | None:
 
 
 def positive(key: str, value: Any) -> Rule:
+    """The rule that a value is above zero and finite."""
     return Rule(key, value, (value > 0) & (value < np.inf), "be positive and finite")
 
 
 def finite(key: str, value: Any) -> Rule:
+    """The rule that a value is neither infinite nor NaN."""
     return Rule(key, value, abs(value) < np.inf, "be a finite number")
 
 
 def whole_number(key: str, value: Any, least: int, most: int) -> Rule:
+    """The rule that a value is an integer from `least` to `most`."""
     whole = isinstance(value, int | np.integer) and least <= value <= most
     return Rule(key, None, whole, f"be a whole number from {least} to {most:,}, but is {value!r}")
 
@@ -120,6 +131,6 @@ def require_type(**arguments: tuple[Any, type]) -> None:
     """Catch swapped arguments, and classes passed in place of their instances."""
     for key, (value, expected) in arguments.items():
         if not isinstance(value, expected):
-            mend = f"; call it, as in {value.__name__}()" if hasattr(value, "__name__") else ""
+            hint = f"; call it, as in {value.__name__}()" if hasattr(value, "__name__") else ""
             found = type(value).__name__
-            raise InputError(f"must be of type {expected.__name__}, not {found}{mend}", key)
+            raise InputError(f"must be of type {expected.__name__}, not {found}{hint}", key)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
@@ -32,6 +32,7 @@ from jaxaperture.validation import (
 
 _LEAST_ROWS = 1200
 _ROWS_PER_WAVELENGTH = 4
+"""With these rows a written field reads back within the scores' own 0.02 dB."""
 
 
 class ApertureField(eqx.Module):
@@ -49,10 +50,10 @@ class ApertureField(eqx.Module):
     def from_functions(
         cls,
         aperture: Aperture,
-        amplitude: Callable[[Array], Array],
-        direction: Callable[[Array], Array],
+        amplitude: Callable[[Array], ArrayLike],
+        direction: Callable[[Array], ArrayLike],
         *,
-        breakpoints: Any = (),
+        breakpoints: Numbers = (),
     ) -> Self:
         """The field with this amplitude and ray direction.
 
@@ -99,34 +100,79 @@ class ApertureField(eqx.Module):
 
     @classmethod
     def from_samples(
-        cls, aperture: Aperture, xi: ArrayLike, amplitude: ArrayLike, phase_deg: ArrayLike
+        cls, aperture: Aperture, xi: Numbers, amplitude: Numbers, phase_deg: Numbers
     ) -> "ApertureField":
-        """The field that cubic splines give through the columns of an `aperture.csv`."""
+        """The field that cubic splines give through the columns of an `aperture.csv`.
+
+        Args:
+            aperture: Where the field lies.
+            xi: Rising positions ξ that span the aperture.
+            amplitude: √G at each.
+            phase_deg: The phase at each, unwrapped, in degrees.
+
+        Returns:
+            The field.
+        """
         require_type(aperture=(aperture, Aperture))
         xi, amplitude, phase_deg = spline_columns(xi, amplitude=amplitude, phase_deg=phase_deg)
         taper = Table(xi, amplitude)
         enforce(taper.rules_on(aperture))
         return _from_samples(aperture, taper, phase_deg)
 
-    def amplitude(self, xi: ArrayLike) -> Array:
-        """√G."""
+    def amplitude(self, xi: Numbers) -> Array:
+        """The amplitude √G.
+
+        Args:
+            xi: Positions ξ, in any shape.
+
+        Returns:
+            The amplitude at each, and NaN outside the aperture.
+        """
         return _interpolate(self._mesh, self._nodes.amplitude, as_real(xi), least=0.0)
 
-    def enclosed_power(self, xi: ArrayLike) -> Array:
-        """g, the share of the aperture's power between its lower edge and ξ."""
+    def enclosed_power(self, xi: Numbers) -> Array:
+        """g, the fraction of the aperture's power between its lower edge and ξ.
+
+        Args:
+            xi: Positions ξ, in any shape.
+
+        Returns:
+            Fractions from 0 to 1.
+        """
         return _interpolate(self._mesh, self._nodes.enclosed_power, as_real(xi), 0.0, 1.0)
 
-    def direction(self, xi: ArrayLike) -> Array:
-        """u, the component along the aperture of the ray that leaves ξ."""
+    def direction(self, xi: Numbers) -> Array:
+        """u, the component along the aperture of the ray that leaves ξ.
+
+        Args:
+            xi: Positions ξ, in any shape.
+
+        Returns:
+            u at each.
+        """
         return _interpolate(self._mesh, self._nodes.direction, as_real(xi))
 
-    def delay(self, xi: ArrayLike) -> Array:
-        """−ψ/k: the path in wavelengths by which ξ lags the lower edge."""
+    def delay(self, xi: Numbers) -> Array:
+        """−ψ/k: the path in wavelengths by which ξ lags the lower edge.
+
+        Args:
+            xi: Positions ξ, in any shape.
+
+        Returns:
+            The delay in wavelengths.
+        """
         delays = self._nodes.direction_integral * (self.aperture.size / 2)
         return _interpolate(self._mesh, delays, as_real(xi))
 
-    def phase_deg(self, xi: ArrayLike) -> Array:
-        """ψ, unwrapped, and 0 at the lower edge."""
+    def phase_deg(self, xi: Numbers) -> Array:
+        """ψ, unwrapped, and 0 at the lower edge.
+
+        Args:
+            xi: Positions ξ, in any shape.
+
+        Returns:
+            The phase in degrees.
+        """
         phases = self._nodes.direction_integral * (-180 * self.aperture.size)
         return _interpolate(self._mesh, phases, as_real(xi))
 
@@ -144,8 +190,15 @@ class ApertureField(eqx.Module):
         pieces = map(np.linspace, edges[:-1], edges[1:], counts.astype(int) + 1)
         return np.concatenate([edges[:1], *(piece[1:] for piece in pieces)])
 
-    def at_frequency(self, ratio: ArrayLike) -> "ApertureField":
-        """The field of the same antenna at `ratio` times the frequency: a true delay."""
+    def at_frequency(self, ratio: Numbers) -> "ApertureField":
+        """The field of the same antenna at `ratio` times the frequency: a true delay.
+
+        Args:
+            ratio: The new frequency over the present one.
+
+        Returns:
+            The same amplitudes and rays, on an aperture that many times as large in wavelengths.
+        """
         return _move(self, self.aperture.scaled(ratio))
 
     def to_far_field(self, frequency_ratios: Numbers = 1.0) -> FarField:

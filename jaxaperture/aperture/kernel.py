@@ -31,7 +31,7 @@ from jaxaperture.patterns import even_angles
 from jaxaperture.validation import all_hold
 
 _TERMS = 24
-"""Chebyshev terms that hold the kernel to about 1e-7 across one zone."""
+"""Chebyshev terms in a zone. The phase swings by ±10 radians, so the next is J24(10) = 4e-8."""
 _STEP = 0.5
 """The spacing of samples in v = L·u, which is twice the Nyquist rate."""
 

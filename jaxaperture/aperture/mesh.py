@@ -12,10 +12,12 @@ from jaxtyping import Array, Float
 
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.quadrature import Panels
+from jaxaperture.validation import Numbers
 
 _ZONE_PHASE = 20.0
 """The most that the radiation kernel's phase changes across one zone, in radians."""
 _FEW_BREAKPOINTS = 6
+"""GA3 has two, toward which panels crowd; a table has one at every row."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Grading:
 
 
 EXACT = Grading(20, (1 / 36, 1 / 6, 1 / 2, 5 / 6, 35 / 36), tuple(6.0**-n for n in range(1, 8)))
+"""Panels that shrink sixfold toward a singular point, where a field can start like a root."""
 SEARCH = Grading(14, (1 / 10, 9 / 10), (1 / 100,))
 """Enough to steer an optimiser, whose results are then scored on the exact mesh."""
 
@@ -64,7 +67,8 @@ def build_mesh(aperture: Aperture, breakpoints: Array, grading: Grading = EXACT)
     return Panels(_partition(lower, jnp.concatenate([jnp.ravel(c) for c in cuts])), grading.order)
 
 
-def as_breakpoints(points: Any) -> Array:
+def as_breakpoints(points: Numbers) -> Array:
+    """Any nesting of positions ξ as one flat array."""
     return jnp.ravel(jnp.asarray(points, float))
 
 

@@ -1,12 +1,11 @@
 """From an aperture field to its far field and directivity."""
 
 import math
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Complex, Float
+from jaxtyping import Array, Complex, Float
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.kernel import Kernel, Sources, field_at, shared_kernel
@@ -15,22 +14,28 @@ from jaxaperture.numerics.elementary import level_db, squared_magnitude
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.numerics.quadrature import polar_rule
 from jaxaperture.patterns import FarField
-from jaxaperture.validation import Rule, as_real, enforce, require_type
+from jaxaperture.validation import Numbers, Real, Rule, as_real, enforce, require_type
 
 SAMPLES_PER_LOBE = 8
+"""Enough for a smooth curve, and to see a crest within 0.2 dB."""
 
 
 class Pattern(eqx.Module):
     """A far field against θ in degrees, scaled so that |field|² is the directivity.
 
-    `field` is co-polar for a circular aperture and E_θ for a cylindrical one.
+    It is one cut at the angles that were asked for; a `FarField` holds every angle.
+
+    Attributes:
+        theta_deg: The angles, in degrees.
+        field: The complex field: co-polar for a circular aperture, and E_θ for a cylindrical one.
     """
 
-    theta_deg: Float[Array, "*angles"]
-    field: Complex[Array, "*angles"]
+    theta_deg: Float[Array | np.ndarray, "*angles"]
+    field: Complex[Array | np.ndarray, "*angles"]
 
     @property
     def directivity(self) -> Array:
+        """The directivity, as a ratio of powers."""
         return squared_magnitude(self.field)
 
     @property
@@ -43,10 +48,22 @@ class Pattern(eqx.Module):
         return FarField.from_levels(self.theta_deg, self.directivity_dbi)
 
 
-def radiate(field: ApertureField, theta_deg: ArrayLike | None = None) -> Pattern:
+def radiate(field: ApertureField, theta_deg: Numbers | None = None) -> Pattern:
     """The field's pattern at these angles, or from 0° to 180° at a step that shows every lobe.
 
     Directivity is always normalised over the whole sphere, whichever angles are asked for.
+
+    Args:
+        field: The aperture field.
+        theta_deg: Angles from −180° to 180°, in any shape.
+
+    Returns:
+        The pattern at the design frequency.
+
+    Example:
+        >>> field = ja.synthesize(ja.CircularAperture(20), ja.Pencil(), ja.tapers.GA1())
+        >>> round(float(ja.radiate(field, 0.0).directivity_dbi))
+        36
     """
     require_type(field=(field, ApertureField))
     theta = default_angles(field.aperture) if theta_deg is None else as_real(theta_deg)
@@ -56,6 +73,7 @@ def radiate(field: ApertureField, theta_deg: ArrayLike | None = None) -> Pattern
 
 def sphere_rule(aperture: Aperture) -> tuple[np.ndarray, np.ndarray]:
     """Angles and weights that integrate any pattern of this aperture over the sphere."""
+    # The power has harmonics in θ up to 2π·span; 5 % and 32 more hold their tail.
     return polar_rule(math.ceil(2.1 * math.pi * aperture.max_span) + 32)
 
 
@@ -66,7 +84,7 @@ def default_angles(aperture: Aperture) -> np.ndarray:
     return np.arange(180 * per_degree + 1) / per_degree
 
 
-def _on_the_sphere(theta_deg: Any) -> Rule:
+def _on_the_sphere(theta_deg: Real) -> Rule:
     return Rule("theta_deg", theta_deg, abs(theta_deg) <= 180.001, "be from -180° to 180°")
 
 

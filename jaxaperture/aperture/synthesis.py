@@ -26,8 +26,20 @@ def synthesize(
     """The field with this taper whose rays spread the power as the target asks.
 
     Energy conservation gives each point's ray direction u(ξ), and dψ/dξ = −πL·u gives the phase.
-    `solver` is a fixed high-order `"collocation"`, which batches well, or an `"adaptive"` diffrax
-    solve. Traced parameters that a constructor would refuse give a field of NaN.
+
+    Args:
+        aperture: The radiating surface.
+        target: The wanted beam.
+        taper: The power density across the aperture.
+        solver: Fixed high-order "collocation", which batches well, or an "adaptive" diffrax solve.
+
+    Returns:
+        The aperture field. It is NaN for traced parameters that a constructor would refuse.
+
+    Example:
+        >>> field = ja.synthesize(ja.CircularAperture(40), ja.FlatTop(30), ja.tapers.GA1())
+        >>> round(float(field.phase_deg(1.0)))  # −90°·diameter·sin 30°
+        -1800
     """
     require_type(aperture=(aperture, Aperture), target=(target, Target), taper=(taper, Taper))
     if solver not in ("collocation", "adaptive"):

@@ -8,14 +8,24 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, Float
 
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.elementary import safe_sqrt, sincos_turns
 from jaxaperture.numerics.jit import any_traced
 from jaxaperture.numerics.logarithm import log_positive
 from jaxaperture.numerics.splines import cubic_spline, resolvable
-from jaxaperture.validation import Checked, Rule, as_real, enforce, finite, positive, table_rules
+from jaxaperture.validation import (
+    Checked,
+    Numbers,
+    Real,
+    Rule,
+    as_real,
+    enforce,
+    finite,
+    positive,
+    table_rules,
+)
 
 
 class Taper(Checked):
@@ -29,24 +39,61 @@ class Taper(Checked):
 
     @abc.abstractmethod
     def power(self, xi: Array, aperture: Aperture) -> Array:
-        """G at each ξ, at any scale and never negative."""
+        """G at each ξ, at any scale and never negative.
+
+        Args:
+            xi: Positions ξ.
+            aperture: The aperture, for its edges.
+
+        Returns:
+            The power density at each.
+        """
 
     def amplitude(self, xi: Array, aperture: Aperture) -> Array:
-        """√G, and NaN where G is negative by more than rounding."""
+        """√G, and NaN where G is negative by more than rounding.
+
+        Args:
+            xi: Positions ξ.
+            aperture: The aperture, for its edges.
+
+        Returns:
+            The amplitude at each.
+        """
         power = jnp.broadcast_to(jnp.asarray(self.power(xi, aperture), float), jnp.shape(xi))
         rounding = 10 * jnp.finfo(power.dtype).eps * jnp.max(power)
         return jnp.where(power < -rounding, jnp.nan, safe_sqrt(power))
 
-    def breakpoints(self, aperture: Aperture) -> Any:
-        """The ξ at which G is not smooth."""
+    def breakpoints(self, aperture: Aperture) -> Numbers:
+        """The ξ at which G is not smooth.
+
+        Args:
+            aperture: The aperture, for its edges.
+
+        Returns:
+            A fixed number of positions. Any outside the aperture are ignored.
+        """
         return ()
 
     def bounds(self, aperture: Aperture) -> dict[str, tuple[float, float]]:
-        """The range that an optimiser may search, for each parameter that it may vary."""
+        """The range that an optimiser may search, for each parameter that it may vary.
+
+        Args:
+            aperture: The aperture, for its edges.
+
+        Returns:
+            The least and greatest value, by the parameter's name.
+        """
         return {}
 
     def rules_on(self, aperture: Aperture) -> list[Rule]:
-        """The conditions that depend on the aperture."""
+        """The conditions that depend on the aperture.
+
+        Args:
+            aperture: The aperture, for its edges.
+
+        Returns:
+            Rules, which synthesis enforces.
+        """
         return []
 
 
@@ -61,11 +108,17 @@ class _AmplitudeTaper(Taper):
 
 
 class Cosine(_AmplitudeTaper):
-    """G = (m + n·cos pπξ)², the family of GA1, GA2, GA4, GA5 and GA6."""
+    """G = (m + n·cos pπξ)², the family of GA1, GA2, GA4, GA5 and GA6.
 
-    m: Any = eqx.field(converter=as_real)
-    n: Any = eqx.field(converter=as_real)
-    p: Any = eqx.field(converter=as_real, default=1.0)
+    Args:
+        m: The constant part of the amplitude.
+        n: The size of the cosine.
+        p: Its number of half periods from ξ = 0 to 1, up to 4.
+    """
+
+    m: Real = eqx.field(converter=as_real)
+    n: Real = eqx.field(converter=as_real)
+    p: Real = eqx.field(converter=as_real, default=1.0)
     scalar_parameters = True
 
     def amplitude(self, xi: Array, aperture: Aperture) -> Array:
@@ -115,7 +168,7 @@ def GA6() -> Cosine:
     return Cosine(0.5, -0.5, 2)
 
 
-_CYLINDRICAL_STOCK = {
+_CYLINDRICAL_DEFAULTS = {
     "xi1": -0.5, "xi2": 0.5, "alpha1": 3, "alpha2": 3, "beta1": 1, "beta2": 1, "chi2": 0.29,
 }  # fmt: skip
 
@@ -124,26 +177,49 @@ class GA3(_AmplitudeTaper):
     """1 from `xi1` to `xi2`, and Δ^α·(1 + (α/β)(1 − Δ))^β toward each edge.
 
     Δ runs linearly from 1 at the breakpoint to χ at the edge. Index 1 is the inner or bottom side.
-    The defaults are the circular stock values; `GA3.stock` gives those of either aperture. Both
-    sets were fitted to the thesis's tables, since it does not print its own.
+    The defaults suit a circular aperture; `GA3.stock` gives those of either kind. Both sets were
+    fitted to the thesis's tables, since it does not print its own.
+
+    Args:
+        xi1: The ξ at which the flat part begins.
+        xi2: The ξ at which it ends.
+        alpha1: α on the inner side; more makes the fall deeper.
+        alpha2: α on the outer side.
+        beta1: β on the inner side; more keeps the power up for longer.
+        beta2: β on the outer side.
+        chi1: χ on the inner side, from 0 for a dark edge to 1 for no fall.
+        chi2: χ on the outer side.
+
+    Example:
+        >>> disc = ja.CircularAperture(40)
+        >>> ja.tapers.GA3(chi2=0).power(jnp.array([0.3, 1.0]), disc).tolist()
+        [1.0, 0.0]
     """
 
-    xi1: Any = eqx.field(converter=as_real, default=0.2)
-    xi2: Any = eqx.field(converter=as_real, default=0.38)
-    alpha1: Any = eqx.field(converter=as_real, default=3.147)
-    alpha2: Any = eqx.field(converter=as_real, default=8.09)
-    beta1: Any = eqx.field(converter=as_real, default=8.0)
-    beta2: Any = eqx.field(converter=as_real, default=3.909)
-    chi1: Any = eqx.field(converter=as_real, default=0.0)
-    chi2: Any = eqx.field(converter=as_real, default=0.32)
+    xi1: Real = eqx.field(converter=as_real, default=0.2)
+    xi2: Real = eqx.field(converter=as_real, default=0.38)
+    alpha1: Real = eqx.field(converter=as_real, default=3.147)
+    alpha2: Real = eqx.field(converter=as_real, default=8.09)
+    beta1: Real = eqx.field(converter=as_real, default=8.0)
+    beta2: Real = eqx.field(converter=as_real, default=3.909)
+    chi1: Real = eqx.field(converter=as_real, default=0.0)
+    chi2: Real = eqx.field(converter=as_real, default=0.32)
     ordered = ("xi1", "xi2")
     scalar_parameters = True
 
     @classmethod
-    def stock(cls, aperture: Aperture, **changes: ArrayLike) -> Self:
-        """The stock values for this kind of aperture, but for `changes`."""
-        stock = _CYLINDRICAL_STOCK if aperture.kind == "cylindrical" else {}
-        return cls(**{**stock, **changes})
+    def stock(cls, aperture: Aperture, **changes: Numbers) -> Self:
+        """The default values for a kind of aperture.
+
+        Args:
+            aperture: Circular or cylindrical.
+            **changes: Parameters that are to differ from the defaults.
+
+        Returns:
+            The taper.
+        """
+        defaults = _CYLINDRICAL_DEFAULTS if aperture.kind == "cylindrical" else {}
+        return cls(**{**defaults, **changes})
 
     def amplitude(self, xi: Array, aperture: Aperture) -> Array:
         lower = xi < self.xi1
@@ -160,7 +236,7 @@ class GA3(_AmplitudeTaper):
         log_power = alpha * log_positive(1 - fall) + beta * log_positive(1 + gain * fall)
         return jnp.where(dark, 0, jnp.exp(log_power / 2))
 
-    def breakpoints(self, aperture: Aperture) -> Any:
+    def breakpoints(self, aperture: Aperture) -> Numbers:
         return self.xi1, self.xi2
 
     def bounds(self, aperture: Aperture) -> dict[str, tuple[float, float]]:
@@ -190,18 +266,23 @@ class GA3(_AmplitudeTaper):
 
 
 class Table(_AmplitudeTaper):
-    """A cubic spline through `amplitudes` (√G, not power) at rising `xi` that span the aperture."""
+    """A cubic spline through tabulated amplitudes.
 
-    xi: Any
-    amplitudes: Any
+    Args:
+        xi: Rising positions ξ that span the aperture.
+        amplitudes: √G at each, not the power.
+    """
 
-    def __init__(self, xi: ArrayLike, amplitudes: ArrayLike) -> None:
+    xi: Float[Array | np.ndarray, " rows"]
+    amplitudes: Float[Array | np.ndarray, " rows"]
+
+    def __init__(self, xi: Numbers, amplitudes: Numbers) -> None:
         self.xi, self.amplitudes = spline_columns(xi, amplitudes=amplitudes)
 
     def amplitude(self, xi: Array, aperture: Aperture) -> Array:
         return jnp.maximum(cubic_spline(self.xi, self.amplitudes)(xi), 0)
 
-    def breakpoints(self, aperture: Aperture) -> Any:
+    def breakpoints(self, aperture: Aperture) -> Numbers:
         return self.xi[1:-1]
 
     def rules(self) -> list[Rule]:
@@ -220,7 +301,7 @@ class Table(_AmplitudeTaper):
         ]
 
 
-def spline_columns(xi: ArrayLike, **columns: ArrayLike) -> list[Any]:
+def spline_columns(xi: Numbers, **columns: Numbers) -> list[Any]:
     """A checked table, without the rows that lie within rounding of the one before."""
     knots, values = as_real(xi), {name: as_real(column) for name, column in columns.items()}
     enforce(table_rules("xi", knots, **values))

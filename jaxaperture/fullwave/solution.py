@@ -14,9 +14,7 @@ from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.jit import any_traced, compiled
 from jaxaperture.patterns import FarField, Polarization, co_and_cross, even_angles
 from jaxaperture.patterns.polarization import faces_backward, mean_gain
-from jaxaperture.validation import InputError, as_real, enforce, finite
-
-Angles = ArrayLike | Sequence[float]
+from jaxaperture.validation import InputError, Numbers, as_real, enforce, finite
 
 
 class Solution(eqx.Module):
@@ -42,6 +40,7 @@ class Solution(eqx.Module):
 
     @property
     def azimuthal_order(self) -> int:
+        """1 for a beam on the axis, and 0 for an omnidirectional antenna."""
         return self._currents.order
 
     def theta_deg(self) -> Float[np.ndarray, " angles"]:
@@ -57,11 +56,17 @@ class Solution(eqx.Module):
         per_degree = min(n * 10**e for e in range(5) for n in (2, 4, 5, 10) if n * 10**e >= needed)
         return np.arange(180 * per_degree + 1) / per_degree
 
-    def far_field(self, theta_deg: Angles) -> tuple[Complex[Array, "..."], Complex[Array, "..."]]:
+    def far_field(self, theta_deg: Numbers) -> tuple[Complex[Array, "..."], Complex[Array, "..."]]:
         """(e_theta, e_phi) as a feed gives them, scaled so that the squared field is the gain.
 
         For a plane wave it is the scattered field, and its square is the bistatic cross-section
         in square wavelengths.
+
+        Args:
+            theta_deg: Numbers from the axis in degrees, in any shape.
+
+        Returns:
+            The complex field in the E plane and in the H plane.
         """
         angles = as_real(theta_deg)
         enforce([finite("theta_deg", angles)])
@@ -69,8 +74,8 @@ class Solution(eqx.Module):
 
     def co_and_cross(
         self,
-        theta_deg: Angles,
-        phi_deg: Angles = 0.0,
+        theta_deg: Numbers,
+        phi_deg: Numbers = 0.0,
         *,
         polarization: Polarization = "linear",
     ) -> tuple[Complex[Array, "..."], Complex[Array, "..."]]:
@@ -81,7 +86,7 @@ class Solution(eqx.Module):
         co-polar field has the hand of the beam. An omnidirectional antenna's is E_θ.
 
         Args:
-            theta_deg: Angles from the axis in degrees, in any shape.
+            theta_deg: Numbers from the axis in degrees, in any shape.
             phi_deg: Planes in degrees, in any shape.
             polarization: "linear" or "circular".
 
@@ -94,12 +99,21 @@ class Solution(eqx.Module):
 
     def gain_dbi(
         self,
-        theta_deg: Angles,
-        phi_deg: Angles = 0.0,
+        theta_deg: Numbers,
+        phi_deg: Numbers = 0.0,
         *,
         polarization: Polarization = "linear",
     ) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
-        """`co_and_cross` in dBi, relative to the power that the source delivers."""
+        """`co_and_cross` in dBi, relative to the power that the source delivers.
+
+        Args:
+            theta_deg: Numbers from the axis in degrees, in any shape.
+            phi_deg: Planes in degrees, in any shape.
+            polarization: "linear" or "circular".
+
+        Returns:
+            The co- and cross-polar gain, shaped as by `co_and_cross`.
+        """
         co, cross = self.co_and_cross(theta_deg, phi_deg, polarization=polarization)
         return _level(co), _level(cross)
 

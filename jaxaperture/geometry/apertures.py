@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,7 +13,16 @@ from jaxtyping import Array, ArrayLike
 from jaxaperture.numerics.bessel import j0, j1
 from jaxaperture.numerics.elementary import safe_sqrt
 from jaxaperture.numerics.jit import any_traced, array_module
-from jaxaperture.validation import Checked, InputError, Real, Rule, as_real, enforce, positive
+from jaxaperture.validation import (
+    Checked,
+    InputError,
+    Numbers,
+    Real,
+    Rule,
+    as_real,
+    enforce,
+    positive,
+)
 
 SIZE_LIMIT = 2400
 """The largest extent in wavelengths. The radiation kernel grows with its square."""
@@ -39,12 +48,12 @@ class Aperture(Checked):
 
     @property
     @abc.abstractmethod
-    def size(self) -> Any:
+    def size(self) -> Real:
         """The length L that ξ spans, in wavelengths."""
 
     @property
     @abc.abstractmethod
-    def lower_edge(self) -> Any:
+    def lower_edge(self) -> Real:
         """ξ at the inner or bottom edge."""
 
     @property
@@ -59,35 +68,91 @@ class Aperture(Checked):
 
     @abc.abstractmethod
     def weight(self, xi: Array) -> Array:
-        """Area per unit ξ, up to a constant."""
+        """Area per unit ξ, up to a constant.
+
+        Args:
+            xi: Positions ξ.
+
+        Returns:
+            The weight at each.
+        """
 
     @abc.abstractmethod
-    def direction(self, theta_deg: Any) -> Any:
-        """u, the component along the aperture of a ray that leaves at θ."""
+    def direction(self, theta_deg: Real) -> Real:
+        """u, the component along the aperture of a ray that leaves at θ.
+
+        Args:
+            theta_deg: Angles from +z, in degrees.
+
+        Returns:
+            u, from −1 to 1.
+        """
 
     @abc.abstractmethod
-    def angle_deg(self, direction: Any) -> Any:
-        """The θ that belongs to a direction u."""
+    def angle_deg(self, direction: Real) -> Real:
+        """The θ that belongs to a direction u.
+
+        Args:
+            direction: u, from `axis_start` to 1.
+
+        Returns:
+            Angles in degrees.
+        """
 
     @abc.abstractmethod
     def swept_area(self, direction: Array) -> Array:
-        """A coordinate that rises with θ, in which equal steps hold equal areas of u."""
+        """A coordinate that rises with θ, in which equal steps hold equal areas of u.
+
+        Args:
+            direction: u.
+
+        Returns:
+            The coordinate.
+        """
 
     @abc.abstractmethod
     def swept_direction(self, area: Array) -> Array:
-        """The inverse of `swept_area`."""
+        """The inverse of `swept_area`.
+
+        Args:
+            area: Values of that coordinate.
+
+        Returns:
+            u.
+        """
 
     @abc.abstractmethod
     def element_factor(self, theta_deg: ArrayLike) -> Array:
-        """The far field of one ring of the aperture, without its array factor."""
+        """The far field of one ring of the aperture, without its array factor.
+
+        Args:
+            theta_deg: Angles in degrees.
+
+        Returns:
+            The field, at any scale.
+        """
 
     @staticmethod
     @abc.abstractmethod
     def kernel(phase: np.ndarray) -> np.ndarray:
-        """The kernel of the radiation integral, as a function of πLξu."""
+        """The kernel of the radiation integral, as a function of πLξu.
 
-    def scaled(self, factor: Any) -> Self:
-        """The same aperture at `factor` times the frequency."""
+        Args:
+            phase: πLξu in radians.
+
+        Returns:
+            The kernel's values, computed on the host.
+        """
+
+    def scaled(self, factor: Real) -> Self:
+        """The same aperture at `factor` times the frequency.
+
+        Args:
+            factor: The new frequency over the old.
+
+        Returns:
+            An aperture with every length multiplied.
+        """
         changes = {name: getattr(self, name) * factor for name in self.lengths}
         if not any_traced(factor):
             grown = min(self.max_size * float(factor), SIZE_LIMIT)
@@ -98,11 +163,18 @@ class Aperture(Checked):
 class CircularAperture(Aperture):
     """A disc that radiates along +z, with ξ = 2ρ/diameter and u = sin θ.
 
-    `diameter` is in wavelengths; `blockage` is the blocked centre's share of it.
+    Args:
+        diameter: In wavelengths.
+        blockage: The diameter of the dark centre, as a fraction of the whole.
+        max_size: The largest that a traced diameter will be, in wavelengths.
+
+    Example:
+        >>> ja.CircularAperture(diameter=40, blockage=0.1).scaled(1.5).diameter
+        60.0
     """
 
-    diameter: Any
-    blockage: Any
+    diameter: Real
+    blockage: Real
     max_size: float = eqx.field(static=True)
     kind = "circular"
     axis_start = 0.0
@@ -110,7 +182,7 @@ class CircularAperture(Aperture):
     lengths = ("diameter",)
 
     def __init__(
-        self, diameter: ArrayLike, blockage: ArrayLike = 0.0, *, max_size: float | None = None
+        self, diameter: Numbers, blockage: Numbers = 0.0, *, max_size: float | None = None
     ) -> None:
         self.diameter = as_real(diameter)
         self.blockage = as_real(blockage)
@@ -124,11 +196,11 @@ class CircularAperture(Aperture):
         ]
 
     @property
-    def size(self) -> Any:
+    def size(self) -> Real:
         return self.diameter
 
     @property
-    def lower_edge(self) -> Any:
+    def lower_edge(self) -> Real:
         return self.blockage
 
     @property
@@ -142,10 +214,10 @@ class CircularAperture(Aperture):
     def weight(self, xi: Array) -> Array:
         return xi
 
-    def direction(self, theta_deg: Any) -> Any:
+    def direction(self, theta_deg: Real) -> Real:
         return array_module(theta_deg).sin(theta_deg * (math.pi / 180))
 
-    def angle_deg(self, direction: Any) -> Any:
+    def angle_deg(self, direction: Real) -> Real:
         return array_module(direction).arcsin(direction) * (180 / math.pi)
 
     def swept_area(self, direction: Array) -> Array:
@@ -167,11 +239,14 @@ class CircularAperture(Aperture):
 class CylindricalAperture(Aperture):
     """A band around the z axis, with ξ = 2z/height and u = cos θ.
 
-    `height` and `radius` are in wavelengths. `max_size` bounds the height and twice the radius.
+    Args:
+        height: In wavelengths.
+        radius: In wavelengths.
+        max_size: A bound on a traced height and on twice a traced radius, in wavelengths.
     """
 
-    height: Any
-    radius: Any
+    height: Real
+    radius: Real
     max_size: float = eqx.field(static=True)
     kind = "cylindrical"
     axis_start = -1.0
@@ -179,9 +254,7 @@ class CylindricalAperture(Aperture):
     lengths = ("height", "radius")
     parity = -1
 
-    def __init__(
-        self, height: ArrayLike, radius: ArrayLike, *, max_size: float | None = None
-    ) -> None:
+    def __init__(self, height: Numbers, radius: Numbers, *, max_size: float | None = None) -> None:
         self.height = as_real(height)
         self.radius = as_real(radius)
         self.max_size = _resolution(max_size, height=(self.height, 1), radius=(self.radius, 2))
@@ -193,11 +266,11 @@ class CylindricalAperture(Aperture):
         ]
 
     @property
-    def size(self) -> Any:
+    def size(self) -> Real:
         return self.height
 
     @property
-    def lower_edge(self) -> Any:
+    def lower_edge(self) -> Real:
         return -1.0
 
     @property
@@ -211,10 +284,10 @@ class CylindricalAperture(Aperture):
     def weight(self, xi: Array) -> Array:
         return jnp.ones_like(xi)
 
-    def direction(self, theta_deg: Any) -> Any:
+    def direction(self, theta_deg: Real) -> Real:
         return array_module(theta_deg).cos(theta_deg * (math.pi / 180))
 
-    def angle_deg(self, direction: Any) -> Any:
+    def angle_deg(self, direction: Real) -> Real:
         return array_module(direction).arccos(direction) * (180 / math.pi)
 
     def swept_area(self, direction: Array) -> Array:
@@ -233,18 +306,18 @@ class CylindricalAperture(Aperture):
         return np.exp(1j * phase)
 
 
-def _size_rules(key: str, length: Any, most: float) -> list[Rule]:
+def _size_rules(key: str, length: Real, most: float) -> list[Rule]:
     # The slack admits a size that rounding has pushed just past the bound.
     fits = length <= most * (1 + 1e-6)
     return [positive(key, length), Rule(key, length, fits, f"be at most {most:g} wavelengths")]
 
 
-def _resolution(max_size: float | None, **lengths: tuple[Any, int]) -> float:
-    """The stated `max_size`, or the extent rounded up so that near sizes share compiled code."""
+def _resolution(max_size: float | None, **lengths: tuple[Real, int]) -> float:
+    """The stated `max_size`, or the extent rounded up so that near sizes reuse compiled code."""
     if max_size is not None:
         enforce(_size_rules("max_size", max_size, SIZE_LIMIT))
         return float(max_size)
-    extent = 16.0
+    extent = 16.0  # smaller apertures would be no quicker
     for key, (length, multiple) in lengths.items():
         known = length.to_concrete_value() if any_traced(length) else length
         if known is None:

@@ -96,7 +96,7 @@ def stray_lobe(field: Radiator, target: Target, goal: Goal | None = None) -> Lob
     """The strongest lobe that no part of the goal looks at, if it is within 10 dB of the peak.
 
     Args:
-        field: Whatever `score` takes. Every plane and frequency counts.
+        field: Whatever `score` takes. Every plane, frequency and polarisation counts.
         target: The wanted beam.
         goal: Its sidelobe regions, upper mask and envelope are the angles that are looked at.
 
@@ -104,6 +104,7 @@ def stray_lobe(field: Radiator, target: Target, goal: Goal | None = None) -> Lob
         The lobe, or None.
     """
     far, target, goal = prepare(field, target, goal, OPTIMISED_PER_CYCLE)
+    # Spillover that has missed a reflection has the other hand, and is a lobe all the same.
     theta, dbi = _sample(field, far, 2)
     overlooked, bounds = _outside_beam(theta, target), jax.device_get(goal).bounds_dbi(theta)
     for first, last in goal.sidelobe_regions:
@@ -115,14 +116,15 @@ def stray_lobe(field: Radiator, target: Target, goal: Goal | None = None) -> Lob
 
 
 def _sample(field: Radiator, far: FarField, refinement: int) -> tuple[np.ndarray, np.ndarray]:
-    """Angles, and the co-polar gain in dBi as [frequency, plane, angle]."""
+    """Angles, and the gain of both polarisations together in dBi, as [frequency, plane, angle]."""
     theta = np.asarray(far.fine_theta_deg)
     if far.is_band_limited:
         theta = np.linspace(0, 180, refinement * (theta.size - 1) + 1)
     # The aperture method mirrors a disc's beam behind it, which no antenna does.
     aperture = getattr(field, "aperture", None)
     theta = theta if aperture is None else theta[theta <= aperture.last_angle]
-    return theta, np.asarray(far.gain_dbi(theta)[0])
+    power = sum(10 ** (np.asarray(dbi) / 10) for dbi in far.gain_dbi(theta) if dbi is not None)
+    return theta, 10 * np.log10(power)
 
 
 def _outside_beam(theta: np.ndarray, target: Target) -> np.ndarray:

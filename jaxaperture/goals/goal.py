@@ -18,6 +18,7 @@ from jaxaperture.numerics.jit import any_traced, array_module, on_host
 from jaxaperture.validation import (
     Checked,
     InputError,
+    MaybeNone,
     Real,
     Rule,
     as_real,
@@ -55,7 +56,7 @@ def _interval(pair: Any, key: str = "coverage") -> Interval | None:
     return as_real(pair[0]), as_real(pair[1])
 
 
-def _intervals(pairs: Any) -> Any:
+def _intervals(pairs: Any) -> tuple[Interval | None, ...] | None:
     return None if pairs is None else tuple(_interval(pair, "sidelobe_regions") for pair in pairs)
 
 
@@ -88,8 +89,10 @@ class Goal(Checked):
         ({'sidelobe_db': 2.0}, ['cross_polar_db'])
     """
 
-    coverage: Interval | None = eqx.field(converter=_interval, default=None)
-    sidelobe_regions: tuple[Interval, ...] | None = eqx.field(converter=_intervals, default=None)
+    coverage: Interval | MaybeNone = eqx.field(converter=_interval, default=None)
+    sidelobe_regions: tuple[Interval, ...] | MaybeNone = eqx.field(
+        converter=_intervals, default=None
+    )
     _: dataclasses.KW_ONLY
     ripple_db: Real | None = eqx.field(converter=optional_real, default=None)
     sidelobe_db: Real | None = eqx.field(converter=optional_real, default=None)
@@ -102,7 +105,7 @@ class Goal(Checked):
     axial_ratio_db: Real | None = eqx.field(converter=optional_real, default=None)
     return_loss_db: Real | None = eqx.field(converter=optional_real, default=None)
     band_center: float | None = eqx.field(converter=_optional_number, default=None, static=True)
-    diameter: Real | None = eqx.field(converter=optional_real, default=None)
+    diameter: Real | MaybeNone = eqx.field(converter=optional_real, default=None)
     objective: str | None = eqx.field(default=None, static=True)
 
     def rules(self) -> list[Rule]:
@@ -118,8 +121,9 @@ class Goal(Checked):
         if (cross := self.cross_polar_db) is not None:
             rules.append(Rule("cross_polar_db", cross, cross < 0, "be negative: under the peak"))
         for key, known in {"envelope": list(ENVELOPES), "objective": list(SENSES)}.items():
-            choice = f"be one of {', '.join(map(repr, known))}, not {getattr(self, key)!r}"
-            rules.append(Rule(key, None, getattr(self, key) in [None, *known], choice))
+            if (name := getattr(self, key)) is not None:
+                choice = f"be one of {', '.join(map(repr, known))}, not {name!r}"
+                rules.append(Rule(key, None, name in known, choice))
         above_zero = 0 < self.band_edges()[0] < math.inf
         rules.append(Rule("band_center", self.band_center, above_zero, "keep the band above 0"))
         for key, (first, last) in regions:
@@ -134,7 +138,14 @@ class Goal(Checked):
         return rules
 
     def rules_on(self, target: Target) -> list[Rule]:
-        """The conditions on a resolved goal that depend on `target`."""
+        """The conditions on a resolved goal that depend on `target`.
+
+        Args:
+            target: The wanted beam.
+
+        Returns:
+            Rules, which scoring enforces.
+        """
         target = target if self.diameter is None else target.sized(self.diameter)
         (first, last), (start, stop) = self.coverage, target.beam()
         span = "" if any_traced(start, stop) else f", {start:g}° to {stop:g}°"
@@ -309,7 +320,8 @@ def _default_regions(aperture: Aperture, target: Target) -> tuple[Interval, list
     start, stop = target.beam()
     first, last = aperture.direction(start), aperture.direction(stop)
 
-    def toward(edge: Real, end: Real, beamwidths: float, most: float) -> Real:
+    def toward(edge: Any, end: Any, beamwidths: float, most: float) -> Real:
+        """`most` is a fraction of the way to `end`, which leaves room on a small aperture."""
         step = xp.minimum(beamwidths / aperture.size, most * abs(end - edge))
         return aperture.angle_deg(edge + xp.sign(end - edge) * step)
 
@@ -318,7 +330,8 @@ def _default_regions(aperture: Aperture, target: Target) -> tuple[Interval, list
         xp.where(start > 0, toward(first, last, _COVERAGE_INSET, 0.25), 0.0),
         toward(last, first, _COVERAGE_INSET, 0.25),
     )
-    regions, end = [], aperture.last_angle
+    regions: list[Interval] = []
+    end = aperture.last_angle
     if any_traced(start) or start > 0:
         below = toward(first, aperture.direction(0.0), _SIDELOBE_GUARD, 0.75)
         regions.append((0.0, xp.where(start > 0, below, 0.0)))

@@ -143,7 +143,7 @@ def _judge(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
     first = ENVELOPES[goal.envelope].first_deg(goal.diameter * far.frequency_ratios[-1])
     judged = (far.theta_deg[0] <= first) & (far.theta_deg[-1] >= 180 - 1e-4)
     if not any_traced(scores.envelope_margin_db):
-        judged |= np.min(scores.envelope_margin_db) < 0
+        judged |= np.asarray(scores.envelope_margin_db).min() < 0
     if any_traced(judged) or not judged:
         return dataclasses.replace(scores, envelope_margin_db=None, envelope_theta_deg=None)
     return scores

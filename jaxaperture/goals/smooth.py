@@ -171,6 +171,8 @@ def _smooth_score(far: FarField, target: Target, goal: Goal, sharpness: Array) -
     samples = GoalSamples.at(
         jnp.append(grid, corners), target, goal, far.frequency_ratios, far.polarization
     )
-    levels = jax.tree.map(lambda *both: jnp.dstack(both), far.gain_dbi(), far.gain_dbi(corners))
+    co, cross = jax.tree.map(lambda *both: jnp.dstack(both), far.gain_dbi(), far.gain_dbi(corners))
     s11_db = None if far.s11 is None else level_db(far.s11)
-    return void_if_invalid(samples.from_levels(*levels, s11_db, sharpness=sharpness), target, goal)
+    return void_if_invalid(
+        samples.from_levels(co, cross, s11_db, sharpness=sharpness), target, goal
+    )

@@ -1,14 +1,15 @@
-"""Targets: the beam that is wanted, and the direction in which each share of power must leave."""
+"""Targets: the beam that is wanted, and the direction in which each fraction of power must leave."""
 
 import abc
 import dataclasses
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike
+import numpy as np
+from jaxtyping import Array, Float
 
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.bessel import j1
@@ -19,6 +20,7 @@ from jaxaperture.numerics.splines import monotone_inverse
 from jaxaperture.validation import (
     Checked,
     InputError,
+    Numbers,
     Real,
     Rule,
     as_real,
@@ -29,42 +31,78 @@ from jaxaperture.validation import (
 
 EARTH_RADIUS_KM = 6378.0
 _CELLS = 1024
+"""Across the beam, for its integrals: under 0.2° each, so that a table's kinks hardly show."""
 
 
 class Target(Checked):
     """The base of every target. Declare the parameters as fields and write `beam` and `power`.
 
-    With `compensate`, synthesis aims at the exact ideal and allows for the element factor, in
-    place of the thesis's approximations.
+    Args:
+        compensate: Whether synthesis aims at the exact ideal and allows for the element factor,
+            in place of the thesis's approximations.
     """
 
     compensate: bool = eqx.field(static=True, default=False, kw_only=True)
     aperture_kinds: ClassVar[tuple[str, ...]] = ("circular", "cylindrical")
 
     @abc.abstractmethod
-    def beam(self) -> tuple[Any, Any]:
+    def beam(self) -> tuple[Real, Real]:
         """The first and last θ of the beam, in degrees."""
 
     @abc.abstractmethod
     def power(self, theta_deg: Array) -> Array:
-        """The wanted power pattern inside the beam, at any scale."""
+        """The wanted power pattern inside the beam, at any scale.
 
-    def ideal_dbi(self, theta_deg: ArrayLike) -> Array:
-        """The directivity of the perfect beam, which is −inf outside it."""
+        Args:
+            theta_deg: Angles in degrees.
+
+        Returns:
+            The power at each.
+        """
+
+    def ideal_dbi(self, theta_deg: Numbers) -> Array:
+        """The directivity of the perfect beam, which is −inf outside it.
+
+        Args:
+            theta_deg: Angles in degrees.
+
+        Returns:
+            The directivity in dBi.
+
+        Example:
+            >>> round(float(ja.FlatTop(20).ideal_dbi(5.0)), 2)
+            15.21
+        """
         return _ideal_dbi(self, as_real(theta_deg))
 
     def held_ideal_dbi(self, theta_deg: Array) -> Array:
-        """The ideal, held at its edge values outside the beam so that it stays finite."""
+        """The ideal, held at its edge values outside the beam so that it stays finite.
+
+        Args:
+            theta_deg: Angles in degrees.
+
+        Returns:
+            The directivity in dBi.
+        """
         start, stop = self.beam()
         theta = jnp.where(theta_deg < start, start, jnp.where(theta_deg > stop, stop, theta_deg))
         power = jnp.broadcast_to(self.power(theta), theta.shape)
         return decibels(2 * power / self._total_power())
 
     def peak_ideal_dbi(self) -> Array:
+        """The ideal's highest directivity, in dBi."""
         return jnp.max(self.held_ideal_dbi(self._cell_edges()))
 
     def ray_map(self, enclosed_power: Array, aperture: Aperture) -> Array:
-        """The direction u below which the beam holds each share of the power: h⁻¹(g)."""
+        """The direction u below which the beam holds each fraction of the power: h⁻¹(g).
+
+        Args:
+            enclosed_power: g, fractions of the power from 0 to 1.
+            aperture: It defines u.
+
+        Returns:
+            u for each fraction.
+        """
 
         def density(theta_deg: Array) -> Array:
             if self.compensate:
@@ -78,8 +116,8 @@ class Target(Checked):
         theta = self._cell_edges()
         area, cells = area_at(theta), Panels(theta, 4)
         area_per_degree = jax.jvp(area_at, (cells.nodes,), (jnp.ones_like(cells.nodes),))[1]
-        shares = jnp.sum(cells.weights * area_per_degree * density(cells.nodes), axis=1)
-        below = jnp.append(0, jnp.cumsum(shares))
+        portions = jnp.sum(cells.weights * area_per_degree * density(cells.nodes), axis=1)
+        below = jnp.append(0, jnp.cumsum(portions))
         inverse = monotone_inverse(area, below / below[-1], density(theta) / below[-1])
         return aperture.swept_direction(inverse(enclosed_power))
 
@@ -95,7 +133,14 @@ class Target(Checked):
         return self
 
     def rules_on(self, aperture: Aperture) -> list[Rule]:
-        """The conditions that depend on the aperture."""
+        """The conditions that depend on the aperture.
+
+        Args:
+            aperture: The aperture that is to make the beam.
+
+        Returns:
+            Rules, which synthesis enforces.
+        """
         start, stop = self.beam()
         suits = aperture.kind in self.aperture_kinds
         need = f"{type(self).__name__} needs a {self.aperture_kinds[0]} one"
@@ -109,7 +154,7 @@ class Target(Checked):
         """The pattern that synthesis aims at without `compensate`."""
         return self.power(theta_deg)
 
-    def _total_power(self) -> Array:
+    def _total_power(self) -> Real:
         """∫ power·sin θ dθ over the beam, with θ in radians."""
         cells = Panels(self._cell_edges(), 4)
         per_radian = self.power(cells.nodes) * jnp.sin(jnp.radians(cells.nodes))
@@ -180,13 +225,18 @@ class Pencil(Target):
 
 
 class FlatTop(Target):
-    """Even power from boresight out to `half_angle` degrees."""
+    """Even power from boresight outward, for a circular aperture.
 
-    half_angle: Any = eqx.field(converter=as_real)
+    Args:
+        half_angle: The beam's edge, in degrees from the axis.
+        compensate: Whether synthesis allows for the element factor.
+    """
+
+    half_angle: Real = eqx.field(converter=as_real)
     aperture_kinds = ("circular",)
     scalar_parameters = True
 
-    def beam(self) -> tuple[Any, Any]:
+    def beam(self) -> tuple[Real, Real]:
         return 0.0, self.half_angle
 
     def power(self, theta_deg: Array) -> Array:
@@ -206,14 +256,20 @@ class FlatTop(Target):
 
 
 class Isoflux(Target):
-    """Even flux on the ground from `altitude_km`, down to `min_elevation` degrees."""
+    """Even flux on the ground from a satellite that looks straight down.
 
-    altitude_km: Any = eqx.field(converter=as_real)
-    min_elevation: Any = eqx.field(converter=as_real)
+    Args:
+        altitude_km: The satellite's height above the ground.
+        min_elevation: Its least elevation as seen from the ground, in degrees.
+        compensate: Whether synthesis allows for the element factor and the exact range.
+    """
+
+    altitude_km: Real = eqx.field(converter=as_real)
+    min_elevation: Real = eqx.field(converter=as_real)
     aperture_kinds = ("circular",)
     scalar_parameters = True
 
-    def beam(self) -> tuple[Any, Any]:
+    def beam(self) -> tuple[Real, Real]:
         xp = array_module(self)
         return 0.0, xp.degrees(xp.arcsin(xp.cos(xp.radians(self.min_elevation)) / self._orbit))
 
@@ -231,7 +287,7 @@ class Isoflux(Target):
         ]
 
     @property
-    def _orbit(self) -> Any:
+    def _orbit(self) -> Real:
         """The orbit's radius in Earth radii."""
         return 1 + self.altitude_km / EARTH_RADIUS_KM
 
@@ -257,14 +313,20 @@ class Isoflux(Target):
 
 
 class CosecantSquared(Target):
-    """Power that falls as 1/cos² θ from the horizon, between `start` and `stop` degrees."""
+    """Power that falls as 1/cos² θ from the horizon, for even flux on flat ground.
 
-    start: Any = eqx.field(converter=as_real)
-    stop: Any = eqx.field(converter=as_real)
+    Args:
+        start: The beam's first angle, in degrees from +z.
+        stop: Its last, on the same side of 90°.
+        compensate: Whether synthesis allows for the element factor.
+    """
+
+    start: Real = eqx.field(converter=as_real)
+    stop: Real = eqx.field(converter=as_real)
     aperture_kinds = ("cylindrical",)
     scalar_parameters = True
 
-    def beam(self) -> tuple[Any, Any]:
+    def beam(self) -> tuple[Real, Real]:
         return self.start, self.stop
 
     def power(self, theta_deg: Array) -> Array:
@@ -291,12 +353,18 @@ class CosecantSquared(Target):
 
 
 class TableTarget(Target):
-    """Any beam: `level_db`, at any offset, in straight lines between rising `theta_deg`."""
+    """Any beam, in straight lines in dB between the rows of a table.
 
-    theta_deg: Any = eqx.field(converter=as_real)
-    level_db: Any = eqx.field(converter=as_real)
+    Args:
+        theta_deg: Rising angles in degrees, from one edge of the beam to the other.
+        level_db: The wanted level at each, at any offset.
+        compensate: Whether synthesis allows for the element factor.
+    """
 
-    def beam(self) -> tuple[Any, Any]:
+    theta_deg: Float[Array | np.ndarray, " rows"] = eqx.field(converter=as_real)
+    level_db: Float[Array | np.ndarray, " rows"] = eqx.field(converter=as_real)
+
+    def beam(self) -> tuple[Real, Real]:
         return self.theta_deg[0], self.theta_deg[-1]
 
     def power(self, theta_deg: Array) -> Array:

@@ -26,7 +26,7 @@ class Term(NamedTuple):
     level: str
     """A key of `LEVELS`."""
     interval: tuple[Real, Real]
-    reference: Callable[[Array], Array] = jnp.zeros_like
+    reference: Callable[[Array], Real] = jnp.zeros_like
 
 
 LEVELS: dict[str, Callable[..., Array]] = {

@@ -1,6 +1,7 @@
 """Elementary functions with finite derivatives at zero, and faster ones for long arrays."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,7 @@ def horner(coefficients: list[float], x: Array) -> Array:
 def sincos_turns(turns: Array) -> tuple[Array, Array]:
     """sin(2π·turns) and cos(2π·turns), as polynomials because XLA's own do not vectorise."""
     fraction = turns - jnp.floor(turns + 0.5)
-    terms = len(_SINE) if turns.dtype == jnp.float64 else 7
+    terms = len(_SINE) if turns.dtype == jnp.float64 else 7  # each to its own rounding error
     half_sine = fraction * horner(_SINE[:terms], fraction**2)
     half_cosine = horner(_COSINE[:terms], fraction**2)
     return 2 * half_sine * half_cosine, 1 - 2 * half_sine**2
@@ -49,12 +50,12 @@ def decibels(power: Array) -> Array:
     return 10 / math.log(10) * jnp.log(power + 1e-30)
 
 
-def squared_magnitude(value: Array) -> Array:
+def squared_magnitude(value: Array | np.ndarray) -> Any:
     """|value|², which unlike `abs` is differentiable at a null."""
     return value.real**2 + value.imag**2
 
 
-def level_db(field: Array) -> Array:
+def level_db(field: Array | np.ndarray) -> Array:
     """A complex field's squared magnitude in `decibels`."""
     return decibels(squared_magnitude(field))
 

@@ -1,6 +1,6 @@
 """The optimiser's view of a pattern: one matrix product from a field to every checkpoint.
 
-The aperture is fixed during a search, so all frequencies can share one even grid in v = L·u,
+The aperture is fixed during a search, so all frequencies can use one even grid in v = L·u,
 and the power over the sphere is a weighted sum of the same samples.
 """
 
@@ -24,14 +24,19 @@ from jaxaperture.goals.terms import corner_angles
 from jaxaperture.numerics import bandlimited
 from jaxaperture.numerics.elementary import decibels, squared_magnitude
 from jaxaperture.numerics.jit import compiled
+from jaxaperture.validation import Real
 
 _FEWEST_PER_LOBE, _MOST_PER_LOBE = 4, 12
+"""Samples to a lobe: 4 miss a crest by up to 0.7 dB, which the search corrects, and 12 by 0.07."""
 _CHEAP_GRID = 480
 """Samples that cost little, which a small aperture spends on seeing its lobes more finely."""
 _LEAST_ACROSS_COVERAGE = 24
+"""A coverage with fewer samples than this, as a pencil beam's, gets some of its own."""
 
 
 class Sampler(eqx.Module):
+    """Smooth scores of many fields on one aperture, for one target and goal."""
+
     kernel: Kernel
     sizes: Float[Array | np.ndarray, " frequencies"]
     columns: Array | np.ndarray
@@ -79,7 +84,8 @@ class Sampler(eqx.Module):
         kernel = Kernel.build(type(aperture), aperture.max_size, np.append(grid, extra_v))
         return jax.device_put(cls(kernel, sizes, columns, element, power_weights, checkpoints))
 
-    def soft_scores(self, field: ApertureField, sharpness: Array) -> Scores:
+    def soft_scores(self, field: ApertureField, sharpness: Real) -> Scores:
+        """The field's scores, as `smooth_score` defines them, at this sampler's own angles."""
         intensity = squared_magnitude(self.kernel.apply(field._sources, jnp.asarray(self.sizes)))
         on_grid = intensity[:, : self.power_weights.shape[1]]
         power = jnp.sum(self.power_weights * on_grid, axis=1, keepdims=True)

@@ -28,6 +28,8 @@ from jaxaperture.patterns.polarization import (
 )
 from jaxaperture.validation import InputError, Numbers, Rule, as_real, enforce, table_rules
 
+Samples = Array | np.ndarray
+PerFrequency = Numbers | complex
 UPSAMPLING = 4
 """Samples at twice the Nyquist rate are two to a lobe. Eight see a crest within 0.2 dB."""
 
@@ -86,13 +88,13 @@ class FarField(eqx.Module):
     @classmethod
     def from_principal_planes(
         cls,
-        e_theta: Array | np.ndarray,
-        e_phi: Array | np.ndarray,
+        e_theta: Samples,
+        e_phi: Samples,
         *,
         azimuthal_order: int = 1,
         polarization: Polarization = "linear",
         frequency_ratios: Numbers = 1.0,
-        s11: Array | np.ndarray | None = None,
+        s11: PerFrequency | None = None,
         phi_deg: Sequence[float] | None = None,
         normalize: bool = False,
         backward: bool | None = None,
@@ -138,7 +140,7 @@ class FarField(eqx.Module):
         phi_deg: Sequence[float] | None = None,
         polarization: Polarization = "linear",
         frequency_ratios: Numbers = 1.0,
-        s11: Array | np.ndarray | None = None,
+        s11: PerFrequency | None = None,
     ) -> "FarField":
         """A pattern known only by its levels, which may depend on φ in any way.
 
@@ -156,7 +158,7 @@ class FarField(eqx.Module):
         """
         theta, xp = as_real(theta_deg), array_module(co_dbi, cross_dbi)
 
-        def amplitude(key: str, dbi: Numbers) -> Array:
+        def amplitude(key: str, dbi: Numbers) -> Samples:
             levels = xp.maximum(xp.array(dbi, float, ndmin=3), -300)
             enforce(table_rules("theta_deg", theta, **{key: levels.max(axis=(0, 1))}))
             return 10 ** (levels / 20) + 0j
@@ -174,7 +176,7 @@ class FarField(eqx.Module):
     def stack(
         sources: Sequence[Radiator],
         frequency_ratios: Numbers,
-        s11: Array | np.ndarray | None = None,
+        s11: PerFrequency | None = None,
     ) -> "FarField":
         """One antenna's far fields at single frequencies, joined into a band.
 
@@ -304,8 +306,8 @@ def _for_each_cut(function: Callable[[Array], Array], fields: PyTree) -> PyTree:
     return jax.tree.map(jax.vmap(jax.vmap(function)), fields)
 
 
-def _per_frequency(ratios: Numbers, s11: Array | np.ndarray | None) -> tuple[Array, Array | None]:
-    def flat(values: Numbers) -> Array:
+def _per_frequency(ratios: Numbers, s11: PerFrequency | None) -> tuple[Samples, Samples | None]:
+    def flat(values: PerFrequency) -> Samples:
         return array_module(values).ravel(array_module(values).asarray(values))
 
     return flat(as_real(ratios)), None if s11 is None else flat(s11) + 0j

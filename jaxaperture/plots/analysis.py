@@ -116,10 +116,11 @@ def plot_band(
     named = fields if isinstance(fields, Mapping) else {"Pattern": fields}
     wanted = {"gain_dbi" if isinstance(target, Pencil) else "ripple_db", "return_loss_db"}
     limits, bands = {} if goal is None else goal.limits(), {}
-    wanted |= set(limits or ["sidelobe_db"]) | {getattr(goal, "objective", None)}
+    wanted |= set(limits or ["sidelobe_db"]) | {getattr(goal, "objective", "")}
     for label, field in named.items():
-        far, *problem = prepare(field, target, goal, CHECKED_PER_CYCLE)
-        bands[label] = np.asarray(far.frequency_ratios), vars(score_by_frequency(far, *problem))
+        far, sized, resolved = prepare(field, target, goal, CHECKED_PER_CYCLE)
+        by_name = vars(score_by_frequency(far, sized, resolved))
+        bands[label] = np.asarray(far.frequency_ratios), by_name
     known = {name for _, scores in bands.values() for name in SENSES if scores[name] is not None}
     names = [name for name in LABELS if name in wanted & known]
     columns = min(len(names), 2 if len(names) == 4 else 3)

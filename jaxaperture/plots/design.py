@@ -162,7 +162,7 @@ def _draw_limits(axes: Axes, goal: Goal, peak_ideal: float, gain_deg: tuple[floa
     levels = [peak_ideal]
     if goal.sidelobe_db is not None and goal.sidelobe_regions:
         levels.append(peak_ideal + float(goal.sidelobe_db))
-        starts, stops = np.transpose(goal.sidelobe_regions)
+        starts, stops = np.array(goal.sidelobe_regions).T
         axes.hlines([levels[-1]] * len(starts), starts, stops, label="Sidelobe limit", **_LIMIT)
     if goal.gain_dbi is not None:
         least = [float(goal.gain_dbi)] * 2

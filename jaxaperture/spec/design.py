@@ -38,6 +38,7 @@ class ApertureSection(Section):
     radius: Length | None = None
 
     def build(self) -> Aperture:
+        """The aperture, with lengths in wavelengths."""
         if self.kind == "circular":
             self.check_keys("a circular aperture", ["diameter"], ["blockage"])
             return CircularAperture(**self.stated("diameter", "blockage"))
@@ -108,8 +109,8 @@ class TaperSection(Section):
             self.check_keys("the cosine taper", ["m", "n"], ["p"])
             return tapers.Cosine(**self.stated("m", "n", "p")), None
         self.check_keys(f"the {self.kind} taper", [], ["m", "n", "p"])
-        stock = vars(getattr(tapers, self.kind)())
-        return tapers.Cosine(**{**stock, **self.stated("m", "n", "p")}), None
+        defaults = vars(getattr(tapers, self.kind)())
+        return tapers.Cosine(**{**defaults, **self.stated("m", "n", "p")}), None
 
     def _from_table(self, aperture: Aperture) -> tuple[tapers.Taper, ApertureField | None]:
         self.check_keys("a table taper", ["file"], ["keep_phase", *_TABLE_OPTIONS])
@@ -124,14 +125,14 @@ class TaperSection(Section):
 
 def default_taper(aperture: Aperture, target: Target | None = None) -> tapers.Taper:
     """For a spec with no [taper]: the default GA3, moved outward if the blockage would reach it."""
-    stock, edge = tapers.GA3.stock(aperture), aperture.lower_edge
+    default, edge = tapers.GA3.stock(aperture), aperture.lower_edge
     if isinstance(target, Pencil):
         # A shaped beam's taper would waste half the area. This falls to the customary −10 dB.
         xi1, xi2 = edge + (1 - edge) * 0.1, edge + (1 - edge) * 0.3
-        return tapers.GA3(xi1, xi2, alpha1=2, alpha2=2, beta1=2, beta2=2, chi1=0.5, chi2=0.175)
-    if edge < stock.xi1 - 0.04:
-        return stock
-    return tapers.GA3(xi1=edge + (1 - edge) * stock.xi1, xi2=edge + (1 - edge) * stock.xi2)
+        return tapers.GA3(xi1, xi2, alpha1=2, alpha2=2, beta1=2, beta2=2, chi1=1, chi2=0.175)
+    if edge < default.xi1 - 0.04:  # room for the inner fall
+        return default
+    return tapers.GA3(xi1=edge + (1 - edge) * default.xi1, xi2=edge + (1 - edge) * default.xi2)
 
 
 class MaskFile(Section):
@@ -142,6 +143,7 @@ class MaskFile(Section):
     side: Side | None = None
 
     def build(self) -> Mask:
+        """The mask that the file holds."""
         with under("goal.mask"):
             return io.read_mask(self.file, **self.stated("angle_unit", "scale", "peak_dbi", "side"))
 
