@@ -199,7 +199,7 @@ class ApertureField(eqx.Module):
         Returns:
             The same amplitudes and rays, on an aperture that many times as large in wavelengths.
         """
-        return _move(self, self.aperture.scaled(ratio))
+        return _move(self, self.aperture.scaled(as_real(ratio)))
 
     def to_far_field(self, frequency_ratios: Numbers = 1.0) -> FarField:
         """The far field by the aperture method, which has one plane and no cross-polar part.
@@ -275,7 +275,7 @@ def _interpolate(
 
 @compiled
 def _from_samples(aperture: Aperture, taper: Table, phase_deg: Array) -> ApertureField:
-    integral = cubic_spline(taper.xi, phase_deg / (-180 * aperture.size))
+    integral = cubic_spline(jnp.asarray(taper.xi), phase_deg / (-180 * aperture.size))
     validity = jnp.where(all_hold([*taper.rules(), *taper.rules_on(aperture)]), 1, jnp.nan)
     return ApertureField.from_functions(
         aperture,

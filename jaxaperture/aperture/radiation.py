@@ -85,7 +85,12 @@ def default_angles(aperture: Aperture) -> np.ndarray:
 
 
 def _on_the_sphere(theta_deg: Real) -> Rule:
-    return Rule("theta_deg", theta_deg, abs(theta_deg) <= 180.001, "be from -180° to 180°")
+    return Rule(
+        "theta_deg",
+        theta_deg,
+        (theta_deg >= -180.001) & (theta_deg <= 180.001),
+        "be from -180° to 180°",
+    )
 
 
 @compiled

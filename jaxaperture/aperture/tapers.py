@@ -208,7 +208,7 @@ class GA3(_AmplitudeTaper):
     scalar_parameters = True
 
     @classmethod
-    def stock(cls, aperture: Aperture, **changes: Numbers) -> Self:
+    def stock(cls, aperture: Aperture, **changes: Any) -> Self:
         """The default values for a kind of aperture.
 
         Args:
@@ -280,7 +280,7 @@ class Table(_AmplitudeTaper):
         self.xi, self.amplitudes = spline_columns(xi, amplitudes=amplitudes)
 
     def amplitude(self, xi: Array, aperture: Aperture) -> Array:
-        return jnp.maximum(cubic_spline(self.xi, self.amplitudes)(xi), 0)
+        return jnp.maximum(cubic_spline(*map(jnp.asarray, (self.xi, self.amplitudes)))(xi), 0)
 
     def breakpoints(self, aperture: Aperture) -> Numbers:
         return self.xi[1:-1]

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -48,12 +48,12 @@ class Aperture(Checked):
 
     @property
     @abc.abstractmethod
-    def size(self) -> Real:
+    def size(self) -> Any:
         """The length L that ξ spans, in wavelengths."""
 
     @property
     @abc.abstractmethod
-    def lower_edge(self) -> Real:
+    def lower_edge(self) -> Any:
         """ξ at the inner or bottom edge."""
 
     @property
@@ -78,7 +78,7 @@ class Aperture(Checked):
         """
 
     @abc.abstractmethod
-    def direction(self, theta_deg: Real) -> Real:
+    def direction(self, theta_deg: Real) -> Any:
         """u, the component along the aperture of a ray that leaves at θ.
 
         Args:
@@ -89,7 +89,7 @@ class Aperture(Checked):
         """
 
     @abc.abstractmethod
-    def angle_deg(self, direction: Real) -> Real:
+    def angle_deg(self, direction: Real) -> Any:
         """The θ that belongs to a direction u.
 
         Args:
@@ -196,11 +196,11 @@ class CircularAperture(Aperture):
         ]
 
     @property
-    def size(self) -> Real:
+    def size(self) -> Any:
         return self.diameter
 
     @property
-    def lower_edge(self) -> Real:
+    def lower_edge(self) -> Any:
         return self.blockage
 
     @property
@@ -214,10 +214,10 @@ class CircularAperture(Aperture):
     def weight(self, xi: Array) -> Array:
         return xi
 
-    def direction(self, theta_deg: Real) -> Real:
+    def direction(self, theta_deg: Real) -> Any:
         return array_module(theta_deg).sin(theta_deg * (math.pi / 180))
 
-    def angle_deg(self, direction: Real) -> Real:
+    def angle_deg(self, direction: Real) -> Any:
         return array_module(direction).arcsin(direction) * (180 / math.pi)
 
     def swept_area(self, direction: Array) -> Array:
@@ -266,11 +266,11 @@ class CylindricalAperture(Aperture):
         ]
 
     @property
-    def size(self) -> Real:
+    def size(self) -> Any:
         return self.height
 
     @property
-    def lower_edge(self) -> Real:
+    def lower_edge(self) -> Any:
         return -1.0
 
     @property
@@ -284,10 +284,10 @@ class CylindricalAperture(Aperture):
     def weight(self, xi: Array) -> Array:
         return jnp.ones_like(xi)
 
-    def direction(self, theta_deg: Real) -> Real:
+    def direction(self, theta_deg: Real) -> Any:
         return array_module(theta_deg).cos(theta_deg * (math.pi / 180))
 
-    def angle_deg(self, direction: Real) -> Real:
+    def angle_deg(self, direction: Real) -> Any:
         return array_module(direction).arccos(direction) * (180 / math.pi)
 
     def swept_area(self, direction: Array) -> Array:
@@ -312,7 +312,7 @@ def _size_rules(key: str, length: Real, most: float) -> list[Rule]:
     return [positive(key, length), Rule(key, length, fits, f"be at most {most:g} wavelengths")]
 
 
-def _resolution(max_size: float | None, **lengths: tuple[Real, int]) -> float:
+def _resolution(max_size: float | None, **lengths: tuple[Any, int]) -> float:
     """The stated `max_size`, or the extent rounded up so that near sizes reuse compiled code."""
     if max_size is not None:
         enforce(_size_rules("max_size", max_size, SIZE_LIMIT))

@@ -177,7 +177,7 @@ class Goal(Checked):
         enforce(goal.rules_on(target))
         return goal
 
-    def limits(self) -> dict[str, Real]:
+    def limits(self) -> dict[str, Any]:
         """The limit on each score that has one, by name. A mask's or envelope's margin has 0."""
         stated = {name: getattr(self, name, None) for name in SENSES}
         stated["mask_margin_db"] = None if self.mask is None else 0.0

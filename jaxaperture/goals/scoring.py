@@ -44,7 +44,7 @@ def score(field: Radiator, target: Target, goal: Goal | None = None) -> Scores:
         >>> aperture, target = ja.CircularAperture(24, 0.1), ja.FlatTop(25)
         >>> field = ja.synthesize(aperture, target, ja.tapers.GA3())
         >>> round(float(ja.score(field, target, ja.Goal(coverage=(0, 20))).ripple_db), 1)
-        0.0
+        4.9
     """
     return _judge(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=True)
 

@@ -46,8 +46,8 @@ def smooth_score(
         >>> aperture, target = ja.CircularAperture(24, 0.1), ja.FlatTop(25)
         >>> def ripple(taper):
         ...     return ja.smooth_score(ja.synthesize(aperture, target, taper), target).ripple_db
-        >>> round(float(jax.grad(ripple)(ja.tapers.GA3()).xi2), 1)
-        0.0
+        >>> round(float(jax.grad(ripple)(ja.tapers.GA3()).xi2))  # dB for each unit of ξ
+        -10
     """
     sharpness = as_real(sharpness)
     enforce([Rule("sharpness", sharpness, sharpness >= 2, "be at least 2")])

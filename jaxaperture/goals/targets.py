@@ -1,15 +1,15 @@
-"""Targets: the beam that is wanted, and the direction in which each fraction of power must leave."""
+"""Targets: the beam that is wanted, and where each fraction of the power must go."""
 
 import abc
 import dataclasses
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.bessel import j1
@@ -46,7 +46,7 @@ class Target(Checked):
     aperture_kinds: ClassVar[tuple[str, ...]] = ("circular", "cylindrical")
 
     @abc.abstractmethod
-    def beam(self) -> tuple[Real, Real]:
+    def beam(self) -> tuple[Any, Any]:
         """The first and last θ of the beam, in degrees."""
 
     @abc.abstractmethod
@@ -154,7 +154,7 @@ class Target(Checked):
         """The pattern that synthesis aims at without `compensate`."""
         return self.power(theta_deg)
 
-    def _total_power(self) -> Real:
+    def _total_power(self) -> ArrayLike:
         """∫ power·sin θ dθ over the beam, with θ in radians."""
         cells = Panels(self._cell_edges(), 4)
         per_radian = self.power(cells.nodes) * jnp.sin(jnp.radians(cells.nodes))
@@ -193,7 +193,7 @@ class Pencil(Target):
     def sized(self, diameter: Real) -> "Pencil":
         return dataclasses.replace(self, diameter=diameter)
 
-    def beam(self) -> tuple[Real, Real]:
+    def beam(self) -> tuple[Any, Any]:
         # At sin θ = 1/diameter the ideal is 15 dB down, and still clear of its null.
         xp = array_module(self)
         return 0.0, xp.degrees(xp.arcsin(xp.minimum(1 / self._size, 1)))
@@ -214,13 +214,13 @@ class Pencil(Target):
         return Target.rules_on(self.sized(aperture.size), aperture)
 
     @property
-    def _size(self) -> Real:
+    def _size(self) -> Any:
         if self.diameter is None:
             problem = "is needed here; pass Pencil(diameter), or goal.resolved(aperture, target)"
             raise InputError(problem, "diameter")
         return self.diameter
 
-    def _total_power(self) -> Real:
+    def _total_power(self) -> ArrayLike:
         return 2 / (math.pi * self._size) ** 2
 
 
@@ -236,7 +236,7 @@ class FlatTop(Target):
     aperture_kinds = ("circular",)
     scalar_parameters = True
 
-    def beam(self) -> tuple[Real, Real]:
+    def beam(self) -> tuple[Any, Any]:
         return 0.0, self.half_angle
 
     def power(self, theta_deg: Array) -> Array:
@@ -269,7 +269,7 @@ class Isoflux(Target):
     aperture_kinds = ("circular",)
     scalar_parameters = True
 
-    def beam(self) -> tuple[Real, Real]:
+    def beam(self) -> tuple[Any, Any]:
         xp = array_module(self)
         return 0.0, xp.degrees(xp.arcsin(xp.cos(xp.radians(self.min_elevation)) / self._orbit))
 
@@ -287,7 +287,7 @@ class Isoflux(Target):
         ]
 
     @property
-    def _orbit(self) -> Real:
+    def _orbit(self) -> Any:
         """The orbit's radius in Earth radii."""
         return 1 + self.altitude_km / EARTH_RADIUS_KM
 
@@ -326,7 +326,7 @@ class CosecantSquared(Target):
     aperture_kinds = ("cylindrical",)
     scalar_parameters = True
 
-    def beam(self) -> tuple[Real, Real]:
+    def beam(self) -> tuple[Any, Any]:
         return self.start, self.stop
 
     def power(self, theta_deg: Array) -> Array:
@@ -364,7 +364,7 @@ class TableTarget(Target):
     theta_deg: Float[Array | np.ndarray, " rows"] = eqx.field(converter=as_real)
     level_db: Float[Array | np.ndarray, " rows"] = eqx.field(converter=as_real)
 
-    def beam(self) -> tuple[Real, Real]:
+    def beam(self) -> tuple[Any, Any]:
         return self.theta_deg[0], self.theta_deg[-1]
 
     def power(self, theta_deg: Array) -> Array:
@@ -372,7 +372,7 @@ class TableTarget(Target):
         return jnp.exp(math.log(10) / 10 * jnp.interp(theta_deg, self.theta_deg, relative_db))
 
     def peak_ideal_dbi(self) -> Array:
-        return decibels(2 / self._total_power())
+        return decibels(2 / jnp.asarray(self._total_power()))
 
     def rules(self) -> list[Rule]:
         return table_rules("theta_deg", self.theta_deg, level_db=self.level_db)
