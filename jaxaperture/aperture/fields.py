@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Self
 
 import equinox as eqx
 import jax
@@ -54,7 +53,7 @@ class ApertureField(eqx.Module):
         direction: Callable[[Array], ArrayLike],
         *,
         breakpoints: Numbers = (),
-    ) -> Self:
+    ) -> "ApertureField":
         """The field with this amplitude and ray direction.
 
         The mesh resolves functions that are smooth between `breakpoints`, with |u| up to 1.

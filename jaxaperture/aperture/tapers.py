@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -208,7 +208,7 @@ class GA3(_AmplitudeTaper):
     scalar_parameters = True
 
     @classmethod
-    def stock(cls, aperture: Aperture, **changes: Any) -> Self:
+    def stock(cls, aperture: Aperture, **changes: Any) -> "GA3":
         """The default values for a kind of aperture.
 
         Args:

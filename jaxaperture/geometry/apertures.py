@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -144,7 +144,7 @@ class Aperture(Checked):
             The kernel's values, computed on the host.
         """
 
-    def scaled(self, factor: Real) -> Self:
+    def scaled(self, factor: Real) -> "Aperture":
         """The same aperture at `factor` times the frequency.
 
         Args:
