@@ -21,6 +21,7 @@ from jaxaperture.patterns import FarField
 from jaxaperture.validation import (
     InputError,
     Numbers,
+    Real,
     Rule,
     all_hold,
     as_real,
@@ -264,7 +265,7 @@ def _polar(mesh: Panels, values: Array) -> tuple[Array, Array, Rule]:
 
 @compiled
 def _interpolate(
-    mesh: Panels, values: Array, xi: Array, least: float = -np.inf, most: float = np.inf
+    mesh: Panels, values: Array, xi: Array, least: Real = -np.inf, most: Real = np.inf
 ) -> Array:
     inside = (xi >= mesh.edges[0] - 1e-6) & (xi <= 1 + 1e-6)
     value = mesh.interpolate(values, xi)

@@ -153,7 +153,7 @@ def _beamwidth_deg(theta: np.ndarray, dbi: np.ndarray, target: Target) -> float:
     strong, weak = np.flatnonzero(inside & (excess >= 0)), np.flatnonzero(excess < 0)
     before, after = weak[weak < strong[0]], weak[weak > strong[-1]]
 
-    def crossing(below: int, above: int) -> float:
+    def crossing(below: np.integer, above: np.integer) -> float:
         return float(np.interp(0, excess[[below, above]], theta[[below, above]]))
 
     first = crossing(before[-1], before[-1] + 1) if before.size else math.nan

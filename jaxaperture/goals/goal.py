@@ -12,9 +12,10 @@ from jaxtyping import Array
 
 from jaxaperture.geometry.apertures import SIZE_LIMIT, Aperture, CircularAperture
 from jaxaperture.goals.masks import ENVELOPES, Mask
+from jaxaperture.goals.regions import Interval, default_regions
 from jaxaperture.goals.scores import SENSES, Scores
 from jaxaperture.goals.targets import Pencil, Target
-from jaxaperture.numerics.jit import any_traced, array_module, on_host
+from jaxaperture.numerics.jit import any_traced, on_host
 from jaxaperture.validation import (
     Checked,
     InputError,
@@ -28,16 +29,6 @@ from jaxaperture.validation import (
     positive,
     require_type,
 )
-
-Interval = tuple[Real, Real]
-_COVERAGE_INSET = 2.0
-_SIDELOBE_GUARD = 4.0
-"""Default distances from a shaped beam's edge in u, in units of 1/L. The pattern takes about
-that long to rise to the beam's level, and to fall to that of the sidelobes."""
-_HALF_POWER = 0.5145
-_FIRST_SIDELOBE = 1.6
-"""For an evenly lit disc, in the same units: its half-power point, and just short of its first
-sidelobe at 1.635. A parabolic taper has its first null there."""
 
 
 def _optional_number(value: Any) -> float | None:
@@ -166,13 +157,12 @@ class Goal(Checked):
         if self.envelope is not None and aperture.kind != "circular":
             raise InputError("is for a dish, so it needs a circular aperture", "envelope")
         aperture, target = on_host((aperture, target.sized(aperture.size)))
-        is_pencil = isinstance(target, Pencil)
-        coverage, regions = (_pencil_regions if is_pencil else _default_regions)(aperture, target)
+        coverage, regions = default_regions(aperture, target)
         goal = dataclasses.replace(
             self,
             coverage=coverage if self.coverage is None else self.coverage,
             sidelobe_regions=regions if self.sidelobe_regions is None else self.sidelobe_regions,
-            diameter=aperture.size if is_pencil or self.envelope else None,
+            diameter=aperture.size if isinstance(target, Pencil) or self.envelope else None,
         )
         enforce(goal.rules_on(target))
         return goal
@@ -305,37 +295,3 @@ def as_goal(goal: Goal | None) -> Goal:
     goal = Goal() if goal is None else goal
     require_type(goal=(goal, Goal))
     return goal
-
-
-def _pencil_regions(aperture: Aperture, target: Target) -> tuple[Interval, list[Interval]]:
-    half_power, sidelobe = (
-        aperture.angle_deg(array_module(aperture).minimum(u / aperture.size, 1))
-        for u in (_HALF_POWER, _FIRST_SIDELOBE)
-    )
-    return (0.0, half_power), [(sidelobe, 90.0)] if any_traced(sidelobe) or sidelobe < 90 else []
-
-
-def _default_regions(aperture: Aperture, target: Target) -> tuple[Interval, list[Interval]]:
-    xp = array_module(aperture, target)
-    start, stop = target.beam()
-    first, last = aperture.direction(start), aperture.direction(stop)
-
-    def toward(edge: Any, end: Any, beamwidths: float, most: float) -> Real:
-        """`most` is a fraction of the way to `end`, which leaves room on a small aperture."""
-        step = xp.minimum(beamwidths / aperture.size, most * abs(end - edge))
-        return aperture.angle_deg(edge + xp.sign(end - edge) * step)
-
-    # Boresight is the middle of a circular aperture's beam, not an edge.
-    coverage = (
-        xp.where(start > 0, toward(first, last, _COVERAGE_INSET, 0.25), 0.0),
-        toward(last, first, _COVERAGE_INSET, 0.25),
-    )
-    regions: list[Interval] = []
-    end = aperture.last_angle
-    if any_traced(start) or start > 0:
-        below = toward(first, aperture.direction(0.0), _SIDELOBE_GUARD, 0.75)
-        regions.append((0.0, xp.where(start > 0, below, 0.0)))
-    if any_traced(stop) or stop < end:
-        above = toward(last, aperture.direction(end), _SIDELOBE_GUARD, 0.75)
-        regions.append((xp.where(stop < end, above, end), end))
-    return coverage, regions

@@ -89,7 +89,7 @@ def prepare(
     field: Radiator, target: Target, goal: Goal | None, per_cycle: float
 ) -> tuple[FarField, Target, Goal]:
     """The far field of any source, with the target and the resolved goal that it is scored on."""
-    aperture = getattr(field, "aperture", None)
+    aperture = getattr(field, "aperture", None) if isinstance(field, Radiator) else None
     far = as_far_field(field) if aperture is None else None
     target, goal = resolve(target, goal, aperture)
     if far is None:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxaperture.goals.goal import Goal
@@ -98,7 +99,7 @@ def assemble(highest: dict[str, Array], where: dict[str, Array], peak_ideal_dbi:
     )
 
 
-def corner_angles(goal: Goal, frequency_ratios: Numbers = 1.0) -> Array:
+def corner_angles(goal: Goal, frequency_ratios: Numbers = 1.0) -> Array | np.ndarray:
     """Where extrema often sit, in degrees: the ends of regions, and the corners of limits."""
     xp = array_module(goal, frequency_ratios)
     corners = [xp.asarray([goal.coverage, *goal.sidelobe_regions], float).ravel()]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -15,9 +16,9 @@ _SECTIONS = 22
 def maxima(
     function: Callable[[Array], Array],
     grid: Float[Array, " grid"],
-    samples: Float[Array, "rows grid"],
-    intervals: Float[Array, "rows 2"],
-    corners: Float[Array, " corners"],
+    samples: Float[Array | np.ndarray, "rows grid"],
+    intervals: Float[Array | np.ndarray, "rows 2"],
+    corners: Float[Array | np.ndarray, " corners"],
     candidates: int,
 ) -> tuple[Float[Array, " rows"], Float[Array, " rows"]]:
     """Each row's greatest value on its interval, and where it is; −inf on an empty interval.
@@ -54,7 +55,7 @@ def maxima(
 def _golden_section(function: Callable[[Array], Array], near: Array, far: Array) -> Array:
     """The place of each row's highest maximum in its brackets, as a column."""
 
-    def shrink(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def shrink(_: int | Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         near, far, best, best_value = state
         trial = near + _GOLDEN * (far - near)
         value = function(trial)

@@ -317,7 +317,7 @@ def _per_frequency(ratios: Numbers, s11: PerFrequency | None) -> tuple[Samples, 
 def _polarize(
     e_theta: Array,
     e_phi: Array,
-    phi_deg: tuple[float, ...],
+    phi_deg: Numbers,
     order: int,
     polarization: Polarization,
     normalize: bool,

@@ -5,11 +5,11 @@ from typing import Literal
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
 from jaxaperture.numerics.elementary import squared_magnitude
 from jaxaperture.numerics.quadrature import clenshaw_curtis
-from jaxaperture.validation import InputError
+from jaxaperture.validation import InputError, Numbers
 
 Polarization = Literal["linear", "circular"]
 PLANES_DEG = (0.0, 45.0, 90.0)
@@ -21,7 +21,7 @@ _FORWARD_BIAS = 0.01
 def co_and_cross(
     e_theta: Array | np.ndarray,
     e_phi: Array | np.ndarray,
-    phi_deg: ArrayLike | tuple[float, ...],
+    phi_deg: Numbers,
     azimuthal_order: int,
     polarization: Polarization,
     backward: Array | bool = False,
