@@ -5,11 +5,31 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
 
 if TYPE_CHECKING:
-    from jaxaperture import ApertureField, Pattern, Scores, fullwave, io, optimize, reflectors
+    from jaxaperture import (
+        ApertureField,
+        FarField,
+        Pattern,
+        Scores,
+        fullwave,
+        io,
+        optimize,
+        reflectors,
+    )
+    from jaxaperture.goals import BeamFigures, Lobe
     from jaxaperture.spec import Inputs, Spec
+
+Method = Literal["aperture", "physical_optics", "moments"]
+METHODS: dict[Method, str] = {
+    "aperture": "the aperture method",
+    "physical_optics": "physical optics",
+    "moments": "moments",
+}
+"""Each method's name in a sentence, from the least exact to the most."""
 
 
 class ApertureResult(NamedTuple):
@@ -20,15 +40,51 @@ class ApertureResult(NamedTuple):
     scores: Scores
 
 
+class Metal(NamedTuple):
+    """An antenna as the full-wave solvers take it. Profiles are (ρ, z) points in wavelengths."""
+
+    reflectors: dict[str, np.ndarray]
+    """By the name of each one's file, in the order that the wave meets them."""
+    source: fullwave.PlacedFeed
+    extra: Sequence[np.ndarray] = ()
+    """Such as a shroud or a mast, which only moments sees."""
+
+    def profiles(self) -> dict[str, np.ndarray]:
+        """Every piece of metal, by the name of its file."""
+        extra = {f"extra_metal_{number}": one for number, one in enumerate(self.extra, 1)}
+        return {**self.reflectors, **extra}
+
+
 class MethodResult(NamedTuple):
     """What one full-wave method finds for the metal."""
 
     solution: fullwave.Solution
     """At the design frequency."""
+    far_field: FarField
+    """Over the band."""
     scores: Scores
     """The worst over the band."""
+    by_frequency: Scores
+    """With one entry for each of `far_field.frequency_ratios`."""
     checks: dict[str, float]
     """The power balance and the like, under their keys in `summary.json`."""
+
+
+class Verdict(NamedTuple):
+    """The goal, as judged by the most exact method that ran."""
+
+    method: Method
+    far_field: FarField
+    scores: Scores
+    goal_met: bool
+    """Whether every limit was judged, and holds."""
+    missed: dict[str, float]
+    """The amount in dB, for each limit that does not hold."""
+    not_judged: list[str]
+    """The limits on what the method does not model."""
+    figures: BeamFigures
+    stray_lobe: Lobe | None
+    """A strong lobe outside every region of the goal."""
 
 
 class ScoredFile(NamedTuple):
@@ -37,6 +93,7 @@ class ScoredFile(NamedTuple):
     label: str
     path: Path
     samples: io.PatternSamples
+    far_field: FarField
     scores: Scores | None
     """None where the file does not span the goal's regions."""
     notes: list[str]
@@ -45,16 +102,17 @@ class ScoredFile(NamedTuple):
 
 @dataclasses.dataclass(repr=False)
 class RunData:
-    """Each stage's results. Those of a section that the spec lacks are None or empty."""
+    """Each stage's results. Those of a stage that the spec does not ask for are None or empty."""
 
     spec: Spec
     inputs: Inputs
     """The spec's aperture, target, taper and goal."""
-    start: ApertureResult
+    start: ApertureResult | None = None
     """The field that the spec gives or synthesises."""
-    final: ApertureResult
+    final: ApertureResult | None = None
     """The optimised field, or else the same."""
     optimization: optimize.Result | None = None
+    """The search over tapers or fields."""
     trade_off: Sequence[optimize.Result] = ()
     tolerance: optimize.ToleranceStudy | None = None
     overlays: Sequence[ScoredFile] = ()
@@ -63,9 +121,40 @@ class RunData:
     inspection: reflectors.Inspection | None = None
     mirrored: bool = False
     """Whether the antenna builds the field upside down."""
-    feed: dict[str, float | str] = dataclasses.field(default_factory=dict)
-    """The kind and sizes of the antenna's feed."""
-    analysis: dict[str, MethodResult] = dataclasses.field(default_factory=dict)
+    phase_center: float = 0.0
+    """The z of the feed's phase centre in its file's coordinates, in wavelengths."""
+    metal: Metal | None = None
+    """The final metal: shaped by rays, read from files, or optimised."""
+    analysis: dict[Method, MethodResult] = dataclasses.field(default_factory=dict)
     """By method: "physical_optics" and "moments"."""
+    verdict: Verdict = dataclasses.field(init=False)
     notes: Sequence[str] = ()
     """What was assumed or fitted in reading the spec and its files, and likely slips in them."""
+
+    def scores_by_method(self) -> dict[Method, Scores]:
+        """The final design's scores by each method that ran, from the least exact."""
+        found = {"aperture": self.final, **self.analysis}
+        return {name: result.scores for name in METHODS if (result := found.get(name))}
+
+    def missed_by_method(self) -> dict[Method, dict[str, float]]:
+        """The missed limits that make the exit status 1, with each amount in dB.
+
+        The aperture method has a say unless the metal owes nothing to it, and an analysis has one
+        if the spec asks. The verdict settles any limit that the aperture method cannot judge.
+        """
+        spec, goal, verdict = self.spec, self.inputs.goal, self.verdict
+        if spec.is_judged_by_verdict or self.final is None:
+            return {verdict.method: verdict.missed}
+        missed = {name: goal.missed(scores) for name, scores in self.scores_by_method().items()}
+        if spec.solving.profiles:
+            del missed["aperture"]
+        if self.analysis and not spec.solving.enforce_goal:
+            left = goal.not_judged(self.final.scores)
+            missed = {name: missed[name] for name in missed.keys() - self.analysis.keys()}
+            missed[verdict.method] = {k: x for k, x in verdict.missed.items() if k in left}
+        return missed
+
+    @property
+    def goal_met(self) -> bool:
+        """Whether the command line would exit with status 0. See `verdict` too."""
+        return not self.verdict.not_judged and not any(self.missed_by_method().values())

@@ -15,7 +15,7 @@ from jaxaperture.cli.console import (
     warnings_printed,
 )
 from jaxaperture.io.results import staged
-from jaxaperture.report import describe_missed
+from jaxaperture.report.pattern_files import check_misses
 from jaxaperture.spec.base import parse_frequency, under
 from jaxaperture.validation import InputError
 
@@ -27,7 +27,7 @@ def _option(metavar: str, description: str) -> Any:
 def check(
     spec: SpecArgument,
     pattern: Annotated[
-        Path, typer.Argument(metavar="PATTERN", help="A .cut, .ffd, CST text or CSV file.")
+        Path, typer.Argument(metavar="PATTERN", help="A .cut, .ffd, .ffe, .ffs, .msi or table.")
     ],
     out: Annotated[Path | None, out_option("NAME-check")] = None,
     angle_unit: Annotated[str | None, _option("deg|rad", "The unit of a table's angles.")] = None,
@@ -41,7 +41,7 @@ def check(
         str | None, _option("F", 'The frequency to read, as "30 GHz"; by default the spec\'s.')
     ] = None,
     cut_set: Annotated[
-        int | None, _option("N", "The set of cuts to read from a .cut file, counted from 1.")
+        int | None, _option("N", "The set of cuts to read from a .cut or .ffe file, from 1.")
     ] = None,
     phi: Annotated[
         float | None, _option("DEG", "The one cut to score; by default the worst of all.")
@@ -56,9 +56,17 @@ def check(
     peak_dbi: Annotated[
         float | None, _option("DBI", "The peak directivity of a normalised pattern.")
     ] = None,
+    polarization: Annotated[
+        str | None,
+        _option(
+            "total|linear|circular",
+            "Score all the power, or its co-polar part; by default as the spec's analysis does.",
+        ),
+    ] = None,
 ) -> None:
     """Score a measured or simulated pattern against a spec."""
     words = {"angle_unit": angle_unit, "scale": scale, "normalize": normalize}
+    words["polarization"] = polarization
     options: dict[str, Any] = {name: word and word.lower() for name, word in words.items()}
     options |= {"column": column, "cut_set": cut_set, "phi": phi, "peak_dbi": peak_dbi}
     keywords = [*options, "frequency"]
@@ -79,7 +87,6 @@ def check(
         out = out or Path(f"{results.spec.name}-check")
         with staged(out, [*results.spec.files, pattern], command="check") as folder:
             sections = results._write(folder)
-        missed = describe_missed(results.scores, results.inputs.goal)
-        print(*sections[0].paragraphs)
+        missed = check_misses(results.scores, results.inputs.goal)
         notes += print_sections(sections, missed)
     finish(out, missed)

@@ -62,6 +62,8 @@ def warnings_printed() -> Iterator[list[str]]:
 def print_sections(sections: Sequence[Section], missed: Sequence[str]) -> list[str]:
     """Print a report's tables. Returns its warnings but for `missed`, which `finish` prints."""
     for section in sections:
+        if section.headline:
+            print(section.headline)
         for table in section.tables:
             print_table(table)
     return [text for section in sections for text in section.warnings if text not in missed]

@@ -18,7 +18,7 @@ from jaxaperture.cli.console import (
 from jaxaperture.cli.environment import import_plots_ahead
 from jaxaperture.io.results import staged
 from jaxaperture.progress import Progress
-from jaxaperture.report.run import missed_limits
+from jaxaperture.report.verdict import missed_limits, verdict_misses
 from jaxaperture.spec import Spec, load
 from jaxaperture.workflow.files import write_files
 from jaxaperture.workflow.pipeline import Unfinished
@@ -52,6 +52,8 @@ def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results
             sections = results._write(folder)
         missed = missed_limits(results)
         notes += print_sections(sections, missed)
+        # The verdict has scrolled away by now, so a miss is repeated even if it sets no status.
+        notes += [text for text in verdict_misses(results) if text not in missed]
     finish(out, missed)
 
 

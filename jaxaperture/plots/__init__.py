@@ -1,15 +1,17 @@
 """Figures, one call each. They return a matplotlib `Figure` and leave pyplot alone."""
 
-from jaxaperture.plots.analysis import plot_methods, plot_planes
+from jaxaperture.plots.analysis import plot_band, plot_methods, plot_planes
 from jaxaperture.plots.design import plot_field, plot_pattern
 from jaxaperture.plots.optimization import plot_convergence, plot_tolerance, plot_trade_off
-from jaxaperture.plots.reflector import plot_reflector
+from jaxaperture.plots.reflector import plot_metal, plot_reflector
 from jaxaperture.plots.sweep import plot_front, plot_sweep
 
 __all__ = [
+    "plot_band",
     "plot_convergence",
     "plot_field",
     "plot_front",
+    "plot_metal",
     "plot_methods",
     "plot_pattern",
     "plot_planes",

@@ -1,5 +1,6 @@
-"""A dual reflector's profiles, with its rays."""
+"""Sections through the metal: a dual reflector with its rays, or any profiles."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,18 +9,29 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from jaxaperture.geometry.profile import Profile
 from jaxaperture.plots import style
 
 if TYPE_CHECKING:
     from jaxaperture.reflectors import Antenna
 
 
-def plot_reflector(antenna: "Antenna", *, rays: int = 20) -> Figure:
+def plot_reflector(
+    antenna: "Antenna", *, rays: int = 20, wavelength_mm: float | None = None
+) -> Figure:
     """A section through the antenna, and a closer view of the feed and the subreflector.
 
-    Each of the `rays` carries the same power; the axial ray and the edge ray are dashed.
+    Args:
+        antenna: The shaped reflectors.
+        rays: How many to draw, each with the same power. The axial and edge rays are dashed.
+        wavelength_mm: Puts the axes in millimetres, in place of wavelengths.
+
+    Returns:
+        The figure.
     """
-    sub, main = np.asarray(antenna.sub), np.asarray(antenna.main)
+    scale, unit = _scale(wavelength_mm)
+    sub, main = scale * np.asarray(antenna.sub), scale * np.asarray(antenna.main)
+    metal = {name: scale * np.asarray(points) for name, points in antenna.profiles().items()}
     direction, radius = np.asarray(antenna.direction), main[:, 0].max()
     if antenna.geometry.omnidirectional:
         reach = (1.2 * radius - main[:, :1]) / np.maximum(direction[:, :1], 0.3)
@@ -37,16 +49,68 @@ def plot_reflector(antenna: "Antenna", *, rays: int = 20) -> Figure:
         ):
             bundle = LineCollection(list(lines), color=colour, lw=0.7, ls=dashes, label=label)
             axes.add_collection(bundle, autolim=axes is whole)
-        _draw_profile(axes, sub, style.COLOURS[1], "Subreflector", scale=True)
-        _draw_profile(axes, main, style.COLOURS[0], "Main reflector", scale=axes is whole)
+        for name, points in metal.items():
+            scales_view = axes is whole or name == "subreflector"
+            _draw_profile(axes, points, _colour(name), _label(name), scale=scales_view)
         axes.plot(0, 0, "^", color=style.IDEAL, label="Feed")
-        axes.set_xlabel("ρ (wavelengths)")
+        axes.set_xlabel(f"ρ ({unit})")
         axes.set_aspect("equal", adjustable="datalim")
-    whole.set_ylabel("z (wavelengths)")
-    whole.plot(-sub[:, 0], sub[:, 1], color=style.COLOURS[1], linewidth=2.2)
-    whole.plot(-main[:, 0], main[:, 1], color=style.COLOURS[0], linewidth=2.2)
+    whole.set_ylabel(f"z ({unit})")
+    for name, points in metal.items():
+        whole.plot(-points[:, 0], points[:, 1], color=_colour(name), linewidth=2.2)
     style.legend_above(figure, whole)
     return figure
+
+
+def plot_metal(
+    profiles: Mapping[str, np.ndarray],
+    *,
+    before: Mapping[str, np.ndarray] | None = None,
+    feed_z: float | None = None,
+    wavelength_mm: float | None = None,
+) -> Figure:
+    """A section through bodies of revolution.
+
+    Args:
+        profiles: The (ρ, z) points of each by its name, in wavelengths.
+        before: An earlier shape, which is drawn in grey.
+        feed_z: Where to mark a feed on the axis, in wavelengths.
+        wavelength_mm: Puts the axes in millimetres, in place of wavelengths.
+
+    Returns:
+        The figure.
+    """
+    scale, unit = _scale(wavelength_mm)
+    figure, (axes,) = style.new_figure(height=4.2)
+
+    def draw(points: np.ndarray, label: str, colour: str, width: float) -> None:
+        rho, z = scale * Profile(np.asarray(points)).polyline(1e-3).T
+        both = np.r_[rho, np.nan, -rho], np.r_[z, np.nan, z]
+        axes.plot(*both, color=colour, linewidth=width, label=label)
+
+    for index, points in enumerate((before or {}).values()):
+        draw(points, "" if index else "Start", style.BEFORE, 1.2)
+    for name, points in profiles.items():
+        draw(points, _label(name), _colour(name), 1.6)
+    if feed_z is not None:
+        axes.plot(0, scale * feed_z, "^", color=style.IDEAL, label="Feed")
+    axes.set(xlabel=f"ρ ({unit})", ylabel=f"z ({unit})")
+    axes.set_aspect("equal", adjustable="datalim")
+    style.legend_above(figure, axes)
+    return figure
+
+
+def _scale(wavelength_mm: float | None) -> tuple[float, str]:
+    return (1.0, "wavelengths") if wavelength_mm is None else (wavelength_mm, "mm")
+
+
+def _label(name: str) -> str:
+    return style.literal(name.replace("_", " ").capitalize())
+
+
+def _colour(name: str) -> str:
+    index = 2 if name.startswith("horn") else {"main_reflector": 0, "subreflector": 1}.get(name, 5)
+    return style.COLOURS[index]
 
 
 def _draw_profile(axes: Axes, points: np.ndarray, colour: str, label: str, *, scale: bool) -> None:

@@ -2,15 +2,15 @@
 
 import jaxaperture as ja
 from jaxaperture.report.page import Section, TextTable
-from jaxaperture.report.scores import describe_missed, score_table
-from jaxaperture.results import RunData
+from jaxaperture.report.scores import score_table
+from jaxaperture.report.units import format_band
+from jaxaperture.report.verdict import TITLES, compared, misses_by
+from jaxaperture.results import Method, RunData
 from jaxaperture.spec.analysis import AnalysisSection
 
-TITLES = {"physical_optics": "Physical optics", "moments": "Moments"}
 _FIGURES = {
     "mean_difference_db": ("Mean difference from the aperture method (dB)", "{:.2f}"),
     "max_difference_db": ("Largest difference (dB)", "{:.2f}"),
-    "cross_polar_db": ("Highest cross-polar level, against the peak (dB)", "{:.1f}"),
     "delivered_power": ("Power from the feed, against free space", "{:.4f}"),
     "radiated_power": ("Power radiated, on the same scale", "{:.4f}"),
     "unknowns": ("Unknowns or current rings", "{}"),
@@ -18,44 +18,41 @@ _FIGURES = {
 
 
 def analysis_section(run: RunData) -> Section:
-    section, target, goal = run.spec.analysis, run.inputs.target, run.inputs.goal
-    assert section is not None
-    solutions = {TITLES[method]: each.solution for method, each in run.analysis.items()}
-    scores = {TITLES[method]: each.scores for method, each in run.analysis.items()}
+    section, target, goal = run.spec.solving, run.inputs.target, run.inputs.goal
+    fields = {TITLES[method]: each.far_field for method, each in run.analysis.items()}
+    scores = {TITLES[method]: each for method, each in compared(run).items()}
+    aperture = run.final if "aperture" in compared(run) else None
     records = {method: each.checks for method, each in run.analysis.items()}
     rows = [
         [label, *(form.format(record[name]) for record in records.values())]
         for name, (label, form) in _FIGURES.items()
-        if all(name in record for record in records.values())
+        if aperture or "difference" not in name
     ]
-    tables = [
-        score_table({"Aperture method": run.final.scores, **scores}, goal),
-        TextTable(["Check", *solutions], rows),
-    ]
+    tables = [score_table(scores, goal)] if scores else []
+    tables.append(TextTable(["Check", *fields], rows))
     seen = {"polarization": section.polarization}
-    figures = {
-        "analysis": ja.plots.plot_methods(
-            solutions, target, goal, aperture_pattern=run.final.pattern, **seen
-        ),
-        "analysis_planes": ja.plots.plot_planes(solutions, **seen),
-    }
-    text = "Scores are the worst of the co-polar gain at φ = 0°, 45° and 90°"
+    pattern = aperture.field if aperture else None
+    solutions = {TITLES[method]: each.solution for method, each in run.analysis.items()}
+    figures = {"analysis_planes": ja.plots.plot_planes(solutions, **seen)}
+    if scores:
+        methods = ja.plots.plot_methods(fields, target, goal, aperture_pattern=pattern, **seen)
+        figures = {"analysis": methods, **figures}
+    far = run.verdict.far_field
+    text = "Scores are those of the co-polar gain"
+    if len(far.phi_deg) > 1:
+        text += ", and the worst of the planes φ = 0°, 45° and 90°"
     if goal.bandwidth:
-        text += f", at {section.frequencies} frequencies over ±{50 * goal.bandwidth:g} %"
-    text += ". Differences and the cross-polar level are taken over the coverage."
-    warnings = missed_by_method(run) + _caveats(section, records)
-    return Section("Analysis", [text], tables, figures, warnings)
+        band = format_band(goal, run.spec.frequency)
+        text += f", at the worst of {len(far.frequency_ratios)} frequencies {band}"
+    text += ". The checks, and the figure of each plane, are at the design frequency."
+    others = [method for method in run.analysis if method != run.verdict.method]
+    misses = [text for method in others for text in misses_by(run, method).values()]
+    return Section(
+        "Full-wave analysis", [text], tables, figures, misses + _caveats(section, records)
+    )
 
 
-def missed_by_method(run: RunData) -> list[str]:
-    return [
-        f"By {TITLES[method].lower()}, {text}"
-        for method, result in run.analysis.items()
-        for text in describe_missed(result.scores, run.inputs.goal)
-    ]
-
-
-def _caveats(section: AnalysisSection, records: dict[str, dict[str, float]]) -> list[str]:
+def _caveats(section: AnalysisSection, records: dict[Method, dict[str, float]]) -> list[str]:
     best = records.get("moments") or records["physical_optics"]
     sentences = []
     if section.extra_metal and "physical_optics" in records:

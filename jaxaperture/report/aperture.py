@@ -6,9 +6,8 @@ import numpy as np
 
 import jaxaperture as ja
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.report.design import describe_design
 from jaxaperture.report.page import Section, TextTable
-from jaxaperture.report.scores import LABELS, describe_missed, format_score, score_table
+from jaxaperture.report.scores import LABELS, format_score, score_table
 from jaxaperture.results import RunData
 from jaxaperture.spec.root import parameters
 
@@ -17,22 +16,22 @@ _TRADED = ("ripple_db", "sidelobe_db", "gain_margin_db")
 
 
 @quick_compilation()
-def aperture_sections(run: RunData) -> list[Section]:
-    target, goal, (field, pattern, scores) = run.inputs.target, run.inputs.goal, run.final
+def aperture_sections(run: RunData) -> Iterator[Section]:
+    if run.final is None:
+        return
+    target, goal, (field, _, scores) = run.inputs.target, run.inputs.goal, run.final
     start = run.start if run.optimization else None
-    columns = {"Start": start.scores, "Final": scores} if start else {"Value": scores}
-    text, missed = describe_design(run.spec.resolved(run.inputs)), describe_missed(scores, goal)
-    curves = {"Final" if start else "Pattern": pattern}
-    for ratio in (1 - goal.bandwidth / 2, 1 + goal.bandwidth / 2) if goal.bandwidth else ():
-        curves[f"{ratio:g} f₀"] = ja.radiate(field.at_frequency(ratio), pattern.theta_deg)
-    far = ja.plots.plot_pattern(curves, target, goal, before=start.pattern if start else None)
-    near = ja.plots.plot_field(field, before=start.field if start else None)
-    return [
-        Section("Scores", [text], [score_table(columns, goal)], warnings=[*missed, *run.notes]),
-        Section("Pattern", figures={"pattern": far}),
-        Section("Aperture field", figures={"aperture": near}),
-        *_optimization(run),
-    ]
+    before = start.field if start else None
+    figures = {"aperture": ja.plots.plot_field(field, before=before)}
+    paragraphs, tables = [], []
+    if run.analysis:  # Otherwise the verdict has shown these.
+        figures["pattern"] = ja.plots.plot_pattern(field, target, goal, before=before)
+        if start:
+            tables = [score_table({"Aperture, start": start.scores, "Final": scores}, goal)]
+        if run.spec.solving.profiles:
+            paragraphs = ["For comparison only: this field has nothing to do with the profiles."]
+    yield Section("Aperture field", paragraphs, tables, figures)
+    yield from _optimization(run)
 
 
 def _optimization(run: RunData) -> Iterator[Section]:
@@ -51,7 +50,7 @@ def _optimization(run: RunData) -> Iterator[Section]:
     if result.missed:
         text += " A limit was out of reach of this search; the design shown is the best it found."
     figures = {"convergence": ja.plots.plot_convergence(result)}
-    yield Section("Optimisation", [text], tables, figures)
+    yield Section("Optimisation of the aperture field", [text], tables, figures)
 
 
 def trade_off_columns(run: RunData) -> dict[str, np.ndarray]:

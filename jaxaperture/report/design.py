@@ -3,16 +3,24 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from jaxaperture.report.units import format_length
+from jaxaperture.spec.base import SPEED_OF_LIGHT, parse_frequency
+
+_LENGTHS = ("diameter", "height", "radius")
+
 
 def describe_design(spec: Mapping[str, Any], swept: Collection[str] = ()) -> str:
     """The aperture, the target and the regions of a resolved spec."""
-    goal = spec["goal"]
+    goal, frequency = spec["goal"], spec.get("frequency")
+    wavelength_mm = 1e3 * SPEED_OF_LIGHT / parse_frequency(frequency) if frequency else None
 
     def listed(section: str) -> str:
         words = [spec[section]["kind"].replace("_", " ")]
         for key, value in spec[section].items():
             if f"{section}.{key}" in swept:
                 words.append(f"{key} swept")
+            elif key in _LENGTHS:
+                words.append(f"{key} {format_length(value, wavelength_mm)}")
             elif key != "kind" and value is not False:
                 words.append(f"{key} {value:.6g}" if isinstance(value, float) else f"{key} {value}")
         return ", ".join(words)

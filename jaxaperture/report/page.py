@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jaxaperture
+from jaxaperture.report.zoom import Chart, scripts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +28,12 @@ class Section:
     figures: Mapping[str, "Figure"] = dataclasses.field(default_factory=dict)
     """By name; each is also saved as `name.png`."""
     warnings: Sequence[str] = ()
+    chart: Chart | None = None
+    """A pattern to zoom into, under the figures."""
+    headline: str = ""
+    """A sentence that stands out before all else, here and in the terminal."""
+    is_good: bool = False
+    """Whether the headline is good news."""
 
 
 def write_report(folder: Path, title: str, sections: Sequence[Section]) -> None:
@@ -41,7 +48,11 @@ def write_report(folder: Path, title: str, sections: Sequence[Section]) -> None:
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     page = template.render(
-        title=title, sections=sections, images=images, version=jaxaperture.__version__
+        title=title,
+        sections=sections,
+        images=images,
+        scripts=scripts() if any(section.chart for section in sections) else [],
+        version=jaxaperture.__version__,
     )
     (folder / "report.html").write_text(page, encoding="utf-8")
 

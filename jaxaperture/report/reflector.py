@@ -1,10 +1,8 @@
 """The section on the reflectors that rays shaped."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import jaxaperture as ja
-from jaxaperture.io.surfaces import CHORD_ERROR, unit_name
 from jaxaperture.report.page import Section, TextTable
 from jaxaperture.results import RunData
 
@@ -14,20 +12,18 @@ if TYPE_CHECKING:
 _FEEDS = {
     "cosine": "The feed is cos^q θ with q = {q:.3g}, at the origin.",
     "coaxial": "The feed is a coaxial horn at the origin, with radii of {inner_radius:.3g} "
-    "and {outer_radius:.3g} wavelengths.",
+    "wavelengths and {outer_radius:.3g} wavelengths.",
     "table": "The feed's phase centre is at z = {phase_center:.3g} wavelengths in its file's "
     "coordinates. Mount the horn so that this point is at the origin.",
 }
 
 
-def reflector_section(run: RunData, file_notes: Sequence[str]) -> Section:
-    section, wavelength_mm = run.spec.reflector, run.spec.wavelength_mm
+def reflector_section(run: RunData) -> Section:
+    section, wavelength_mm, feed = run.spec.reflector, run.spec.wavelength_mm, feed_record(run)
     assert section and run.antenna and run.inspection
-    unit, chord_error = unit_name(wavelength_mm), section.chord_error or CHORD_ERROR
     paragraphs = [
-        _FEEDS[str(run.feed["kind"])].format(**run.feed),
-        f"reflector.csv is in wavelengths, and the surface files are in {unit}. "
-        f"DXF and STL chords are within {chord_error * (wavelength_mm or 1):.3g} {unit}.",
+        _FEEDS[str(feed["kind"])].format(**feed),
+        "reflector.csv has a row for each ray, in wavelengths.",
     ]
     if run.mirrored:
         paragraphs.append(
@@ -35,14 +31,26 @@ def reflector_section(run: RunData, file_notes: Sequence[str]) -> Section:
             "ξ in reflector.csv is −ξ in aperture.csv."
         )
     tables = _tables(run.antenna, run.inspection, wavelength_mm)
-    drawing = {"reflector": ja.plots.plot_reflector(run.antenna)}
-    warnings = reflector_warnings(run, file_notes)
-    return Section(f"{section.kind} reflector", paragraphs, tables, drawing, warnings)
+    drawing = {"reflector": ja.plots.plot_reflector(run.antenna, wavelength_mm=wavelength_mm)}
+    title = f"{section.kind} reflectors, as rays shape them"
+    return Section(title, paragraphs, tables, drawing, reflector_warnings(run))
 
 
-def reflector_warnings(run: RunData, file_notes: Sequence[str]) -> list[str]:
+def feed_record(run: RunData) -> dict[str, float | str]:
+    """The kind and sizes of the feed that the reflectors were shaped for."""
+    assert run.antenna
+    feed = run.antenna.feed
+    if isinstance(feed, ja.reflectors.CosineFeed):
+        return {"kind": "cosine", "edge_taper_db": -abs(feed.edge_taper_db), "q": feed.exponent}
+    if isinstance(feed, ja.reflectors.CoaxialFeed):
+        radii = {"inner_radius": feed.inner_radius, "outer_radius": feed.outer_radius}
+        return {"kind": "coaxial", **radii}
+    return {"kind": "table", "phase_center": run.phase_center}
+
+
+def reflector_warnings(run: RunData) -> list[str]:
     assert run.antenna and run.inspection
-    notes, feed = [*run.inspection.warnings, *file_notes], run.antenna.feed
+    notes, feed = [*run.inspection.warnings], run.antenna.feed
     if isinstance(feed, ja.reflectors.TableFeed) and feed.residual > 0.01:
         notes.append(f"{feed.residual:.1%} of the feed file's power is in modes that are left out")
     return [f"{note[0].upper()}{note[1:]}." for note in notes]
@@ -63,7 +71,7 @@ def _tables(
         "Smallest radius of curvature, main": figures.main_curvature_radius,
         "Smallest radius of curvature, sub": figures.sub_curvature_radius,
     }
-    units = {"Wavelengths": 1.0} | ({} if wavelength_mm is None else {"mm": wavelength_mm})
+    units = ({} if wavelength_mm is None else {"mm": wavelength_mm}) | {"Wavelengths": 1.0}
     sizes = [
         [name, *(f"{value * scale:.2f}" for scale in units.values())]
         for name, value in lengths.items()

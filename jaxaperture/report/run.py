@@ -1,29 +1,36 @@
-"""The report of a run: a section or two for each stage that it took."""
+"""The report of a run: the verdict, then each stage from the last to the first."""
 
+import dataclasses
 from collections.abc import Sequence
 
-from jaxaperture.report.analysis import analysis_section, missed_by_method
+from jaxaperture.report.analysis import analysis_section
 from jaxaperture.report.aperture import aperture_sections, study_sections
+from jaxaperture.report.metal import metal_sections
 from jaxaperture.report.page import Section
 from jaxaperture.report.pattern_files import overlay_section
 from jaxaperture.report.reflector import reflector_section
-from jaxaperture.report.scores import describe_missed
+from jaxaperture.report.units import with_millimetres
+from jaxaperture.report.verdict import verdict_section
 from jaxaperture.results import RunData
 
 
 def run_sections(run: RunData, file_notes: Sequence[str] = ()) -> list[Section]:
     """`file_notes` say why a file was not written."""
-    return [
-        *aperture_sections(run),
+    sections = [
+        verdict_section(run),
         *(overlay_section(run, index) for index in range(len(run.overlays))),
-        *study_sections(run),
-        *([reflector_section(run, file_notes)] if run.antenna else []),
+        *metal_sections(run, file_notes),
         *([analysis_section(run)] if run.analysis else []),
+        *([reflector_section(run)] if run.antenna else []),
+        *aperture_sections(run),
+        *study_sections(run),
     ]
-
-
-def missed_limits(run: RunData) -> list[str]:
-    """A sentence for each missed limit that makes the exit status 1."""
-    enforced = run.spec.analysis is not None and run.spec.analysis.enforce_goal
-    missed = describe_missed(run.final.scores, run.inputs.goal)
-    return missed + (missed_by_method(run) if enforced else [])
+    scale = run.spec.wavelength_mm
+    return [
+        dataclasses.replace(
+            section,
+            paragraphs=[with_millimetres(text, scale) for text in section.paragraphs],
+            warnings=[with_millimetres(text, scale) for text in section.warnings],
+        )
+        for section in sections
+    ]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from jaxaperture.spec.base import Count, File, Flag, Length, Number, Section
+from jaxaperture.spec.base import Angle, Count, File, Flag, Length, Number, Section
 
 Method = Literal["physical_optics", "moments"]
 
@@ -22,5 +22,7 @@ class AnalysisSection(Section):
     profiles: Annotated[list[File], Field(min_length=1)] | None = None
     """Reflectors to analyse in place of the shaped ones."""
     extra_metal: list[File] = Field(default_factory=list)
+    feed_edge_angle: Annotated[Angle, Field(gt=0, lt=90)] | None = None
+    """Where a model feed has its edge taper; by default at the first profile's rim."""
     feed_z: Length = 0.0
     feed_facing: Literal["up", "down"] = "up"

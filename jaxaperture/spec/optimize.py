@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from jaxaperture.spec.base import Count, Flag, Length, Number, Section
+from jaxaperture.spec.base import Angle, Count, Decibels, Flag, Length, Number, Section
 
 _SEARCH_KEYS = ("starts", "steps", "seed")
 _TAPER_KEYS = ("freeze", "bounds")
@@ -34,12 +34,12 @@ class OptimizeSection(Section):
 
 
 class TradeOffSection(Section):
-    sidelobe_db: Annotated[list[Number], Field(min_length=1, max_length=64)]
+    sidelobe_db: Annotated[list[Decibels], Field(min_length=1, max_length=64)]
 
 
 class ToleranceSection(Section):
-    amplitude_db: Number = 0.0
-    phase_deg: Number = 0.0
+    amplitude_db: Decibels = 0.0
+    phase_deg: Angle = 0.0
     correlation_length: Length = 2.0
     trials: Count = 200
     seed: Count = 0

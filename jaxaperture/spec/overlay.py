@@ -3,7 +3,8 @@
 from jaxaperture import io
 from jaxaperture.io.columns import AngleUnit, Scale
 from jaxaperture.io.levels import Normalize
-from jaxaperture.spec.base import Count, File, Frequency, Number, Section, under
+from jaxaperture.io.planet import ApertureKind
+from jaxaperture.spec.base import Angle, Count, Decibels, File, Frequency, Section, under
 
 
 class OverlaySection(Section):
@@ -14,13 +15,15 @@ class OverlaySection(Section):
     column: str | Count | None = None
     frequency: Frequency | None = None
     cut_set: Count | None = None
-    phi: Number | None = None
+    phi: Angle | None = None
     normalize: Normalize | None = None
-    peak_dbi: Number | None = None
+    peak_dbi: Decibels | None = None
 
-    def read(self, design_frequency: float | None) -> io.PatternSamples:
+    def read(
+        self, design_frequency: float | None, kind: ApertureKind | None = None
+    ) -> io.PatternSamples:
         """The file's pattern, at the design's frequency unless this section names another."""
         options = self.model_dump(exclude={"file", "label"})
         options["frequency"] = self.frequency or design_frequency
         with under("overlay"):
-            return io.read_pattern(self.file, **options)
+            return io.read_pattern(self.file, **options, aperture_kind=kind)

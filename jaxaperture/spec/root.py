@@ -11,8 +11,10 @@ from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
-from jaxaperture.spec.analysis import AnalysisSection
+from jaxaperture.io.surfaces import CHORD_ERROR
+from jaxaperture.spec.analysis import AnalysisSection, Method
 from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
+from jaxaperture.spec.cad import CadSection
 from jaxaperture.spec.design import (
     ApertureSection,
     GoalSection,
@@ -54,6 +56,7 @@ class Spec(Section):
     reflector: ReflectorSection | None = None
     feed: FeedSection | None = None
     analysis: AnalysisSection | None = None
+    cad: CadSection | None = None
     overlay: list[OverlaySection] | None = None
     _name: str = PrivateAttr("")
     _files: list[Path] = PrivateAttr(default_factory=list)
@@ -75,6 +78,27 @@ class Spec(Section):
     @property
     def wavelength_mm(self) -> float | None:
         return None if self.frequency is None else 1e3 * SPEED_OF_LIGHT / self.frequency
+
+    @property
+    def solving(self) -> AnalysisSection:
+        """[analysis], or its defaults."""
+        return self.analysis or AnalysisSection()
+
+    @property
+    def methods(self) -> list[Method]:
+        """The full-wave methods that analyse the metal."""
+        return list(dict.fromkeys(self.analysis.methods)) if self.analysis else []
+
+    @property
+    def is_judged_by_verdict(self) -> bool:
+        """Whether the verdict alone sets the exit status and the top of the summary."""
+        return False
+
+    @property
+    def chord_error(self) -> float:
+        """How far the chords of a CAD file may stray from the metal, in wavelengths."""
+        stated = (each.chord_error for each in (self.cad, self.reflector) if each)
+        return next((error for error in stated if error is not None), CHORD_ERROR)
 
     def design(self) -> Inputs:
         """The library's objects, checked against one another."""

@@ -1,6 +1,19 @@
-"""From a spec to its results, as data: all that `jaxaperture run` and `check` do."""
+"""From a spec to its results, as data: all that `jaxaperture run`, `check` and `sweep` do."""
+
+from typing import TYPE_CHECKING, Any
 
 from jaxaperture.workflow.pattern_files import CheckResults, check
 from jaxaperture.workflow.pipeline import Results, run
 
-__all__ = ["CheckResults", "Results", "check", "run"]
+if TYPE_CHECKING:
+    from jaxaperture.workflow.sweeping import SweepResults, sweep
+
+__all__ = ["CheckResults", "Results", "SweepResults", "check", "run", "sweep"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("SweepResults", "sweep"):  # xarray is slow to import
+        from jaxaperture.workflow import sweeping
+
+        return getattr(sweeping, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

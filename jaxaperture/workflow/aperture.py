@@ -1,7 +1,6 @@
 """The stages of the aperture method: synthesis, [optimize], [trade_off] and [tolerance]."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import jax
 
@@ -11,9 +10,6 @@ from jaxaperture.progress import Progress
 from jaxaperture.results import ApertureResult, RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under
-
-if TYPE_CHECKING:
-    from jaxaperture.optimize import Result
 
 Bars = Callable[[str], Progress]
 """Gives the progress callback of the stage with this name."""
@@ -26,20 +22,17 @@ def validate(spec: Spec, inputs: Inputs) -> None:
 
 
 @quick_compilation()
-def design_field(
-    spec: Spec, inputs: Inputs, bar: Bars
-) -> tuple[ApertureResult, ApertureResult, "Result | None"]:
-    """The spec's own field, the final one, and the search that led to it."""
-    aperture, target, taper, goal = inputs[:4]
+def _design_field(run: RunData, bar: Bars) -> None:
+    spec, (aperture, target, taper, goal, _, given_field) = run.spec, run.inputs
 
     def scored(field: ja.ApertureField) -> ApertureResult:
         scores = jax.device_get(ja.score(field, target, goal))
         return ApertureResult(field, ja.radiate(field), scores)
 
-    field = jax.device_get(inputs.given_field or ja.synthesize(aperture, target, taper))
+    field = jax.device_get(given_field or ja.synthesize(aperture, target, taper))
     if (section := spec.optimize) is None:
-        start = scored(field)
-        return start, start, None
+        run.start = run.final = scored(field)
+        return
     with under("optimize"):
         options = section.options(spec.reflector is not None)
         options |= {"minimize": section.minimize, "progress": bar(f"Optimising the {section.vary}")}
@@ -47,11 +40,14 @@ def design_field(
             result = ja.optimize.vary_taper(aperture, target, taper, goal, **options)
         else:
             result = getattr(ja.optimize, f"vary_{section.vary}")(field, target, goal, **options)
-    return scored(field), scored(jax.device_get(result.field)), result
+    run.start, run.final = scored(field), scored(jax.device_get(result.field))
+    run.optimization = result
 
 
 def compute(run: RunData, bar: Bars) -> None:
     spec, (aperture, target, taper, goal) = run.spec, run.inputs[:4]
+    _design_field(run, bar)
+    assert run.start and run.final
     if spec.trade_off is not None and spec.optimize is not None:
         with under("trade_off"), quick_compilation():
             options = spec.optimize.options(spec.reflector is not None)

@@ -6,40 +6,57 @@ from typing import Any
 import numpy as np
 
 from jaxaperture import io
-from jaxaperture.io.surfaces import CHORD_ERROR, FoldedProfile
+from jaxaperture.io.surfaces import FoldedProfile
+from jaxaperture.io.ticra import WHOLE_CIRCLE
 from jaxaperture.numerics.jit import quick_compilation
+from jaxaperture.patterns import PLANES_DEG
 from jaxaperture.report.aperture import trade_off_columns
-from jaxaperture.results import RunData
+from jaxaperture.results import Metal, MethodResult, RunData
+from jaxaperture.workflow.antenna_spec import write_antenna_spec
 
 
 @quick_compilation()
 def write_files(run: RunData, folder: Path) -> list[str]:
     """Write every file that can be written, and say why any other was not."""
-    field, pattern, _ = run.final
-    io.write_field(folder / "aperture.csv", field)
-    ideal = np.asarray(run.inputs.target.ideal_dbi(pattern.theta_deg))
-    columns = {
-        "theta_deg": np.asarray(pattern.theta_deg),
-        "directivity_dbi": np.asarray(pattern.directivity_dbi),
-        "ideal_dbi": np.where(np.isfinite(ideal), ideal, np.nan),
-    }
-    io.write_csv(folder / "pattern.csv", columns)
+    if run.final is not None:
+        field, pattern, _ = run.final
+        io.write_field(folder / "aperture.csv", field)
+        ideal = np.asarray(run.inputs.target.ideal_dbi(pattern.theta_deg))
+        columns = {
+            "theta_deg": np.asarray(pattern.theta_deg),
+            "directivity_dbi": np.asarray(pattern.directivity_dbi),
+            "ideal_dbi": np.where(np.isfinite(ideal), ideal, np.nan),
+        }
+        io.write_csv(folder / "pattern.csv", columns)
     if run.trade_off:
         limits = trade_off_columns(run)
         io.write_csv(folder / "trade_off.csv", {**limits, "goal_met": 1 * limits["goal_met"]})
     if (study := run.tolerance) is not None:
         trials = {name: getattr(study.scores, name) for name in study.percentiles()}
         io.write_csv(folder / "tolerance.csv", trials)
-    for method in run.analysis:
-        _write_pattern(run, method, folder / f"pattern_{method}.csv")
-    return _write_metal(run, folder)
+    for method, result in run.analysis.items():
+        _write_pattern(run, result, folder / f"pattern_{method}.csv")
+        _write_band(run, result, folder / f"band_{method}.csv")
+    if run.antenna is not None:
+        io.write_reflector(folder / "reflector.csv", run.antenna)
+    if run.metal is None:
+        return []
+    for name, points in run.metal.profiles().items():
+        io.write_profile(folder / f"{name}.csv", points)
+    write_antenna_spec(run, folder)
+    return _write_cad(run, run.metal, folder)
 
 
-def _write_pattern(run: RunData, method: str, path: Path) -> None:
-    from jaxaperture.fullwave.scoring import PLANES_DEG
+def _write_band(run: RunData, result: MethodResult, path: Path) -> None:
+    ratios, hertz = np.asarray(result.far_field.frequency_ratios), run.spec.frequency
+    if len(ratios) > 1:
+        axis = {"frequency_ratio": ratios} if hertz is None else {"frequency_hz": hertz * ratios}
+        scores = {name: getattr(result.by_frequency, name) for name in result.scores.as_dict()}
+        io.write_csv(path, {**axis, **scores})
 
-    section, solution = run.spec.analysis, run.analysis[method].solution
-    assert section is not None
+
+def _write_pattern(run: RunData, result: MethodResult, path: Path) -> None:
+    section, solution = run.spec.solving, result.solution
     theta = solution.theta_deg()
     co, cross = solution.gain_dbi(theta, PLANES_DEG, polarization=section.polarization)
     columns = {
@@ -49,42 +66,38 @@ def _write_pattern(run: RunData, method: str, path: Path) -> None:
         "cross_dbi": np.round(np.ravel(cross), 5),
     }
     io.write_csv(path, columns)
-    field, order = (theta, *solution.far_field(theta)), solution.azimuthal_order
-    if "cut" in section.export:
-        io.write_cut(path.with_suffix(".cut"), *field, azimuthal_order=order)
-    if "ffd" in section.export:
-        hertz = run.spec.frequency
-        io.write_ffd(path.with_suffix(".ffd"), *field, azimuthal_order=order, frequency=hertz)
-
-
-def _write_metal(run: RunData, folder: Path) -> list[str]:
-    if run.antenna is None or run.spec.reflector is None:
-        return []
-    io.write_reflector(folder / "reflector.csv", run.antenna)
-    profiles = run.antenna.profiles()
-    wavelength_mm, chord_error = run.spec.wavelength_mm, run.spec.reflector.chord_error
-    options: dict[str, Any] = {
-        "wavelength_mm": wavelength_mm,
-        "chord_error": chord_error or CHORD_ERROR,
+    field = theta, *solution.far_field(theta)
+    seen: dict[str, Any] = {
+        "azimuthal_order": solution.azimuthal_order,
+        "polarization": section.polarization,
     }
+    if "cut" in section.export:
+        io.write_cut(path.with_suffix(".cut"), *field, **seen, phi_deg=WHOLE_CIRCLE)
+    if "ffd" in section.export:
+        io.write_ffd(path.with_suffix(".ffd"), *field, **seen, frequency=run.spec.frequency)
+
+
+def _write_cad(run: RunData, metal: Metal, folder: Path) -> list[str]:
+    profiles, wavelength_mm = metal.profiles(), run.spec.wavelength_mm
+    options: dict[str, Any] = {"wavelength_mm": wavelength_mm, "chord_error": run.spec.chord_error}
     notes = []
     if wavelength_mm is None:
         notes.append(
-            "the spec has no frequency, so the .rsf, DXF and STL files are in wavelengths; "
-            'for millimetres, begin it with a line such as frequency = "30 GHz"'
+            "The spec has no frequency, so the CAD and .rsf files are in wavelengths; "
+            'for millimetres, begin it with a line such as frequency = "30 GHz".'
         )
-    for name, profile in profiles.items():
+    for name, profile in metal.reflectors.items():
         try:
             io.write_rsf(folder / f"{name}.rsf", profile, wavelength_mm=wavelength_mm)
         except FoldedProfile:
-            notes.append(f"no {name}.rsf was written: it cannot hold a profile that folds back")
+            notes.append(f"No {name}.rsf was written: it cannot hold a profile that folds back.")
     try:
         io.write_dxf(folder / "reflector.dxf", profiles, **options)
     except ImportError as error:
-        notes.append(f"no DXF file was written, because {error}")
+        notes.append(f"No DXF file was written, because {error}.")
     try:
         for name, profile in profiles.items():
             io.write_stl(folder / f"{name}.stl", profile, **options)
     except ImportError as error:
-        notes.append(f"no STL files were written, because {error}")
+        notes.append(f"No STL files were written, because {error}.")
     return notes

@@ -6,31 +6,31 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxaperture.io.cad import check_chord_error
 from jaxaperture.io.notes import collected, warn
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.report import Section, write_report
-from jaxaperture.report.run import missed_limits, run_sections
+from jaxaperture.report.run import run_sections
+from jaxaperture.report.units import with_millimetres
 from jaxaperture.results import RunData
 from jaxaperture.spec import Spec, load
+from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
-from jaxaperture.workflow import aperture, pattern_files
+from jaxaperture.workflow import pattern_files
 from jaxaperture.workflow.files import write_files
 from jaxaperture.workflow.summary import summarize
+from jaxaperture.workflow.verdict import judge
 
 StageProgress = Callable[[str, int, int], None]
 """Called with the name of a stage, the work done in it, and its total."""
-
-_METAL_STAGES = ("reflector", "analysis")
-"""Modules of this package with a `validate` and a `compute`. They are slow to import."""
 
 
 class Results(RunData):
     """All that a run found, as the library's own objects."""
 
-    @property
-    def goal_met(self) -> bool:
-        """Whether the command line would exit with status 0."""
-        return not missed_limits(self)
+    def __repr__(self) -> str:
+        method, _, scores, met = self.verdict[:4]
+        return f"<Results of {self.spec.name!r} by {method}: goal_met={met}, {scores}>"
 
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`, but for the list of files."""
@@ -85,43 +85,62 @@ def run(
     """
     with collected() as notes:
         stated = spec if isinstance(spec, Spec) else load(spec)
-        results = _compute(stated, progress or (lambda *_: None))
-    results.notes = notes
-    for note in notes:
+        try:
+            results = _compute(stated, progress or (lambda *_: None))
+        except InputError as error:
+            _add_real_units(error, stated.wavelength_mm)
+            raise
+    results.notes = [with_millimetres(note, stated.wavelength_mm) for note in notes]
+    for note in results.notes:
         warn(note)
     return results
 
 
 def _compute(spec: Spec, report: StageProgress) -> Results:
-    inputs = spec.design()
+    results = Results(spec, spec.design())
     _validate_sections(spec)
-    names = [name for name in _METAL_STAGES if getattr(spec, name)]
-    stages = [importlib.import_module(f"jaxaperture.workflow.{name}") for name in names]
-    for stage in (aperture, *stages):
-        stage.validate(spec, inputs)
-    overlays = pattern_files.score_overlays(spec, inputs)
-
-    def bar(name: str) -> Callable[[int, int], None]:
-        return functools.partial(report, name)
-
-    results = Results(spec, inputs, *aperture.design_field(spec, inputs, bar), overlays=overlays)
+    # Each is a module of this package with a `validate` and a `compute`. Most are slow to import.
+    wanted = {
+        "aperture": True,
+        "reflector": spec.reflector,
+        "metal": spec.reflector or spec.analysis,
+        "analysis": spec.analysis,
+    }
+    stages = [importlib.import_module(f"{__package__}.{name}") for name in wanted if wanted[name]]
+    for stage in stages:
+        stage.validate(spec, results.inputs)
+    results.overlays = pattern_files.score_overlays(spec, results.inputs)
     try:
-        for stage in (aperture, *stages):
-            stage.compute(results, bar)
+        for stage in stages:
+            stage.compute(results, lambda name: functools.partial(report, name))
     except InputError as error:
         if results.optimization is None:
             raise
         unfinished = Unfinished(error.problem, error.key)
         unfinished.results = results
         raise unfinished from None
+    results.verdict = judge(results)
     return results
 
 
 def _validate_sections(spec: Spec) -> None:
     if spec.trade_off is not None and spec.optimize is None:
         raise InputError("needs an [optimize] section too", "trade_off")
-    if spec.reflector is None and not (spec.analysis and spec.analysis.profiles):
-        for section in ("analysis", "feed"):
+    if spec.reflector is None and not spec.solving.profiles:
+        for section in ("analysis", "feed", "cad"):
             if getattr(spec, section) is not None:
                 problem = "needs a [reflector] section too, or profiles in [analysis]"
                 raise InputError(problem, section)
+    with under("cad" if spec.cad and spec.cad.chord_error is not None else "reflector"):
+        check_chord_error(spec.chord_error)
+
+
+def _add_real_units(error: InputError, wavelength_mm: float | None) -> None:
+    """The library's messages are in wavelengths, and some give a length as a bare number."""
+    problem = with_millimetres(error.problem, wavelength_mm)
+    is_length = (error.key or "").endswith(
+        ("diameter", "height", "radius", "length", "chord_error")
+    )
+    if wavelength_mm and is_length and problem == error.problem and " mm" not in problem:
+        problem += f" (lengths here are in wavelengths of {wavelength_mm:.4g} mm)"
+    InputError.__init__(error, problem, error.key)

@@ -9,11 +9,10 @@ import jax
 import numpy as np
 
 import jaxaperture
-from jaxaperture.io.surfaces import CHORD_ERROR, unit_name
+from jaxaperture.io.surfaces import unit_name
 from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.report.aperture import PERCENTILES, trade_off_columns
-from jaxaperture.report.reflector import reflector_warnings
-from jaxaperture.report.run import missed_limits
+from jaxaperture.report.reflector import feed_record, reflector_warnings
 from jaxaperture.results import RunData
 from jaxaperture.spec.root import parameters
 
@@ -22,23 +21,12 @@ GEOMETRY_KEYS = ("sub_diameter", "edge_angle", "feed_height")
 
 def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
     """`file_notes` say why a file was not written."""
-    spec, goal, (field, _, scores) = run.spec, run.inputs.goal, run.final
-    phase = np.asarray(field.phase_deg(field.sample_points()))
-    taper = run.optimization.taper if run.optimization else None
-    # No taper describes a free field: aperture.csv does.
-    is_free = spec.optimize is not None and spec.optimize.vary == "field"
-    summary = {
-        "goal_met": not missed_limits(run),
-        "edge_phase_deg": float(phase[-1] - phase[0]),
-        **scores.as_dict(),
-        "missed": goal.missed(scores),
-        "parameters": {} if is_free else parameters(taper or run.inputs.taper),
-        "start_scores": run.start.scores.as_dict(),
-    }
+    spec, goal = run.spec, run.inputs.goal
+    summary = {"goal_met": run.goal_met, **_top_level(run), "verdict": _verdict(run)}
     if run.overlays:
         summary["overlays"] = [
             {"label": label, "file": path, **(found.as_dict() if found else {}), "notes": notes}
-            for label, path, _, found, notes in run.overlays
+            for label, path, _, _, found, notes in run.overlays
         ]
     if run.trade_off:
         summary["trade_off"] = trade_off_columns(run)
@@ -51,18 +39,57 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
             **{key: getattr(run.antenna.geometry, key) for key in GEOMETRY_KEYS},
             "mirrored": run.mirrored,
             "balance": run.antenna.balance,
-            "feed": run.feed,
+            "feed": feed_record(run),
             **dataclasses.asdict(run.inspection),
-            "warnings": reflector_warnings(run, file_notes),
+            "warnings": [*reflector_warnings(run), *file_notes],
             "file_unit": unit_name(spec.wavelength_mm),
-            "chord_error": spec.reflector.chord_error or CHORD_ERROR,
+            "chord_error": spec.chord_error,
         }
     if run.analysis:
         summary["analysis"] = {
-            method: {**found.as_dict(), "goal_met": not goal.missed(found), **checks}
-            for method, (_, found, checks) in run.analysis.items()
+            method: {
+                **result.scores.as_dict(),
+                "goal_met": not (goal.missed(result.scores) or goal.not_judged(result.scores)),
+                **result.checks,
+                "frequencies": len(result.far_field.frequency_ratios),
+            }
+            for method, result in run.analysis.items()
         }
     return {**summary, "spec": spec.resolved(run.inputs), **provenance()}
+
+
+def _top_level(run: RunData) -> dict[str, Any]:
+    assert run.start and run.final
+    spec, (field, _, scores) = run.spec, run.final
+    phase = np.asarray(field.phase_deg(field.sample_points()))
+    taper = run.optimization.taper if run.optimization else None
+    # No taper describes a free field: aperture.csv does.
+    is_free = spec.optimize is not None and spec.optimize.vary == "field"
+    misses = [each for missed in run.missed_by_method().values() for each in missed.items()]
+    return {
+        "edge_phase_deg": float(phase[-1] - phase[0]),
+        **scores.as_dict(),
+        "missed": dict(sorted(misses, key=lambda each: each[1])),  # the worst of each stays
+        "parameters": {} if is_free else parameters(taper or run.inputs.taper),
+        "start_scores": run.start.scores.as_dict(),
+    }
+
+
+def _verdict(run: RunData) -> dict[str, Any]:
+    verdict, hertz, lobe = run.verdict, run.spec.frequency, run.verdict.stray_lobe
+    return {
+        "method": verdict.method,
+        "frequency_hz": hertz,
+        "band_hz": hertz and [hertz * edge for edge in run.inputs.goal.band_edges()],
+        "polarization": None if verdict.method == "aperture" else verdict.far_field.polarization,
+        **verdict.scores.as_dict(),
+        **verdict.figures.as_dict(),
+        "goal_met": verdict.goal_met,
+        "missed": verdict.missed,
+        "not_judged": verdict.not_judged,
+        "stray_lobe": lobe and lobe._asdict(),
+        "notes": list(run.notes),
+    }
 
 
 def provenance() -> dict[str, Any]:

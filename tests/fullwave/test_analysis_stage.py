@@ -8,7 +8,6 @@ from jaxaperture import fullwave, io, spec
 from jaxaperture.cli import app, main
 from jaxaperture.reflectors import CosineFeed
 from jaxaperture.validation import InputError
-from jaxaperture.workflow import analysis
 from tests.fullwave.references import paraboloid, paraboloid_gain_dbi
 
 CIRCULAR = """
@@ -58,13 +57,13 @@ def read_csv(path):
         ('profiles = ["xy.csv"]', "one column rho and one z"),
     ],
 )
-def test_bad_keys_are_refused_before_any_work(tmp_path, keys, message):
+def test_bad_keys_are_refused_before_any_work(tmp_path, monkeypatch, keys, message):
+    monkeypatch.delattr(ja, "synthesize")
     (tmp_path / "left.csv").write_text("z,rho\n0,-1\n0,1\n")
     (tmp_path / "mm.csv").write_text("rho [mm],z [mm]\n0,1\n1,1\n")
     (tmp_path / "xy.csv").write_text("x,y\n0,1\n1,1\n")
     with pytest.raises(InputError, match=message):
-        stated = spec.load(write_spec(tmp_path, f"{CIRCULAR}[analysis]\n{keys}"))
-        analysis.validate(stated, stated.design())
+        ja.run(write_spec(tmp_path, f"{CIRCULAR}[analysis]\n{keys}"))
 
 
 @pytest.mark.slow

@@ -12,8 +12,6 @@ import jaxaperture as ja
 from benchmarks.shaping import SPECS, bundled
 from jaxaperture import io
 from jaxaperture.cli import app
-from jaxaperture.spec import load
-from jaxaperture.workflow.reflector import validate
 
 # A spherical cap of radius 40, from which any point's distance is known exactly.
 ARC = np.linspace(0, 1, 200)
@@ -133,11 +131,11 @@ def test_a_real_horn_feeds_a_reflector(tmp_path, samples):
         ('kind = "ADC"\n[feed]\nfile = "absent.cut"', "feed.file"),
     ],
 )
-def test_bad_keys_are_named_before_any_work(tmp_path, keys, culprit):
+def test_bad_keys_are_named_before_any_work(tmp_path, monkeypatch, keys, culprit):
+    monkeypatch.delattr(ja, "synthesize")
     (tmp_path / "spec.toml").write_text(SPEC + keys)
-    spec = load(str(tmp_path / "spec.toml"))
     with pytest.raises(ja.InputError) as refusal:
-        validate(spec, spec.design())
+        ja.run(tmp_path / "spec.toml")
     assert refusal.value.key == culprit
 
 

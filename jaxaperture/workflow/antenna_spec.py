@@ -1,0 +1,79 @@
+"""`antenna.toml`: a spec that analyses exactly a run's final metal again."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import jaxaperture as ja
+from jaxaperture.io.text import write_lines
+from jaxaperture.results import RunData
+from jaxaperture.spec.base import Section
+
+_HEADING = """\
+# The final metal of {name}, for `jaxaperture run antenna.toml`.
+# Bare lengths are in wavelengths. The files that it names are beside it."""
+
+
+def write_antenna_spec(run: RunData, folder: Path) -> None:
+    spec, metal = run.spec, run.metal
+    assert metal is not None
+    feed, analysis = _feed(run)
+    analysis |= {
+        "methods": spec.methods or spec.solving.methods,
+        "enforce_goal": spec.solving.enforce_goal or spec.is_judged_by_verdict,
+        "profiles": [f"{name}.csv" for name in metal.reflectors],
+        "extra_metal": [f"{name}.csv" for name in metal.profiles() if name.startswith("extra")],
+    }
+    aperture = _stated(spec.aperture)
+    for key in aperture.keys() & {"diameter", "height", "radius"} if spec.wavelength_mm else ():
+        aperture[key] = f"{aperture[key] * spec.wavelength_mm:.14g} mm"
+    tables = {
+        "aperture": aperture,
+        "target": _stated(spec.target),
+        "goal": _stated(spec.goal),
+        "feed": feed,
+        "analysis": _stated(spec.analysis) | analysis,
+        "cad": _stated(spec.cad),
+    }
+
+    def literal(key: str, value: Any) -> str:
+        if isinstance(value, dict):
+            pairs = (f"{name} = {literal(f'{key}.{name}', each)}" for name, each in value.items())
+            return "{ " + ", ".join(pairs) + " }"
+        if isinstance(value, list):
+            return "[" + ", ".join(literal(key, each) for each in value) + "]"
+        if isinstance(value, Path):  # A copy keeps the folder whole wherever it is sent.
+            copy = f"antenna_{key.removesuffix('.file').rpartition('.')[2]}{value.suffix}"
+            value = shutil.copyfile(value, folder / copy).name
+        elif key.endswith(("frequency", "band")):
+            value = f"{value / 1e9:.15g} GHz"
+        return json.dumps(value, ensure_ascii=False)
+
+    lines = [_HEADING.format(name=json.dumps(spec.name, ensure_ascii=False))]
+    if spec.frequency is not None:
+        lines.append(f"frequency = {literal('frequency', spec.frequency)}")
+    for name, table in tables.items():
+        keys = [
+            f"{k} = {literal(f'{name}.{k}', value)}" for k, value in table.items() if value != []
+        ]
+        lines += ["", f"[{name}]", *keys] if keys else []
+    write_lines(folder / "antenna.toml", lines)
+
+
+def _stated(section: Section | None) -> dict[str, Any]:
+    return {} if section is None else section.model_dump(exclude_unset=True, exclude_none=True)
+
+
+def _feed(run: RunData) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keys of [feed], and those of [analysis] that place it."""
+    assert run.metal is not None
+    source = run.metal.source
+    feed, placing = source.feed, {"feed_z": float(source.z), "feed_facing": source.facing}
+    if isinstance(feed, ja.reflectors.CosineFeed):
+        placing["feed_edge_angle"] = float(feed.edge_angle)
+        return {"kind": "cosine", "edge_taper_db": float(feed.edge_taper_db)}, placing
+    if isinstance(feed, ja.reflectors.CoaxialFeed):
+        radii = {key: float(getattr(feed, key)) for key in ("inner_radius", "outer_radius")}
+        return {"kind": "coaxial", **radii}, placing
+    return {**_stated(run.spec.feed), "phase_center": float(run.phase_center)}, placing

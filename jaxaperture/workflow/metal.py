@@ -1,0 +1,80 @@
+"""The metal of a run: the reflectors that rays shaped, or the spec's own profiles and feed."""
+
+import numpy as np
+
+from jaxaperture import fullwave, io
+from jaxaperture.geometry import points as outlines
+from jaxaperture.reflectors.geometry import Kind, check_feed
+from jaxaperture.results import Metal, RunData
+from jaxaperture.spec import Inputs, Spec
+from jaxaperture.spec.base import under
+from jaxaperture.spec.reflector import BuiltFeed, FeedSection
+from jaxaperture.validation import InputError
+from jaxaperture.workflow.aperture import Bars
+
+
+def validate(spec: Spec, inputs: Inputs) -> None:
+    reflectors = _own_reflectors(spec, inputs)
+    _read(spec, "extra_metal")
+    if spec.reflector is None:
+        _own_feed(spec, inputs, reflectors)
+    elif spec.solving.feed_edge_angle is not None:
+        raise InputError(
+            "is for profiles alone; use reflector.edge_angle", "analysis.feed_edge_angle"
+        )
+
+
+def compute(run: RunData, bar: Bars) -> None:
+    spec, section = run.spec, run.spec.solving
+    reflectors = _own_reflectors(spec, run.inputs)
+    if run.antenna is None:
+        feed, _, run.phase_center = _own_feed(spec, run.inputs, reflectors)
+    else:
+        feed, reflectors = run.antenna.feed, reflectors or run.antenna.profiles()
+    source = fullwave.PlacedFeed(feed, section.feed_z, facing=section.feed_facing)
+    run.metal = Metal(reflectors, source, _read(spec, "extra_metal"))
+
+
+def _own_reflectors(spec: Spec, inputs: Inputs) -> dict[str, np.ndarray]:
+    aperture = inputs.aperture
+    width = aperture.size if aperture.kind == "circular" else 2 * vars(aperture)["radius"]
+    profiles = _read(spec, "profiles", float(width))
+    names = ["subreflector", "main_reflector"][len(profiles) == 1 :]
+    names += [f"reflector_{number + 1}" for number in range(2, len(profiles))]
+    return dict(zip(names, profiles, strict=False))
+
+
+def _read(spec: Spec, key: str, diameter: float | None = None) -> list[np.ndarray]:
+    if not (paths := getattr(spec.solving, key)):
+        return []
+    with under(f"analysis.{key}"):
+        profiles = io.read_profiles(paths, wavelength_mm=spec.wavelength_mm, diameter=diameter)
+    # One file may hold both reflectors.
+    sources = paths if len(paths) == len(profiles) else ["a profile"] * len(profiles)
+    for path, points in zip(sources, profiles, strict=True):
+        try:
+            outlines.checked([points])
+        except InputError as error:
+            raise InputError(f"{path} {error.problem}", f"analysis.{key}") from None
+    return profiles
+
+
+def _own_feed(spec: Spec, inputs: Inputs, reflectors: dict[str, np.ndarray]) -> BuiltFeed:
+    """The feed of reflectors that come from files; the first one's rim is at its edge angle."""
+    kind: Kind = "OADC" if inputs.aperture.kind == "cylindrical" else "ADC"
+    section, stated = spec.solving, spec.feed or FeedSection()
+    edge_angle = section.feed_edge_angle
+    if edge_angle is None and stated.file is None and stated.outer_radius is None:
+        rho, z = next(iter(reflectors.values())).T
+        ahead = (z - section.feed_z) * (1 if section.feed_facing == "up" else -1)
+        edge_angle = float(np.degrees(np.arctan2(rho, ahead)).max())
+        if edge_angle >= 90:
+            problem = (
+                f"begin with a reflector that reaches {edge_angle:.0f}° from the feed's axis, too "
+                "wide for a model feed; check feed_z and feed_facing, or give [feed] a file"
+            )
+            raise InputError(problem, "analysis.profiles")
+    with under("feed"):
+        built = stated.build(kind, edge_angle, spec.frequency)
+    check_feed(kind, built.feed)
+    return built
