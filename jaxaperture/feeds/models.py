@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from jaxaperture.numerics.bessel import j0
 from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.numerics.splines import Cubic
+from jaxaperture.patterns import FarField, Polarization
 from jaxaperture.validation import Checked, InputError, Rule, as_real, positive, table_rules
 
 PrincipalPlanes = tuple[Complex[Array, "..."], Complex[Array, "..."]]
@@ -44,6 +45,22 @@ class Feed(Checked):
         """The z, in wavelengths, that the field within `edge_angle` best seems to come from."""
         return phase_fit(self, edge_angle)[0]
 
+    def to_far_field(self, *, polarization: Polarization = "linear") -> FarField:
+        """The feed's own gain pattern, for scores and plots.
+
+        Args:
+            polarization: "linear", or "circular" for the same feed driven right-handed.
+
+        Returns:
+            The far field, scaled to the power that it radiates.
+        """
+        return FarField.from_principal_planes(
+            *self.far_field(np.linspace(0, 180, 1441)),
+            azimuthal_order=self.azimuthal_order,
+            polarization=polarization,
+            normalize=True,
+        )
+
 
 def phase_fit(feed: Feed, edge_angle: float) -> tuple[float, float]:
     """The z of the sphere that best fits the feed's phase up to `edge_angle`, in wavelengths,
@@ -55,6 +72,15 @@ def phase_fit(feed: Feed, edge_angle: float) -> tuple[float, float]:
     power = np.abs(co_polar) ** 2 * np.sin(theta)
     spread = np.cov(np.cos(theta), phase, aweights=power, ddof=0)
     return float(spread[0, 1] / spread[0, 0] / (2 * np.pi)), float(np.rad2deg(spread[1, 1] ** 0.5))
+
+
+def edge_rules(angle: ArrayLike, taper_db: ArrayLike) -> list[Rule]:
+    """The conditions on an edge angle in degrees, and on the level there."""
+    depth = abs(taper_db)
+    return [
+        Rule("edge_angle", angle, (angle > 0) & (angle < 90), "lie between 0° and 90°"),
+        Rule("edge_taper_db", depth, (depth > 0) & (depth <= 60), "be 0 to 60 dB, and not 0"),
+    ]
 
 
 class CosineFeed(Feed):
@@ -69,11 +95,7 @@ class CosineFeed(Feed):
     azimuthal_order: int = eqx.field(static=True, default=1, init=False)
 
     def rules(self) -> list[Rule]:
-        angle, depth = self.edge_angle, abs(self.edge_taper_db)
-        return [
-            Rule("edge_angle", angle, (angle > 0) & (angle < 90), "lie between 0° and 90°"),
-            Rule("edge_taper_db", depth, (depth > 0) & (depth <= 60), "be 0 to 60 dB, and not 0"),
-        ]
+        return edge_rules(self.edge_angle, self.edge_taper_db)
 
     @property
     def exponent(self) -> Float[Array, ""]:

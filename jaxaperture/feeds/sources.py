@@ -25,6 +25,10 @@ class PlaneWave(eqx.Module):
 
     azimuthal_order: int = eqx.field(static=True, default=1, init=False)
 
+    def metal(self) -> list[np.ndarray]:
+        """The profiles that the source brings with it: none."""
+        return []
+
     def electric_field(self, points: Float[np.ndarray, "n 2"]) -> Complex[np.ndarray, "3 n"]:
         return np.outer([1, 1, 0], np.exp(-2j * np.pi * points[:, 1]))
 
@@ -41,6 +45,10 @@ class Dipole(Checked):
     @property
     def azimuthal_order(self) -> int:
         return int(self.along == "x")
+
+    def metal(self) -> list[np.ndarray]:
+        """The profiles that the source brings with it: none."""
+        return []
 
     def scaled(self, ratio: ArrayLike) -> Self:
         """The same dipole at `ratio` times the frequency."""
@@ -71,6 +79,10 @@ class PlacedFeed(Checked):
     def azimuthal_order(self) -> int:
         return self.feed.azimuthal_order
 
+    def metal(self) -> list[np.ndarray]:
+        """The profiles that the source brings with it: none."""
+        return []
+
     def scaled(self, ratio: ArrayLike) -> Self:
         """The feed in the same place at `ratio` times the frequency, with the same pattern."""
         return dataclasses.replace(self, z=self.z * ratio)
@@ -91,7 +103,7 @@ def as_point_source(source: Any) -> PointSource:
         return PlacedFeed(source)
     if not isinstance(source, PointSource):
         raise InputError(
-            "must be a Feed, a PlacedFeed or a Dipole (or, for moments, a PlaneWave), "
+            "must be a Feed, a PlacedFeed or a Dipole (or, for moments, a PlaneWave or a Horn), "
             f"not {type(source).__name__}",
             "source",
         )

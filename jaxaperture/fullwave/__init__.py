@@ -1,6 +1,9 @@
 """Full-wave checks of metal bodies of revolution: the method of moments and physical optics."""
 
+from jaxaperture.feeds.horn_shapes import design_horn
+from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.sources import Dipole, PlacedFeed, PlaneWave
+from jaxaperture.fullwave.horn_pattern import horn_feed
 from jaxaperture.fullwave.moments import solve_moments
 from jaxaperture.fullwave.physical_optics import solve_physical_optics
 from jaxaperture.fullwave.sampling import Sampling
@@ -9,10 +12,14 @@ from jaxaperture.fullwave.solution import Solution
 
 __all__ = [
     "Dipole",
+    "Horn",
+    "HornFeed",
     "PlacedFeed",
     "PlaneWave",
     "Sampling",
     "Solution",
+    "design_horn",
+    "horn_feed",
     "score",
     "solve_moments",
     "solve_physical_optics",

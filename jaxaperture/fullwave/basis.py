@@ -14,11 +14,10 @@ from jaxtyping import Array, ArrayLike, Float
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from jaxaperture.fullwave.mesh import Mesh
+from jaxaperture.fullwave.mesh import DEGREE, Mesh
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.numerics.polynomials import in_powers, polynomials
 
-DEGREE = 6
 GAUSS_NODES, GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 2)
 
 
@@ -72,7 +71,9 @@ def connection(mesh: Mesh, order: int) -> sparse.csr_array:
     for element, end in np.argwhere(off_axis):
         meeting[mesh.nodes[element, end]].append((element * width + end, 1.0 if end else -1.0))
 
-    unknowns = [[(row, 1.0)] for row in range(len(mesh) * width) if row % width >= 2]
+    # The functions are hierarchical, so an element of lower degree leaves out the last f and g.
+    least_degree = np.r_[np.inf, np.inf, 2 : DEGREE + 1, 1 : order * DEGREE + 1]
+    unknowns = [[(row, 1.0)] for row in np.flatnonzero(least_degree <= mesh.degrees[:, None])]
     for first, *others in meeting.values():
         unknowns += [[first, (row, -outward)] for row, outward in others]
     rows, signs, columns = zip(

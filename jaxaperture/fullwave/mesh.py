@@ -3,6 +3,9 @@
 The elements at both ends of every smooth arc are parametrised so that arc length grows as the
 square of the parameter. Polynomials in u then hold the square-root singularity of the current
 at an edge exactly, and most of the weaker one at a corner.
+
+A small feature of a large body, such as a face of a corrugation, is one element that grows in
+this way from both ends, with a current of lower degree.
 """
 
 from collections.abc import Sequence
@@ -15,7 +18,7 @@ from numpy.polynomial import chebyshev
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from jaxaperture.geometry.points import distance_to_segments, same_point_tolerance
+from jaxaperture.geometry.points import clearance, distance_to_segments, same_point_tolerance
 from jaxaperture.geometry.profile import Profile, Vectors
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.numerics.polynomials import in_powers, polynomials
@@ -26,6 +29,13 @@ GEOMETRY_DEGREE = 8
 LARGEST_TURN = np.radians(30.0)
 # Elements are near when their gap is less than this part of the longer one.
 NEAR_GAP = 0.6
+DEGREE = 6
+"""The highest degree of the current on an element."""
+# An arc is a small feature if it is under this many wavelengths and this fraction of all the metal.
+SMALL_LENGTH, SMALL_FRACTION = 0.5, 0.04
+# Its degree rises by one at each of these lengths. They are the least degrees that keep a horn
+# with 60 corrugations within 0.01 dB of its converged pattern.
+LEAST_DEGREE, DEGREE_STEPS = 3, (0.15, 0.25)
 _FITTED_AT = chebyshev.chebpts2(GEOMETRY_DEGREE + 1)
 _FIT = np.linalg.inv(chebyshev.chebvander(_FITTED_AT, GEOMETRY_DEGREE))
 _TERMS = in_powers(chebyshev.cheb2poly, GEOMETRY_DEGREE)
@@ -79,11 +89,12 @@ class Placement(NamedTuple):
 
 @dataclass(frozen=True)
 class Mesh:
-    """Curved elements, with `nodes` numbering their ends."""
+    """Curved elements, with `nodes` numbering their ends and `degrees` those of their currents."""
 
     shape: Shape
     nodes: Int[np.ndarray, "elements 2"]
     placement: Placement
+    degrees: Int[np.ndarray, " elements"]
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -119,9 +130,10 @@ class Mesh:
         return np.concatenate([own, pairs[gap < NEAR_GAP * length[pairs].max(1)]])
 
 
-def fewest_elements(profiles: Sequence[Profile], refinement: float) -> float:
+def fewest_degrees(profiles: Sequence[Profile], refinement: float) -> float:
+    """A lower bound on the sum of the mesh's degrees, which costs no meshing."""
     lengths = np.concatenate([np.diff(one.knots[np.array(one.arcs())]) for one in profiles])
-    return float(np.maximum(3, refinement * lengths).sum())
+    return float(np.maximum(LEAST_DEGREE, DEGREE * refinement * lengths).sum())
 
 
 def build_mesh(
@@ -135,18 +147,37 @@ def build_mesh(
     joint_of_end = np.array([min(near) for near in KDTree(ends).query_ball_point(ends, tolerance)])
     features, feature_sizes = _features(ends[np.unique(joint_of_end)], source_z)
 
-    fractions, nodes, next_node = [], [], len(ends)
+    longest_small = min(SMALL_LENGTH, SMALL_FRACTION * sum(float(one.length) for one in profiles))
+
+    fractions, nodes, degrees, next_node = [], [], [], len(ends)
     for (profile, (first, last)), joints in zip(arcs, joint_of_end.reshape(-1, 2), strict=True):
         knots = profile.knots[first : last + 1]
-        cuts = _element_ends(profile, knots, features, feature_sizes, refinement)
+        if _is_small(profile.points[first : last + 1], longest_small, refinement, source_z):
+            degree = LEAST_DEGREE + np.searchsorted(DEGREE_STEPS, knots[-1] - knots[0])
+            cuts, degree = np.array([0.0, 1.0]), min(DEGREE, int(np.ceil(degree * refinement)))
+        else:
+            cuts, degree = (
+                _element_ends(profile, knots, features, feature_sizes, refinement),
+                DEGREE,
+            )
+        degrees += [degree] * (len(cuts) - 1)
         fractions.append(_fitted_fractions(cuts))
         chain = [joints[0], *range(next_node, next_node + len(cuts) - 2), joints[1]]
         next_node += len(cuts) - 2
         nodes.append(np.column_stack([chain[:-1], chain[1:]]))
     placement = Placement(rows, fractions, joint_of_end)
-    mesh = Mesh(placement.shape(profiles), np.concatenate(nodes), placement)
+    mesh = Mesh(placement.shape(profiles), np.concatenate(nodes), placement, np.array(degrees))
     _refuse_contact(mesh, tolerance)
     return mesh
+
+
+def _is_small(points: Vectors, longest: float, refinement: float, source_z: float | None) -> bool:
+    """Whether one element serves for an arc: it is short, nearly straight and far from a source."""
+    chords = np.diff(points, axis=0) @ np.array([1, 1j])
+    length, turn = np.abs(chords).sum(), np.abs(np.angle(chords[1:] / chords[:-1])).sum()
+    if refinement >= 2 or length >= longest or turn > LARGEST_TURN:
+        return False
+    return source_z is None or clearance([points], source_z) > 2 * length
 
 
 def _features(joints: Vectors, source_z: float | None) -> tuple[Vectors, np.ndarray]:
@@ -183,6 +214,8 @@ def _element_ends(
 
 
 def _fitted_fractions(ends: np.ndarray) -> Float[np.ndarray, "elements terms"]:
+    if len(ends) == 2:
+        return (2 + _FITTED_AT * (3 - _FITTED_AT**2))[None] / 4
     fraction = np.tile((1 + _FITTED_AT) / 2, (len(ends) - 1, 1))
     fraction[0] = fraction[0] ** 2
     fraction[-1] = 1 - (1 - fraction[-1]) ** 2

@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PlaneWave, PointSource, as_point_source, choose_degree, expand
 from jaxaperture.feeds.spherical_waves import Fields, SphericalWaves
-from jaxaperture.fullwave.basis import DEGREE
+from jaxaperture.fullwave import ports
 from jaxaperture.fullwave.induction import induced_currents, matrix_copies, ring_points
-from jaxaperture.fullwave.mesh import Mesh, Shape, build_mesh, fewest_elements
+from jaxaperture.fullwave.mesh import Mesh, Shape, build_mesh, fewest_degrees
 from jaxaperture.fullwave.rings import Rings
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.geometry import points as outlines
@@ -25,7 +26,7 @@ from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError, enforce, positive
 
-Source = PointSource | PlaneWave
+Source = PointSource | PlaneWave | Horn
 
 
 def solve_moments(
@@ -46,13 +47,14 @@ def solve_moments(
         profiles: Arrays of shape (n, 2), rho and z in wavelengths. The surface is the smooth
             curve through the points, with a corner wherever they turn by more than 20°.
             Profiles that share an end point are joined there.
-        source: A feed (at the origin, facing +z), a `PlacedFeed`, a `Dipole` or a `PlaneWave`.
+        source: A feed (at the origin, facing +z), a `PlacedFeed`, a `Dipole`, a `PlaneWave`, or
+            a `Horn`. That brings its own metal, so `profiles` may then be empty.
         refinement: Elements per wavelength on smooth metal; 2 halves every element.
         max_memory_gb: Refuse a matrix that needs more. The default is the memory now free.
         progress: Called with (done, total) as the matrix fills.
 
     Returns:
-        The `Solution`, which gives the far field and the gain.
+        The `Solution`, which gives the far field and the gain, and for a horn `s11`.
 
     Example:
         A disc a quarter of a wavelength behind a dipole raises its gain:
@@ -63,10 +65,27 @@ def solve_moments(
         7
     """
     _require_values(profiles, source)
-    source = source if isinstance(source, PlaneWave) else as_point_source(source)
-    metal = [Profile(points) for points in outlines.checked(profiles)]
+    source = as_source(source)
+    metal = all_metal(profiles, source)
     plan = Plan.fit(*_values((metal, source)), refinement, max_memory_gb, any_traced(metal))
     return plan.solve(plan.mesh.placement.shape(metal), source, progress)
+
+
+def as_source(source: Feed | Source) -> Source:
+    """A bare feed is placed at the origin, and anything that is no source is refused."""
+    return source if isinstance(source, PlaneWave | Horn) else as_point_source(source)
+
+
+def all_metal(profiles: Profiles, source: Source) -> list[Profile]:
+    """The checked profiles, and after them the source's own."""
+    if not isinstance(source, Horn):
+        return [Profile(points) for points in outlines.checked(profiles)]
+    is_alone = isinstance(profiles, list | tuple) and not profiles
+    others = [] if is_alone else outlines.checked(profiles)
+    horn = _values(source)
+    horn.check()
+    ports.refuse_metal_in_guide(horn, _values(others))
+    return [Profile(points) for points in [*others, *source.metal()]]
 
 
 @dataclass(frozen=True)
@@ -90,15 +109,15 @@ class Plan:
         enforce([] if max_memory_gb is None else [positive("max_memory_gb", max_memory_gb)])
         limits = source.azimuthal_order, matrix_copies(differentiated), max_memory_gb
         # A lower bound first, which spares meshing a body that is noisy or in the wrong units.
-        _check_memory(fewest_elements(metal, refinement), *limits)
+        _check_memory(fewest_degrees(metal, refinement), *limits)
         source_z, degree = None, 0
-        if not isinstance(source, PlaneWave):
+        if isinstance(source, PointSource):
             source_z = float(source.z)
             clearance = outlines.clearance([one.points for one in metal], source_z)
             with jax.enable_x64(True):
                 degree = choose_degree(source, clearance)
         mesh = build_mesh(metal, refinement=refinement, source_z=source_z)
-        _check_memory(len(mesh), *limits)
+        _check_memory(mesh.degrees.sum(), *limits)
         return cls(mesh, degree)
 
     def solve(self, shape: Shape, source: Source, progress: Progress | None = None) -> Solution:
@@ -108,13 +127,15 @@ class Plan:
         if not any_traced(parts):
             # Outside the float64 block, this gives the arrays the user's own precision.
             parts = jax.device_put(jax.tree.map(np.asarray, parts))
-        return Solution(*parts, unknowns)
+        return Solution(*parts[:-1], unknowns, s11=parts[-1])
 
     def _radiating(
         self, shape: Shape, source: Source, progress: Progress | None
     ) -> tuple[Any, int]:
-        """The fields of a `Solution`: currents, the source's waves, delivered power and fit."""
+        """The fields of a `Solution`: currents, the source's waves, delivered power, fit, S11."""
         order, points = source.azimuthal_order, ring_points(shape)
+        if isinstance(source, Horn):
+            return self._driven(shape, points, source, progress)
         if isinstance(source, PlaneWave):
             waves, fit, incident = None, 1.0, _plane_wave(points)
         else:
@@ -126,7 +147,27 @@ class Plan:
             delivered = np.pi * (currents.conj() * incident).sum().real
         else:
             delivered = 1 + fields.work_against(currents, order)
-        return (Rings(points, currents, order), waves, delivered, fit), unknowns
+        return (Rings(points, currents, order), waves, delivered, fit, None), unknowns
+
+    def _driven(
+        self, shape: Shape, points: Array | np.ndarray, horn: Horn, progress: Progress | None
+    ) -> tuple[Any, int]:
+        """The same for a horn, under an incident wave of unit power."""
+        _values(horn).check()
+        order, traced = horn.azimuthal_order, any_traced(shape, horn)
+        drive, normalise = _TRACED_PORT if traced else _PORT
+        horn = horn if traced else on_host(horn)
+        incident = drive(horn, points)
+        currents, unknowns = induced_currents(self.mesh, shape, incident, order, progress)
+        currents, s11 = normalise(horn, incident, currents)
+        if (known := known_value(s11)) is not None:
+            ports.refuse_sealed(complex(known))
+        delivered = 1 - s11.real**2 - s11.imag**2
+        return (Rings(points, currents, order), None, delivered, 1.0, s11), unknowns
+
+
+_PORT = ports.incident_field, ports.normalise
+_TRACED_PORT = tuple(map(jax.jit, _PORT))
 
 
 def _plane_wave(points: Array | np.ndarray) -> Array | np.ndarray:
@@ -174,8 +215,8 @@ def _require_values(*arguments: Any) -> None:
         )
 
 
-def _check_memory(elements: float, order: int, copies: float, max_memory_gb: float | None) -> None:
-    unknowns = int(elements * DEGREE * (order + 1))
+def _check_memory(degrees: float, order: int, copies: float, max_memory_gb: float | None) -> None:
+    unknowns = int(degrees * (order + 1))
     needed_gb = copies * 16 * unknowns**2 / 1e9
     limit_gb = available_bytes() / 1e9 if max_memory_gb is None else max_memory_gb
     if needed_gb > limit_gb:

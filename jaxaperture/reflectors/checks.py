@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxaperture.feeds.horns import HornFeed
 from jaxaperture.feeds.illumination import (
     level_db,
     mouth_radius,
@@ -43,7 +44,7 @@ class Inspection:
         main_curvature_radius: That of the main reflector's.
         path_error: The spread of the traced path to the aperture about the field's own.
         power_error: The largest error of the traced cumulative power.
-        warnings: What is likely to spoil the pattern, and how to mend it.
+        warnings: What is likely to spoil the pattern, and how to fix it.
     """
 
     spillover: float
@@ -103,17 +104,22 @@ def blockage(antenna: Antenna, feed_radius: float, *, stride: int = 1) -> Blocka
         np.asarray(x, float)[::stride]
         for x in (antenna.sub, antenna.main, antenna.direction, antenna.power)
     )
-    obstacles = sub, main, np.array([[0, 0], [feed_radius, 0]])
+    body = np.array([[0, 0], [feed_radius, 0]])
+    if isinstance(antenna.feed, HornFeed):
+        wall = np.asarray(antenna.feed.horn.wall)
+        body = np.concatenate([[[0, wall[:, 1].max()]], wall[np.argmax(wall[:, 1]) :]])
+    obstacles = sub, main, body
     legs = [(np.zeros_like(sub), sub), (sub, main), (main, main + 1e3 * np.ptp(main) * direction)]
     stopped_by = np.full(len(sub), -1)
     for start, end in reversed(legs):
-        reach = np.array([_share_travelled(start, end, obstacle) for obstacle in obstacles])
+        in_the_way = obstacles[:2] if end is sub else obstacles
+        reach = np.array([_fraction_travelled(start, end, obstacle) for obstacle in in_the_way])
         stopped_by = np.where(reach.min(axis=0) < 1 - 1e-4, reach.argmin(axis=0), stopped_by)
     carried = np.diff(np.concatenate([power[:1], (power[1:] + power[:-1]) / 2, power[-1:]]))
     return Blockage(*(float(carried[stopped_by == part].sum()) for part in range(3)))
 
 
-def _share_travelled(start: Vectors, end: Vectors, profile: Vectors) -> np.ndarray:
+def _fraction_travelled(start: Vectors, end: Vectors, profile: Vectors) -> np.ndarray:
     """How much of each leg is behind a ray when it meets a profile, on either side of the axis."""
     length = np.linalg.norm(end - start, axis=-1)
     direction = (end - start) / length[:, None]
@@ -185,6 +191,11 @@ def _warnings(antenna: Antenna, figures: Inspection, blocked: Blockage) -> Itera
         yield (
             f"the main reflector's hole, {figures.hole_diameter:.3g} wavelengths across, leaves no "
             "room for the feed; raise the aperture's radius or sub_diameter"
+        )
+    if geometry.support != "none":
+        yield (
+            "shaping takes the horn's pattern without the rod that carries the subreflector; "
+            'check it with the method of moments, or correct it with vary = "antenna"'
         )
     if figures.spillover > 0.1:
         yield (

@@ -6,6 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxaperture.feeds.horns import HornFeed
 from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry.apertures import CircularAperture, CylindricalAperture
 from jaxaperture.numerics.jit import array_module
@@ -21,6 +22,7 @@ from jaxaperture.validation import (
 
 Kind = Literal["ADC", "ADE", "OADC", "OADE"]
 Hub = Literal["open", "closed"]
+Support = Literal["none", "inner_conductor"]
 RayVectors = Float[Array, "n 2"]
 """A (ρ, z) point or direction for each ray."""
 
@@ -44,12 +46,14 @@ def check_aperture(kind: Kind, aperture: Any) -> None:
         raise InputError(f"{kind} needs a circular aperture; use O{kind}", "kind")
 
 
-def check_feed(kind: Kind, feed: Feed) -> None:
+def check_feed(kind: Kind, feed: Feed, support: Support = "none") -> None:
     """Refuse a feed whose polarisation this kind of antenna cannot use."""
     require_type(feed=(feed, Feed))
     wanted, order = ("a coaxial", 0) if is_omnidirectional(kind) else ("a linearly polarised", 1)
     if feed.azimuthal_order != order:
         raise InputError(f"{kind} needs {wanted} feed, of azimuthal order {order}", "feed")
+    if support != "none" and not (isinstance(feed, HornFeed) and feed.horn.port == "TEM"):
+        raise InputError("needs a coaxial horn, on an OADC or OADE, as the feed", "support")
 
 
 def rim_radius(aperture: Any) -> Any:
@@ -70,6 +74,7 @@ class Geometry(Checked):
             wavelengths. It is negative for a feed inside a dish.
         hub: "open" leaves the hole in the main reflector, and "closed" continues the metal to
             the axis, or to the horn.
+        support: "inner_conductor" continues that of a coaxial horn to carry the subreflector.
     """
 
     kind: Kind = eqx.field(static=True, converter=as_kind)
@@ -77,6 +82,7 @@ class Geometry(Checked):
     edge_angle: Any = eqx.field(converter=as_real)
     feed_height: Any = eqx.field(converter=as_real)
     hub: Hub = eqx.field(static=True, default="open", kw_only=True)
+    support: Support = eqx.field(static=True, default="none", kw_only=True)
 
     def rules(self) -> list[Rule]:
         angle = self.edge_angle
@@ -85,6 +91,9 @@ class Geometry(Checked):
             Rule("edge_angle", angle, (angle > 0) & (angle < 90), "lie between 0° and 90°"),
             finite("feed_height", self.feed_height),
             Rule("hub", None, self.hub in get_args(Hub), 'be "open" or "closed"'),
+            Rule(
+                "support", None, self.support in get_args(Support), 'be "none" or "inner_conductor"'
+            ),
         ]
 
     @property

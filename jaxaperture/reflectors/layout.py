@@ -7,6 +7,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.feeds.horns import HornFeed, first_contact
 from jaxaperture.feeds.illumination import beam_edge, mouth_radius
 from jaxaperture.feeds.models import CoaxialFeed, CosineFeed, Feed
 from jaxaperture.numerics.jit import any_traced
@@ -16,6 +17,7 @@ from jaxaperture.reflectors.geometry import (
     Geometry,
     Hub,
     Kind,
+    Support,
     as_kind,
     check_aperture,
     check_feed,
@@ -38,6 +40,8 @@ TAPER_DB_PER_AREA = 4.0
 REFLECTOR_GAP = 0.7
 # The cost of metal too near for the solvers. It outweighs any other cost of a workable layout.
 CRAMPED = 100.0
+# The least gap in wavelengths between a horn and a reflector that it does not join.
+HORN_GAP = 0.1
 
 # Each list starts with the value preferred, and the rest cost more the later they come.
 SUB_SCALES = (1.0, 4 / 3, 0.8, 0.6, 1.7, 0.45)
@@ -55,6 +59,7 @@ class Choices(NamedTuple):
     sub_diameter: float | None
     feed_height: float | None
     hub: Hub
+    support: Support
 
 
 def design(
@@ -68,6 +73,7 @@ def design(
     ray_order: RayOrder | None = None,
     balance: Balance = "field",
     hub: Hub = "open",
+    support: Support = "none",
 ) -> Antenna:
     """Shape a dual reflector, choosing whichever of the feed and the `Geometry` is left out.
 
@@ -86,12 +92,12 @@ def design(
     check_aperture(kind, field.aperture)
     check_ray_order(kind, ray_order)
     if feed is not None:
-        check_feed(kind, feed)
+        check_feed(kind, feed, support)
     if any_traced(field, feed, sub_diameter, edge_angle, feed_height):
         raise InputError("design cannot be traced; use shape with the geometry that it chose")
     if edge_angle is None:
         edge_angle = EDGE_ANGLE[kind] if feed is None else default_edge_angle(feed)
-    choices = Choices(kind, edge_angle, sub_diameter, feed_height, hub)
+    choices = Choices(kind, edge_angle, sub_diameter, feed_height, hub, support)
     _, usual = next(_layouts(field, choices))  # refuses bad numbers before they make a feed
 
     fields, tried = _ordered_fields(field, kind, ray_order), []
@@ -113,7 +119,7 @@ def check_ray_order(kind: Kind, ray_order: RayOrder | None) -> None:
 
 
 def default_edge_angle(feed: Feed) -> float:
-    if isinstance(feed, CosineFeed):
+    if isinstance(feed, CosineFeed | HornFeed):
         return float(feed.edge_angle)
     return beam_edge(feed, EDGE_DEPTH_DB)
 
@@ -152,7 +158,7 @@ def _ordered_fields(
 
 def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Geometry]]:
     """Each layout worth trying, with the cost of its distance from the usual one."""
-    kind, edge_angle, sub_diameter, feed_height, hub = choices
+    kind, edge_angle, sub_diameter, feed_height, hub, support = choices
     aperture, radius = field.aperture, float(rim_radius(field.aperture))
     omnidirectional = is_omnidirectional(kind)
     if omnidirectional:
@@ -169,11 +175,11 @@ def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Ge
         if feed_height is not None:
             heights = [feed_height]
         elif omnidirectional:
-            heights = [float(aperture.size) * share for share in MAST_HEIGHTS]
+            heights = [float(aperture.size) * fraction for fraction in MAST_HEIGHTS]
         else:
-            heights = [radius * share - edge_z for share in DISH_CLEARANCES]
+            heights = [radius * fraction - edge_z for fraction in DISH_CLEARANCES]
         for height_rank, height in enumerate(heights):
-            geometry = Geometry(kind, diameter, edge_angle, height, hub=hub)
+            geometry = Geometry(kind, diameter, edge_angle, height, hub=hub, support=support)
             yield size_rank + height_rank**1.5 / 3, geometry
 
 
@@ -201,7 +207,7 @@ def _search(fields: list[ApertureField], feed: Feed, choices: Choices, balance: 
 
 def _faults(antenna: Antenna, feed_radius: float) -> float:
     """The cost of an antenna's faults, on the scale of `_layouts`."""
-    if antenna.status != Status.OK:
+    if antenna.status != Status.OK or _collision(antenna):
         return np.inf
     blocked = blockage(antenna, feed_radius, stride=4)
     if blocked.sub + blocked.main > MOST_BLOCKED:
@@ -217,12 +223,31 @@ def _faults(antenna: Antenna, feed_radius: float) -> float:
 
 def _shortfall(antenna: Antenna, feed_radius: float) -> float:
     """The fraction by which the room round the feed, or between the reflectors, is too small."""
-    sub, main = antenna.profiles().values()
-    if antenna.geometry.hub == "closed" and main[np.argmin(main[:, 0]), 1] > 0:
-        return 1.0  # the feed is behind the hub
+    sub, main = np.asarray(antenna.sub), np.asarray(antenna.main)
+    if antenna.geometry.hub == "closed" and not isinstance(antenna.feed, HornFeed):
+        main = antenna.profiles()["main_reflector"]
     to_feed = np.linalg.norm(np.concatenate([sub, main]), axis=1).min()
     between = np.linalg.norm(sub[::8, None] - main[None, ::8], axis=-1).min()
     return float(1 - min(to_feed / feed_radius, between / REFLECTOR_GAP))
+
+
+def _collision(antenna: Antenna) -> str | None:
+    """What keeps the feed and the reflectors from being put together, if anything does."""
+    geometry = antenna.geometry
+    try:
+        (sub, main), horn = antenna.profiles().values(), antenna.horn
+    except InputError as error:
+        return f"{error.key} {error.problem}"
+    if horn is None:
+        is_behind = geometry.hub == "closed" and main[np.argmin(main[:, 0]), 1] > 0
+        return "the feed would be behind the closed hub; raise feed_height" if is_behind else None
+    wall, inner = np.asarray(horn.wall), horn.inner if geometry.support == "none" else None
+    for conductor in [wall] if inner is None else [wall, np.asarray(inner)]:
+        if first_contact(conductor, sub[::8], HORN_GAP) is not None:
+            return "the horn would touch the subreflector; raise sub_diameter"
+    if geometry.hub == "open" and first_contact(wall, main[::8], HORN_GAP) is not None:
+        return 'the horn would touch the main reflector; raise feed_height, or set hub = "closed"'
+    return None
 
 
 def _workable(antenna: Antenna) -> bool:
@@ -233,14 +258,16 @@ def _refusal(failed: Antenna, choices: Choices) -> str:
     """Why the usual layout fails, with values that work where a wider search finds some."""
     if failed.status != Status.OK:
         cause = explain(failed)
+    elif (collision := _collision(failed)) is not None:
+        cause = collision
     else:
         blocked = blockage(failed, mouth_radius(failed.feed), stride=4)
-        part, share, mend = (
+        part, fraction, fix = (
             ("subreflector", blocked.sub, "lower sub_diameter")
             if blocked.sub > blocked.main
             else ("main reflector", blocked.main, "raise feed_height")
         )
-        cause = f"the {part} would block {share:.0%} of the power; {mend}"
+        cause = f"the {part} would block {fraction:.0%} of the power; {fix}"
     message = f"cannot shape this {choices.kind}: {cause}"
 
     free = choices._replace(sub_diameter=None, feed_height=None)

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.jit import compiled
@@ -21,7 +22,7 @@ from jaxaperture.reflectors.geometry import (
     check_feed,
     exit_rays,
 )
-from jaxaperture.reflectors.mounting import closed_hub
+from jaxaperture.reflectors.mounting import Metal, carry_subreflector, closed_hub, join_hub
 from jaxaperture.reflectors.subreflector import (
     Rays,
     distances_from,
@@ -86,13 +87,33 @@ class Antenna(eqx.Module):
 
         Returns:
             "subreflector" and "main_reflector", as (ρ, z) points in wavelengths. They are `sub`
-            and `main`, with the hub added if it is closed.
+            and `main`, with any closed hub added, and cut where they join a horn.
         """
-        sub, main = np.asarray(self.sub), np.asarray(self.main)
+        sub, main, _ = self._built()
+        return {"subreflector": sub, "main_reflector": main[:: self._outward]}
+
+    @property
+    def horn(self) -> Horn | None:
+        """The feed's horn as it is built, joined to any hub or subreflector; None if it has none.
+
+        With `profiles` it is the whole antenna: pass both to `fullwave.solve_moments`.
+        """
+        return self._built().horn if isinstance(self.feed, HornFeed) else None
+
+    @property
+    def _outward(self) -> int:
+        """The step through the rays that runs outward on the main reflector."""
+        return -1 if self.geometry.axial_ray_to_rim else 1
+
+    def _built(self) -> Metal:
+        sub, step = np.asarray(self.sub), self._outward
+        main, horn = np.asarray(self.main)[::step], getattr(self.feed, "horn", None)
         if self.geometry.hub == "closed":
-            step = -1 if self.geometry.axial_ray_to_rim else 1
-            main = closed_hub(sub[::step], main[::step], np.asarray(self.direction)[::step])[::step]
-        return {"subreflector": sub, "main_reflector": main}
+            main = closed_hub(sub[::step], main, np.asarray(self.direction)[::step])
+        metal = Metal(sub, main, horn)
+        if horn is not None and self.geometry.hub == "closed":
+            metal = join_hub(metal)
+        return metal if self.geometry.support == "none" else carry_subreflector(metal)
 
 
 def shape(
@@ -127,7 +148,7 @@ def try_shape(
     """`shape`, but failure shows only in the status."""
     require_type(field=(field, ApertureField), geometry=(geometry, Geometry))
     check_aperture(geometry.kind, field.aperture)
-    check_feed(geometry.kind, feed)
+    check_feed(geometry.kind, feed, geometry.support)
     if balance not in get_args(Balance):
         raise InputError(f"must be 'field' or 'flux', but is {balance!r}", "balance")
     enforce([whole_number("rays", rays, 16, 10**6)])

@@ -4,17 +4,32 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from jaxaperture import io
 from jaxaperture.io.columns import AngleUnit, Scale
-from jaxaperture.spec.base import Count, File, Frequency, Length, Number, Section, under
+from jaxaperture.spec.base import (
+    SPEED_OF_LIGHT,
+    Angle,
+    Count,
+    Decibels,
+    File,
+    Frequency,
+    Length,
+    Section,
+    under,
+)
 from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:
     from jaxaperture.aperture.fields import ApertureField
+    from jaxaperture.feeds.horns import Horn
     from jaxaperture.geometry.apertures import Aperture
     from jaxaperture.reflectors import Antenna, Feed
     from jaxaperture.reflectors.geometry import Kind
 
 _GEOMETRY_KEYS = ("sub_diameter", "edge_angle", "feed_height")
 _FILE_OPTIONS = ("angle_unit", "scale", "cut_set")
+_HORN_SIZES = (
+    *("mouth_radius", "length", "port_radius", "guide_length", "wall_thickness"),
+    *("inner_radius", "port_inner_radius", "pitch"),
+)
 
 
 class BuiltFeed(NamedTuple):
@@ -27,11 +42,12 @@ class BuiltFeed(NamedTuple):
 class ReflectorSection(Section):
     kind: Literal["ADC", "ADE", "OADC", "OADE"]
     sub_diameter: Length | None = None
-    edge_angle: Number | None = None
+    edge_angle: Angle | None = None
     feed_height: Length | None = None
     ray_order: Literal["diverging", "crossing"] | None = None
     balance: Literal["field", "flux"] = "field"
     hub: Literal["open", "closed"] = "open"
+    support: Literal["none", "inner_conductor"] = "none"
     chord_error: Length | None = None
 
     def check(self, aperture: "Aperture", feed: "FeedSection | None", hertz: float | None) -> None:
@@ -47,6 +63,8 @@ class ReflectorSection(Section):
         with under("feed"):
             built = (feed or FeedSection()).build(self.kind, self.edge_angle, hertz)
         geometry.check_feed(self.kind, built.feed)
+        with under("reflector"):
+            geometry.check_feed(self.kind, built.feed, self.support)
 
     def build(
         self, field: "ApertureField", feed: "FeedSection | None", hertz: float | None
@@ -59,15 +77,17 @@ class ReflectorSection(Section):
             built = feed.build(self.kind, self.edge_angle, hertz)
         # A feed with no size of its own is chosen together with the layout.
         given = None if feed.model_fields_set <= {"kind"} and not feed.is_horn else built.feed
-        options = self.stated("sub_diameter", "feed_height", "ray_order", "balance", "hub")
+        options = self.stated(
+            "sub_diameter", "feed_height", "ray_order", "balance", "hub", "support"
+        )
         with under("reflector"):
             antenna = design(field, self.kind, given, edge_angle=built.edge_angle, **options)
         return antenna, built.phase_center
 
 
 class FeedSection(Section):
-    kind: Literal["cosine", "coaxial", "table"] | None = None
-    edge_taper_db: Number | None = None
+    kind: Literal["cosine", "coaxial", "table", "horn"] | None = None
+    edge_taper_db: Decibels | None = None
     inner_radius: Length | None = None
     outer_radius: Length | None = None
     file: File | None = None
@@ -76,16 +96,85 @@ class FeedSection(Section):
     cut_set: Count | None = None
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
+    port: Literal["TE11", "TEM"] | None = None
+    inner_file: File | None = None
+    shape: Literal["conical", "potter", "spline", "corrugated", "coaxial"] | None = None
+    edge_angle: Angle | None = None
+    mouth_radius: Length | None = None
+    length: Length | None = None
+    port_radius: Length | None = None
+    port_inner_radius: Length | None = None
+    guide_length: Length | None = None
+    wall_thickness: Length | None = None
+    pitch: Length | None = None
 
     @property
     def is_horn(self) -> bool:
         """Whether the feed is metal with a port, and not only a pattern."""
-        return self.kind == "horn"
+        implied = self.kind is None and bool(self.stated("port", "shape", "inner_file"))
+        return self.kind == "horn" or implied
+
+    def horn(
+        self, edge_angle: float | None = None, hertz: float | None = None, port: str = "TE11"
+    ) -> "Horn":
+        """The horn in its own coordinates, checked at the design frequency.
+
+        Args:
+            edge_angle: The angle in degrees that a horn by shape is sized for, unless the section
+                has its own.
+            hertz: The design frequency, for a file whose lengths are not in wavelengths.
+            port: The port of a horn for which the section gives no shape, file or port.
+        """
+        from jaxaperture.feeds.horn_shapes import design_horn
+
+        options = ["port", "edge_angle", "edge_taper_db"]
+        if self.file is not None:
+            self.check_keys("a horn from a file", ["file"], ["inner_file", *options])
+            horn = self._horn_from_files(hertz)
+        else:
+            self.check_keys("a horn by shape", [], ["shape", *options, *_HORN_SIZES])
+            shape = self.shape or ("coaxial" if (self.port or port) == "TEM" else "conical")
+            angle = edge_angle if self.edge_angle is None else self.edge_angle
+            horn = design_horn(shape, angle, **self.stated("edge_taper_db", *_HORN_SIZES))
+        if self.port not in (None, horn.port):
+            has = "no inner conductor" if horn.inner is None else "an inner conductor"
+            fix = 'inner_file or shape = "coaxial" gives a horn one'
+            raise InputError(f"must be {horn.port}, as the horn has {has}; {fix}", "port")
+        horn.check()
+        return horn
+
+    def _horn_from_files(self, hertz: float | None) -> "Horn":
+        from jaxaperture.feeds.horns import Horn
+
+        wavelength_mm, points = None if hertz is None else 1e3 * SPEED_OF_LIGHT / hertz, []
+        for key, path in self.stated("file", "inner_file").items():
+            with under(f"feed.{key}"):
+                points.append(io.read_profile(path, wavelength_mm=wavelength_mm))
+        try:
+            return Horn(*points)
+        except InputError as error:
+            key = "inner_file" if error.key == "inner" else "file"
+            raise InputError(f"{getattr(self, key)} {error.problem}", key) from None
+
+    def _solved_horn(
+        self, antenna: "Kind", edge_angle: float | None, hertz: float | None
+    ) -> BuiltFeed:
+        from jaxaperture.fullwave import horn_feed
+        from jaxaperture.reflectors import geometry, layout
+
+        port = "TEM" if geometry.is_omnidirectional(antenna) else "TE11"
+        angle = edge_angle or self.edge_angle
+        if self.file is None and self.mouth_radius is None:
+            angle = angle or layout.EDGE_ANGLE[antenna]
+        feed = horn_feed(self.horn(angle, hertz, port), angle, **self.stated("edge_taper_db"))
+        return BuiltFeed(feed, float(feed.edge_angle), float(feed.shift))
 
     def build(self, antenna: "Kind", edge_angle: float | None, hertz: float | None) -> BuiltFeed:
         """The feed for this kind of antenna, with its edge angle chosen if none is given."""
         from jaxaperture.reflectors import CoaxialFeed, CosineFeed, geometry, layout
 
+        if self.is_horn:
+            return self._solved_horn(antenna, edge_angle, hertz)
         usual = "coaxial" if geometry.is_omnidirectional(antenna) else "cosine"
         kind = self.kind or ("table" if self.file else usual)
         if kind == "table":

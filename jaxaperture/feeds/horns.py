@@ -1,0 +1,264 @@
+"""A horn: metal with a waveguide port, which the method of moments takes as a source."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Self
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxaperture.feeds.guides import Guide, Port
+from jaxaperture.feeds.models import Feed, PrincipalPlanes, TableFeed
+from jaxaperture.geometry.points import checked, distance_to_segments
+from jaxaperture.geometry.profile import Profile, cross
+from jaxaperture.numerics.jit import any_traced, array_module
+from jaxaperture.validation import InputError
+
+Outline = Float[Array | np.ndarray, "_ 2"]
+
+# A cone leaves its guide at well under the 20° that makes a corner of a profile. So a horn also
+# has a corner wherever a smooth curve would stray from the chords by this many wavelengths.
+LARGEST_SAGITTA = 0.01
+# Radii that differ by less than this are equal, as they are after rounding to five decimals.
+SAME_RADIUS = 2e-5
+# Conductors nearer than this, in wavelengths, touch.
+TOUCHING = 1e-3
+
+
+class Horn(eqx.Module):
+    """A metal horn that opens along +z, driven through the waveguide at its first point.
+
+    The port lies in the plane of that point, and S11 refers to it. The wall is straight between
+    points that lie far apart, and smooth through points that lie close together.
+
+    Args:
+        wall: (ρ, z) points in wavelengths. They start on the guide's wall at the port, run along
+            the inside to the mouth, and then back along the outside, to the axis or a free edge.
+        inner: The inner conductor, likewise from the port. With it the port is coaxial (TEM),
+            and without it circular (TE11).
+
+    Raises:
+        InputError: If there is no straight guide at the port, or metal touches or closes it.
+
+    Example:
+        >>> horn = ja.fullwave.Horn([(0.4, -2), (0.4, 0), (1.5, 4)])
+        >>> horn.port, float(horn.guide.length)
+        ('TE11', 2.0)
+    """
+
+    wall: Outline
+    inner: Outline | None
+    _cuts: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+
+    def __init__(
+        self,
+        wall: Float[ArrayLike, "_ 2"] | Sequence[Sequence[float]],
+        inner: Float[ArrayLike, "_ 2"] | Sequence[Sequence[float]] | None = None,
+    ) -> None:
+        if any_traced(wall, inner):
+            raise InputError("cannot be built from traced points; use Horn.through", "horn")
+        self.wall = _outline(wall, "wall")
+        self.inner = None if inner is None else _outline(inner, "inner")
+        self._cuts = tuple(_corner_rows(np.asarray(points)) for points in self._conductors)
+        _refuse_blocked_guide(self)
+
+    @property
+    def port(self) -> Port:
+        """The mode at the port."""
+        return "TE11" if self.inner is None else "TEM"
+
+    @property
+    def azimuthal_order(self) -> int:
+        """1 for a TE11 port, polarised along x, and 0 for a TEM port."""
+        return int(self.inner is None)
+
+    @property
+    def guide(self) -> Guide:
+        """The straight waveguide from the port to the throat."""
+        radius, z = self.wall[0]
+        ends = [
+            points[cuts[1], 1] for points, cuts in zip(self._conductors, self._cuts, strict=True)
+        ]
+        length = array_module(self).minimum(ends[0], ends[-1]) - z
+        return Guide(self.port, z, length, radius, 0.0 if self.inner is None else self.inner[0, 0])
+
+    def check(self, lowest: float = 1.0, highest: float = 1.0) -> None:
+        """Refuse a port that is below cutoff, has a second mode, or has too short a guide.
+
+        Args:
+            lowest: The bottom of the band, over the frequency that the lengths refer to.
+            highest: Its top, likewise.
+        """
+        self.guide.check(lowest, highest)
+
+    def through(self, wall: Outline, inner: Outline | None = None) -> Self:
+        """The horn with its points moved and its corners in the same rows. It can be traced.
+
+        Args:
+            wall: As many points as the wall has, in wavelengths.
+            inner: Likewise for the inner conductor, which stays as it is if left out.
+
+        Returns:
+            The new horn, which is not checked.
+        """
+        moved = eqx.tree_at(lambda horn: horn.wall, self, wall)
+        return moved if inner is None else eqx.tree_at(lambda horn: horn.inner, moved, inner)
+
+    def scaled(self, ratio: ArrayLike) -> Self:
+        """The same metal, measured in the wavelengths of `ratio` times the frequency."""
+        return self.through(*(points * ratio for points in self._conductors))
+
+    def moved(self, distance: ArrayLike) -> Self:
+        """The same horn, moved `distance` wavelengths along +z."""
+        return self.through(*(one + np.array([[0.0, 1.0]]) * distance for one in self._conductors))
+
+    def profiles(self) -> dict[str, Profile]:
+        """The curves with all their corners, to draw or export: "horn" and any "horn_inner"."""
+        names = ("horn", "horn_inner")
+        return {name: _joined(arcs) for name, arcs in zip(names, self._arcs(), strict=False)}
+
+    def metal(self) -> list[Outline]:
+        """What the solver meshes: the conductors, a short in the port plane, and the driven disc.
+
+        Returns:
+            Profiles in wavelengths, joined at their ends. Their number and sizes are static.
+        """
+        xp, guide = array_module(self), self.guide
+        drive_z, radii = guide.z + guide.drive_depth, (guide.inner_radius, guide.radius)
+        pieces = [xp.array([(radius, drive_z) for radius in radii])]
+        for (straight, *others), within in zip(self._arcs(), (radii[0], 0.0), strict=False):
+            radius = straight[0, 0]
+            pieces += [
+                xp.array([(within, guide.z), (radius, guide.z), (radius, drive_z)]),
+                xp.array([(radius, drive_z), tuple(straight[-1])]),
+                *others,
+            ]
+        return pieces
+
+    @property
+    def _conductors(self) -> list[Outline]:
+        return [self.wall] if self.inner is None else [self.wall, self.inner]
+
+    def _arcs(self) -> list[list[Outline]]:
+        return [
+            [points[first : last + 1] for first, last in pairwise(cuts)]
+            for points, cuts in zip(self._conductors, self._cuts, strict=True)
+        ]
+
+
+class HornFeed(Feed):
+    """A horn's computed pattern together with its body; `fullwave.horn_feed` makes one.
+
+    Shaping and physical optics use the pattern, and the layout leaves room for the body.
+
+    Attributes:
+        pattern: The far field of the horn alone, about its phase centre.
+        horn: The horn, with its phase centre at the origin.
+        shift: The z in wavelengths that the phase centre had before the horn was moved.
+        edge_angle: The angle in degrees up to which the phase centre was fitted.
+    """
+
+    pattern: TableFeed
+    horn: Horn
+    shift: Float[ArrayLike, ""]
+    edge_angle: Float[ArrayLike, ""]
+
+    @property
+    def azimuthal_order(self) -> int:  # type: ignore[override]
+        """That of the horn's port."""
+        return self.horn.azimuthal_order
+
+    @property
+    def outer_radius(self) -> float:
+        """The outside radius of the horn's mouth, in wavelengths."""
+        wall = np.asarray(self.horn.wall)
+        return float(wall[wall[:, 1] > wall[:, 1].max() - TOUCHING, 0].max())
+
+    def far_field(self, theta_deg: ArrayLike) -> PrincipalPlanes:
+        """(e_theta, e_phi) at angles in degrees, scaled so that the squared field is the gain."""
+        return self.pattern.far_field(theta_deg)
+
+
+def _outline(points: ArrayLike | Sequence[Sequence[float]], key: str) -> np.ndarray:
+    try:
+        (outline,) = checked([points])
+    except InputError as error:
+        raise InputError(error.problem, key) from None
+    if _guide_end(outline) == 0 or outline[0, 0] == 0:
+        raise InputError(
+            "must start at the port with a straight guide that runs along +z, but goes from "
+            f"({outline[0, 0]:g}, {outline[0, 1]:g}) to ({outline[1, 0]:g}, {outline[1, 1]:g}); "
+            "a guide is too short without a second point at the same rho and a greater z",
+            key,
+        )
+    return outline
+
+
+def _guide_end(points: np.ndarray) -> int:
+    is_straight = (abs(points[1:, 0] - points[0, 0]) < SAME_RADIUS) & (np.diff(points[:, 1]) > 0)
+    return int(np.argmin(np.append(is_straight, False)))
+
+
+def _corner_rows(points: np.ndarray) -> tuple[int, ...]:
+    """The ends, the throat, and the corners that are too slight for a `Profile` to see."""
+    chords = np.diff(points, axis=0)
+    turns = abs(np.arctan2(cross(chords[:-1], chords[1:]), (chords[:-1] * chords[1:]).sum(1)))
+    lengths = np.linalg.norm(chords, axis=1)
+    sagittas = turns * np.maximum(lengths[:-1], lengths[1:]) / 8
+    rows = 1 + np.flatnonzero((sagittas > LARGEST_SAGITTA) & (turns < np.radians(30)))
+    throat = _guide_end(points)
+    return tuple(sorted({0, throat, *rows[rows > throat].tolist(), len(points) - 1}))
+
+
+def _joined(arcs: list[Outline]) -> Profile:
+    """One profile with a corner between each two arcs."""
+    parts = [Profile(arc) for arc in arcs]
+    knots = [parts[0].knots]
+    for part in parts[1:]:
+        knots.append(knots[-1][-1] + part.knots)
+    leaves = [part.points for part in parts], knots, [part.slopes for part in parts]
+    joined = tuple(map(array_module(parts).concatenate, leaves))
+    return eqx.tree_at(lambda one: (one.points, one.knots, one.slopes), parts[0], joined)
+
+
+def _refuse_blocked_guide(horn: Horn) -> None:
+    wall, (radius, port_z) = np.asarray(horn.wall), horn.wall[0]
+    on_axis = wall[wall[:, 0] == 0]
+    if len(on_axis) and (closing_z := on_axis[:, 1].max()) > port_z - TOUCHING:
+        raise InputError(
+            f"closes the guide: it reaches the axis at z = {closing_z:g}, which is not behind the "
+            f"port at z = {port_z:g}; end it behind the port, or on a free edge",
+            "wall",
+        )
+    if horn.inner is None:
+        return
+    inner = np.asarray(horn.inner)
+    if abs(inner[0, 1] - port_z) > SAME_RADIUS or inner[0, 0] > radius - TOUCHING:
+        raise InputError(
+            f"must start in the port plane z = {port_z:g}, inside the wall at rho = {radius:g}, "
+            f"but starts at ({inner[0, 0]:g}, {inner[0, 1]:g})",
+            "inner",
+        )
+    if (contact := first_contact(inner, wall, TOUCHING)) is not None:
+        raise InputError(
+            f"touches the wall near rho = {contact[0]:.4g}, z = {contact[1]:.4g}, which closes the "
+            "guide; leave a gap between the conductors",
+            "inner",
+        )
+
+
+def first_contact(line: np.ndarray, other: np.ndarray, gap: float = 0.0) -> np.ndarray | None:
+    """The first point at which a polyline crosses another, or else comes within `gap` of it."""
+    along, across = np.diff(line, axis=0)[:, None], np.diff(other, axis=0)[None]
+    offset = other[None, :-1] - line[:-1, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        here, there = (cross(offset, x) / cross(along, across) for x in (across, along))
+    here = np.where((here >= 0) & (here <= 1) & (there >= 0) & (there <= 1), here, np.inf).min(1)
+    for row in np.flatnonzero(np.isfinite(here)):
+        return line[row] + here[row] * along[row, 0]
+    for points, chain in ((line, other), (other, line)):
+        distances = distance_to_segments(points[:, None], chain[None, :-1], chain[None, 1:])
+        for row in np.flatnonzero(distances.min(1) < gap):
+            return points[row]
+    return None
