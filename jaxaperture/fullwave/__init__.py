@@ -3,6 +3,7 @@
 from jaxaperture.feeds.horn_shapes import design_horn
 from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.sources import Dipole, PlacedFeed, PlaneWave
+from jaxaperture.fullwave.band import Band, solve_band
 from jaxaperture.fullwave.horn_pattern import horn_feed
 from jaxaperture.fullwave.moments import solve_moments
 from jaxaperture.fullwave.physical_optics import solve_physical_optics
@@ -11,6 +12,7 @@ from jaxaperture.fullwave.scoring import score
 from jaxaperture.fullwave.solution import Solution
 
 __all__ = [
+    "Band",
     "Dipole",
     "Horn",
     "HornFeed",
@@ -21,6 +23,7 @@ __all__ = [
     "design_horn",
     "horn_feed",
     "score",
+    "solve_band",
     "solve_moments",
     "solve_physical_optics",
 ]

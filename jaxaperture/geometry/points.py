@@ -86,16 +86,17 @@ def smooth_arcs(points: Vectors) -> list[Vectors]:
 
 
 def distance_to_segments(
-    point: Float[np.ndarray, "*batch 2"],
-    start: Float[np.ndarray, "*batch 2"],
-    stop: Float[np.ndarray, "*batch 2"],
-) -> Float[np.ndarray, "*batch"]:
+    point: Float[ArrayLike, "*#batch 2"],
+    start: Float[ArrayLike, "*#batch 2"],
+    stop: Float[ArrayLike, "*#batch 2"],
+) -> Float[ArrayLike, "*batch"]:
+    """With a finite derivative even for a point on its segment."""
     along = stop - start
-    fraction = ((point - start) * along).sum(-1) / ((along**2).sum(-1) + 1e-300)
-    return np.linalg.norm(start + np.clip(fraction, 0, 1)[..., None] * along - point, axis=-1)
+    fraction = ((point - start) * along).sum(-1) / ((along**2).sum(-1) + 1e-100)
+    return (((start + fraction.clip(0, 1)[..., None] * along - point) ** 2).sum(-1) + 1e-100) ** 0.5
 
 
 def clearance(profiles: Sequence[Vectors], z: float) -> float:
     """The distance from a point on the axis to the nearest metal."""
     point = np.array([0.0, z])
-    return float(min(distance_to_segments(point, p[:-1], p[1:]).min() for p in profiles))
+    return float(min(distance_to_segments(point[None], p[:-1], p[1:]).min() for p in profiles))

@@ -45,7 +45,7 @@ class Profile(eqx.Module):
                 raise InputError("a profile must be an (n, 2) array of finite (rho, z) points")
             if not np.any(known != known[:1]):
                 raise InputError("a profile must have at least two distinct points")
-        rows = _spline_rows(jax.lax.stop_gradient(points) if known is None else known)
+        rows = spline_rows(jax.lax.stop_gradient(points) if known is None else known)
         if any_traced(points):
             self.points, self.knots, self.slopes = jax.jit(_spline)(points, rows)
         else:
@@ -135,7 +135,7 @@ def distinct_rows(points: Float[ArrayLike, "n 2"]) -> Array | np.ndarray:
     return is_spaced_out(along, xp.minimum(spacing, along[-1] / 100))
 
 
-def _spline_rows(points: Array | np.ndarray) -> Int[Array | np.ndarray, " rows"]:
+def spline_rows(points: Array | np.ndarray) -> Int[Array | np.ndarray, " rows"]:
     """The distinct points, with each corner twice. Traced, the last one fills a fixed size."""
     xp, count = array_module(points), len(points)
     padded = {"size": count, "fill_value": count - 1} if xp is jnp else {}
