@@ -49,7 +49,7 @@ def _at_the_finest_level(designs: Any, goal: ja.Goal, rows: np.ndarray) -> np.nd
     """NaN where that level is unsure, since a sweep then stores what `score` gives."""
     options = {"dtype": np.dtype(float), "gradients": False, "devices": jax.local_devices()}
     found, _ = Scorer(designs.groups[0], goal, **options).fast.loops[-1](rows.T)
-    return np.where(is_trusted(found)[None], scores_of(found)[:3], np.nan).T
+    return np.where(is_trusted(found)[None], scores_of(found, measuring.SCORES * 2)[:3], np.nan).T
 
 
 if __name__ == "__main__":

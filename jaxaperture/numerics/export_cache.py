@@ -16,6 +16,7 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jaxlib
 import numpy as np
 from jaxtyping import Array
 
@@ -88,11 +89,16 @@ def with_kept_trace(function: Callable[..., Array], *examples: Any) -> Callable[
     def flat(*arrays: Array) -> Array:
         return function(*eqx.combine(jax.tree.unflatten(tree, arrays), static))
 
-    trace = _read(_folder / name)
-    if trace is None:
-        trace = bytes(jax.export.export(jax.jit(flat))(*leaves).serialize())
-        _write(_folder / name, trace)
-    exported = jax.export.deserialize(bytearray(trace))
+    # Exporting is young, and only saves time. An error of the function's own will come again.
+    try:
+        trace = _read(_folder / name)
+        if trace is None:
+            trace = bytes(jax.export.export(jax.jit(flat))(*leaves).serialize())
+            _write(_folder / name, trace)
+        exported = jax.export.deserialize(bytearray(trace))
+        jax.eval_shape(exported.call, *leaves)
+    except Exception:
+        return function
     return lambda *arguments: exported.call(*filter(eqx.is_array, jax.tree.leaves(arguments)))
 
 
@@ -107,13 +113,13 @@ class _OwnCodePickler(pickle.Pickler):
 
 
 def _file_name(*identity: Any) -> str | None:
-    versions = jax.__version__, jax.lib.__version__, np.__version__, _source_digest()
+    versions = jax.__version__, jaxlib.__version__, np.__version__, _source_digest()
     pickled = io.BytesIO()
     pickler = _OwnCodePickler(pickled)
     pickler.fast = True  # or equal trees would differ by which of their parts are shared
     try:
         pickler.dump((identity, versions, jax.default_backend(), float_dtype().name))
-    except pickle.PicklingError:
+    except (pickle.PicklingError, TypeError, AttributeError):
         return None
     return f"{hashlib.sha256(pickled.getvalue()).hexdigest()}-trace"
 

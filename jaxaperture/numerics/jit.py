@@ -3,7 +3,7 @@
 import contextlib
 import contextvars
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -15,12 +15,12 @@ import numpy as np
 Returned = TypeVar("Returned")
 
 # XLA's older code generator takes half the time, and later releases no longer have it.
-_FASTER_COMPILER: dict[str, Any] = {
+_FASTER_COMPILER: dict[str, str | int] = {
     "xla_llvm_disable_expensive_passes": True,
     **({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}),
 }
 _UNOPTIMISED = {**_FASTER_COMPILER, "xla_backend_optimization_level": 0}
-_fast_compile = contextvars.ContextVar("hurry", default=False)
+_fast_compile = contextvars.ContextVar("fast_compile", default=False)
 
 
 def float_dtype() -> np.dtype:
@@ -33,6 +33,30 @@ def floats_to_arrays(tree: Any) -> Any:
     return jax.tree.map(lambda x: np.asarray(x, dtype) if isinstance(x, float) else x, tree)
 
 
+def cpu_compiler_options(
+    options: Mapping[str, str | int], platform: str | None = None
+) -> dict[str, str | int]:
+    """Those of these options that this release of XLA still knows, and none off a CPU.
+
+    Options only change the speed, so one that has gone must not stop the program.
+    """
+    if (platform or jax.default_backend()) != "cpu":
+        return {}
+    if _are_known(*options.items()):
+        return dict(options)
+    return dict(filter(_are_known, options.items()))
+
+
+@functools.cache
+def _are_known(*options: tuple[str, str | int]) -> bool:
+    try:
+        with jax.default_device(jax.local_devices(backend="cpu")[0]):
+            jax.jit(lambda x: x).lower(np.float32(0)).compile(dict(options))
+    except Exception:  # its class and its words differ between releases
+        return False
+    return True
+
+
 def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callable[..., Returned]:
     """Like `eqx.filter_jit`, but a new Python float does not cause a new compilation.
 
@@ -40,12 +64,15 @@ def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callabl
     A `hot` function runs for long, so `quick_compilation` leaves it optimised.
     """
     jitted = eqx.filter_jit(function)
-    options: dict[str, Any] = {"compiler_options": _FASTER_COMPILER if hot else _UNOPTIMISED}
-    quick = eqx.filter_jit(function, **options)
+
+    @functools.cache
+    def quick() -> Any:
+        options = cpu_compiler_options(_FASTER_COMPILER if hot else _UNOPTIMISED)
+        return eqx.filter_jit(function, compiler_options=options) if options else jitted  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: Any, _lower: bool = False, **kwargs: Any) -> Returned:
-        chosen: Any = quick if fast_compile_enabled() and not any_traced(args, kwargs) else jitted
+        chosen: Any = quick() if fast_compile_enabled() and not any_traced(args, kwargs) else jitted
         with quick_compilation(False):  # only the outermost jit may take compiler options
             action = chosen.lower if _lower else chosen
             return action(*floats_to_arrays(args), **floats_to_arrays(kwargs))

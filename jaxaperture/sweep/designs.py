@@ -3,7 +3,7 @@
 import abc
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -34,6 +34,7 @@ class Group(NamedTuple):
     members: int
     per_setting: float
     """How many of them share an aperture and a target, on average."""
+    per_aperture: float
 
 
 class Batch(NamedTuple):
@@ -102,7 +103,8 @@ class Grid(DesignSet):
                 raise InputError("must not hold the same value twice", key)
         self.coordinates = {key: (key, axis) for key, axis in self._axes.items()}
         per_setting = math.prod(size for key, size in self.sizes.items() if not is_setting(key))
-        self.groups = [Group(design, self._samples(), self._axes, count, per_setting)]
+        per_aperture = math.prod(n for key, n in self.sizes.items() if not _of_aperture(key))
+        self.groups = [Group(design, self._samples(), self._axes, count, per_setting, per_aperture)]
 
     def batches(self, region: Region) -> Iterator[Batch]:
         parts = [axis[part] for axis, part in zip(self._axes.values(), region, strict=True)]
@@ -221,7 +223,15 @@ def _checked_columns(design: Parts, columns: Mapping[str, ArrayLike]) -> dict[st
 def _group_of(design: Parts, columns: Columns, count: int) -> Group:
     rows = [row for column in columns.values() for row in (column.argmin(), column.argmax())]
     rows += list(np.random.default_rng(0).integers(count, size=_SAMPLES))
-    settings = [column[:4096] for key, column in columns.items() if is_setting(key)]
-    sharing = min(count, 4096) / np.unique(settings, axis=1).shape[1] if settings else count
+
+    def sharing(belongs: Callable[[str], bool]) -> float:
+        """Judged from the first 4,096 designs, since sorting them all would be slow."""
+        heads = [column[:4096] for key, column in columns.items() if belongs(key)]
+        return min(count, 4096) / np.unique(heads, axis=1).shape[1] if heads else count
+
     samples = {key: column[rows] for key, column in columns.items()}
-    return Group(design, samples, columns, count, sharing)
+    return Group(design, samples, columns, count, sharing(is_setting), sharing(_of_aperture))
+
+
+def _of_aperture(key: str) -> bool:
+    return key.startswith("aperture.")

@@ -17,19 +17,19 @@ from jaxaperture.aperture.synthesis import design_rules
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import SIZE_LIMIT, Aperture
 from jaxaperture.goals import Goal
+from jaxaperture.goals.scores import SENSES
 from jaxaperture.goals.scoring import CHECKED_PER_CYCLE
-from jaxaperture.goals.targets import Target
+from jaxaperture.goals.targets import Pencil, Target
 from jaxaperture.validation import InputError, Rule, all_hold, enforce, require_type
 
 SCORE_NAMES = (
-    "ripple_db",
-    "sidelobe_db",
-    "gain_margin_db",
-    "mask_margin_db",
+    *SENSES,
     "peak_directivity_dbi",
     "peak_theta_deg",
     "mask_theta_deg",
+    "envelope_theta_deg",
 )
+"""In the order of a sweep's tables: the scores in dB, and then the angles."""
 Columns = Mapping[str, Any]
 """Values under their spec keys, such as "taper.xi1"."""
 
@@ -115,6 +115,10 @@ class Family(eqx.Module):
         widest = dataclasses.replace(aperture, **largest, max_size=None)  # type: ignore[arg-type]
         return cls(design._replace(aperture=widest), goal)
 
+    @property
+    def score_names(self) -> tuple[str, ...]:
+        return score_names(self.goal, self.design.target)
+
     def member(self, values: Columns) -> Parts:
         """One design, for the exact path. Over a band it needs its own resolution."""
         own_size = {"aperture.max_size": None} if self.goal.bandwidth else {}
@@ -154,8 +158,16 @@ class Family(eqx.Module):
         return verdict
 
 
+def score_names(goal: Goal, target: Target) -> tuple[str, ...]:
+    """Those of `SCORE_NAMES` that the aperture method gives for this goal and kind of target."""
+    has_gain = isinstance(target, Pencil) or "gain_dbi" in (*goal.limits(), goal.objective)
+    given = {"mask": goal.mask is not None, "envelope": goal.envelope is not None}
+    given |= {"gain_dbi": has_gain, "cross": False, "axial": False, "return": False}
+    return tuple(n for n in SCORE_NAMES if given.get(n, given.get(n.partition("_")[0], True)))
+
+
 def is_setting(key: str) -> bool:
-    """Whether a key belongs to the aperture or the target, and so changes the kernel's tables."""
+    """Whether a key belongs to the aperture or the target, rather than to the taper."""
     return not key.startswith("taper.")
 
 

@@ -35,7 +35,9 @@ def best(results: xr.Dataset, by: str = "ripple_db", *, count: int = 10) -> xr.D
     if count < 1:
         raise InputError(f"must be at least 1, but is {count}", "count")
     limits = {name: results.attrs.get(f"limit_{name}") for name in SENSES}
-    limits = {name: limit for name, limit in limits.items() if limit is not None}
+    limits = {
+        name: limit for name, limit in limits.items() if limit is not None and name in results
+    }
 
     def leaders(rows: Rows) -> np.ndarray:
         misses = (SENSES[name] * (rows[name] - limit) for name, limit in limits.items())

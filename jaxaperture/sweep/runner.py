@@ -22,16 +22,15 @@ from jaxaperture.progress import Progress
 from jaxaperture.sweep import store as storage
 from jaxaperture.sweep.cluster import check_others, stopping_together
 from jaxaperture.sweep.designs import DesignList, DesignSet, Region
-from jaxaperture.sweep.family import SCORE_NAMES, is_setting
+from jaxaperture.sweep.family import SCORE_NAMES, score_names
 from jaxaperture.sweep.fingerprint import code_checksums, fingerprint
 from jaxaperture.sweep.scorer import Scorer
 from jaxaperture.validation import InputError
 
 Precision = Literal["float32", "float64"]
 
-_CHUNK_PATTERNS = {"cpu": 65_536}
-"""The most work in a chunk, and so about the most that a kill can waste."""
-_ACCELERATOR_CHUNK_PATTERNS = 1_048_576
+_CHUNK_PATTERNS, _STATIC_CHUNK_PATTERNS = 65_536, 1_048_576
+"""The most work in a chunk for each device, and so about the most that a kill can waste."""
 _BYTES_PER_PATTERN = 1000
 """A generous count of the host's copies of one design's values, estimates and scores."""
 _LEAST_CHUNKS, _LEAST_CHUNK = 8, 16
@@ -50,6 +49,7 @@ def run(
     chunk_size: int | None = None,
     devices: Sequence[jax.Device] | None = None,
     progress: Progress | None = None,
+    plan: Literal["cpu", "accelerator"] | None = None,
 ) -> xr.Dataset:
     """Score a `Grid`, `Points` or a list of (aperture, target, taper), within 0.02 dB of `score`.
 
@@ -65,6 +65,8 @@ def run(
         chunk_size: The most designs in one file of the store.
         devices: The devices that share the work; by default all of this process's.
         progress: Called with the number of designs done, and their total.
+        plan: "cpu" loops over small tiles of designs, and "accelerator" scores large batches of
+            a fixed shape. By default it follows the devices; either runs on any device.
 
     Returns:
         Each score in dB, dBi or degrees, `goal_met` and `status`, over the swept keys. An invalid
@@ -79,17 +81,23 @@ def run(
     goal = as_goal(goal)
     devices = jax.local_devices() if devices is None else list(devices)
     _check_options(store, precision, chunk_size, devices)
+    if plan not in (None, "cpu", "accelerator"):
+        raise InputError(f'must be "cpu" or "accelerator", not {plan!r}', "plan")
+    is_static = plan == "accelerator" if plan else devices[0].platform != "cpu"
     dtype = float_dtype() if precision is None else np.dtype(precision)
     designs = designs if isinstance(designs, DesignSet) else DesignList(designs)
 
     schema = _schema(designs, goal, gradients, dtype)
     with jax.enable_x64(True):
         scorers = [
-            Scorer(group, goal, dtype=dtype, gradients=gradients, devices=devices)
+            Scorer(
+                group, goal, dtype=dtype, gradients=gradients, devices=devices, is_static=is_static
+            )
             for group in designs.groups
         ]
     threads = _thread_count(devices)
-    chunk = _chunk(designs, chunk_size or _chunk_size(len(designs), scorers, devices, threads))
+    size = chunk_size or _chunk_size(len(designs), scorers, len(devices), threads, is_static)
+    chunk = _chunk(designs, size)
     results = _open(schema, chunk, store)
 
     def fill(region: Region) -> None:
@@ -115,7 +123,8 @@ def _check_options(store: Any, precision: Any, chunk_size: Any, devices: list[ja
 
 
 def _schema(designs: DesignSet, goal: Goal, gradients: bool, dtype: np.dtype) -> storage.Schema:
-    scores = tuple(n for n in SCORE_NAMES if goal.mask is not None or not n.startswith("mask"))
+    given = {name for group in designs.groups for name in score_names(goal, group.design.target)}
+    scores = tuple(name for name in SCORE_NAMES if name in given)
     slopes = tuple(f"{name}_gradient" for name in scores if gradients and "theta" not in name)
     identity = storage.FORMAT_VERSION, designs.identity(), goal, bool(gradients), dtype.name
     attributes = {
@@ -146,18 +155,21 @@ def _thread_count(devices: list[jax.Device]) -> int:
     return max((cores or 1) // len(devices), 2) if devices[0].platform == "cpu" else 2
 
 
-def _chunk_size(count: int, scorers: list[Scorer], devices: list[jax.Device], threads: int) -> int:
-    most = len(devices) * _CHUNK_PATTERNS.get(devices[0].platform, _ACCELERATOR_CHUNK_PATTERNS)
+def _chunk_size(
+    count: int, scorers: list[Scorer], devices: int, threads: int, is_static: bool
+) -> int:
+    most = devices * (_STATIC_CHUNK_PATTERNS if is_static else _CHUNK_PATTERNS)
     room = host_bytes() / 4 / threads / _BYTES_PER_PATTERN
     by_work = min(most, room) / max(scorer.fast.patterns_per_design for scorer in scorers)
-    by_sharing = count / max(_LEAST_CHUNKS, 2 * threads * jax.process_count())
+    processes = jax.process_count()
+    by_sharing = count / (processes if is_static else max(_LEAST_CHUNKS, 2 * threads * processes))
     return max(math.ceil(min(by_work, by_sharing)), _LEAST_CHUNK)
 
 
 def _chunk(designs: DesignSet, size: int) -> tuple[int, ...]:
-    """The tapers' dimensions are filled first, so that a chunk needs few settings' tables."""
-    keys = list(designs.sizes)
-    order = sorted(range(len(keys)), key=lambda axis: (is_setting(keys[axis]), -axis))
+    """The tapers' dimensions are filled first, then the target's, so a chunk needs few kernels."""
+    costs = [key.startswith("target.") + 2 * key.startswith("aperture.") for key in designs.sizes]
+    order = sorted(range(len(costs)), key=lambda axis: (costs[axis], -axis))
     return storage.chunk_shape(list(designs.sizes.values()), size, order)
 
 
@@ -165,21 +177,26 @@ def _score_region(
     designs: DesignSet, scorers: list[Scorer], schema: storage.Schema, region: Region
 ) -> dict[str, np.ndarray]:
     shape, keys = [part.stop - part.start for part in region], list(schema.coordinates)
-    scores = np.empty((len(SCORE_NAMES), math.prod(shape)), schema.dtype)
+    scores = np.full((len(schema.scores), math.prod(shape)), np.nan, schema.dtype)
     slopes = np.full((*scores.shape, len(keys) if schema.gradients else 0), np.nan, schema.dtype)
     for group, places, values in designs.batches(region):
         scored = scorers[group](values)
-        scores[:, places] = scored[0]
-        for key, gradient in zip(scorers[group].gradient_keys, scored[1:], strict=True):
-            slopes[..., keys.index(key)][:, places] = gradient
+        columns = [keys.index(key) for key in scorers[group].gradient_keys]
+        for name, found in zip(
+            scorers[group].family.score_names, scored.swapaxes(0, 1), strict=True
+        ):
+            row = schema.scores.index(name)
+            scores[row, places] = found[0]
+            for column, gradient in zip(columns, found[1:], strict=True):
+                slopes[row, places, column] = gradient
 
     named = {}
-    for name, score, slope in zip(SCORE_NAMES, scores, slopes, strict=True):
+    for name, score, slope in zip(schema.scores, scores, slopes, strict=True):
         named[name] = score.reshape(shape)
         named[f"{name}_gradient"] = slope.reshape(*shape, slope.shape[-1])
     met = valid = ~np.isnan(named["ripple_db"])
     for name, limit in scorers[0].family.goal.limits().items():
-        met = met & (SENSES[name] * (named[name] - limit) <= 0)
+        met = met & (SENSES[name] * (named.get(name, np.nan) - limit) <= 0)  # or is not judged
     status = np.where(valid, np.int8(storage.SCORED), np.int8(storage.INVALID))
     return {**named, "goal_met": met, "status": status}
 

@@ -13,7 +13,7 @@ from jaxaperture.goals import Goal, score
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.sweep._fast import FastScorer
 from jaxaperture.sweep.designs import Group
-from jaxaperture.sweep.family import SCORE_NAMES, Family
+from jaxaperture.sweep.family import Family
 from jaxaperture.validation import InputError
 
 _CHECKED_AT_ONCE = 8192
@@ -31,11 +31,13 @@ class Scorer:
         dtype: np.dtype,
         gradients: bool,
         devices: Sequence[jax.Device],
+        is_static: bool = False,
     ) -> None:
         self.keys = tuple(group.columns)
         self.gradient_keys = self.keys if gradients else ()
         self.family = Family.spanning(group.design, goal, group.columns)
-        self.fast = FastScorer(group, self.family, dtype, self.gradient_keys, devices)
+        self.fast = FastScorer(group, self.family, dtype, self.gradient_keys, devices, is_static)
+        self._block = _CHECKED_AT_ONCE * (32 if is_static else 1)
 
     def __call__(
         self, values: Float[np.ndarray, "keys designs"]
@@ -49,16 +51,15 @@ class Scorer:
 
     def _are_valid(self, values: Float[np.ndarray, "keys designs"]) -> Bool[np.ndarray, " designs"]:
         count = values.shape[1]
-        padded = np.pad(values, ((0, 0), (0, -count % _CHECKED_AT_ONCE)))
-        blocks = np.split(padded, padded.shape[1] // _CHECKED_AT_ONCE, axis=1)
+        padded = np.pad(values, ((0, 0), (0, -count % self._block)))
+        blocks = np.split(padded, padded.shape[1] // self._block, axis=1)
         return np.concatenate([_are_valid(self.family, self.keys, b) for b in blocks])[:count]
 
     def _exactly(self, values: Float[np.ndarray, " keys"]) -> ArrayLike:
         def scores_at(point: Array | np.ndarray) -> tuple[Array, Array]:
             aperture, target, taper = self.family.member(dict(zip(self.keys, point, strict=True)))
             found = score(synthesize(aperture, target, taper), target, self.family.goal)
-            each = (getattr(found, name) for name in SCORE_NAMES)
-            stacked = jnp.stack([jnp.nan if value is None else value for value in each])
+            stacked = jnp.stack([getattr(found, name) for name in self.family.score_names])
             return stacked, stacked
 
         with contextlib.suppress(InputError):  # a taper or target that gives no field

@@ -43,5 +43,5 @@ def test_a_spec_and_its_stored_field_give_the_stored_scores():
     for arguments in (("from_file.toml", "again"), ("spec.toml", "run")):
         summary = summary_of("run", *arguments)
         assert summary.keys() >= stored.keys()
-        for name in LEVEL_SCORES:
+        for name in LEVEL_SCORES[:5]:  # those that the release had
             assert summary[name] == pytest.approx(stored[name], abs=0.005)

@@ -41,6 +41,8 @@ LEVEL_SCORES = (
     "gain_margin_db",
     "peak_directivity_dbi",
     "mask_margin_db",
+    "gain_dbi",
+    "envelope_margin_db",
 )
 
 

@@ -9,11 +9,8 @@ import pytest
 
 import jaxaperture as ja
 from benchmarks.measuring import APERTURE, GOAL, TARGET, as_points, extreme_rows, random_rows
-from jaxaperture.numerics.jit import floats_to_arrays, quick_compilation
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.sweep._fast.cascade import is_trusted, scores_of
-from jaxaperture.sweep._fast.loop import score_workload
-from jaxaperture.sweep._fast.tiles import Workload
-from jaxaperture.sweep.family import SCORE_NAMES
 from jaxaperture.sweep.scorer import Scorer
 from tests.sweep.helpers import PARTS, assert_matches, exact
 
@@ -27,12 +24,12 @@ def scorer_for(designs, goal, dtype=float, gradients=False):
 def check_first_level(designs, goal, least_trusted, dtype=float):
     scorer = scorer_for(designs, goal, dtype)
     values = next(designs.batches((slice(None),))).values
-    found, _ = scorer.fast.loops[0](values)
+    (found, _), names = scorer.fast.loops[0](values), scorer.family.score_names
     trusted = np.flatnonzero(is_trusted(found))
     assert trusted.size >= least_trusted * len(designs)
     for design in trusted:
         member = scorer.family.member(dict(zip(scorer.keys, values[:, design], strict=True)))
-        stored = dict(zip(SCORE_NAMES, scores_of(found)[:, design], strict=True))
+        stored = dict(zip(names, scores_of(found, names)[:, design], strict=True))
         assert_matches(stored, exact(*member, goal))
 
 
@@ -101,6 +98,30 @@ def test_a_mask_and_a_band_on_a_tabulated_target():
     check_first_level(designs, ja.Goal(mask=mask, bandwidth=0.1), 0.5)
 
 
+def test_designs_in_one_tile_may_each_have_their_own_beam():
+    axes = {"aperture.diameter": [14.0, 20.0], "target.half_angle": np.linspace(8, 60, 30)}
+    columns = dict(zip(axes, np.reshape(np.meshgrid(*axes.values()), (2, -1)), strict=True))
+    designs = ja.sweep.Points(*PARTS, columns)
+    assert scorer_for(designs, ja.Goal()).fast.loops[0].plan.tile == 32
+    check_first_level(designs, ja.Goal(), 0.9)
+
+
+@pytest.mark.slow
+def test_the_least_gain_of_sloping_beams_over_a_band_off_centre():
+    columns = {"target.altitude_km": np.linspace(2000, 9000, 24)}
+    columns["taper.xi2"] = np.resize([0.4, 0.6], 24)
+    designs = ja.sweep.Points(PARTS[0], ja.Isoflux(2000, 10), PARTS[2], columns)
+    check_first_level(designs, ja.Goal(gain_dbi=5, bandwidth=0.04, band_center=1.1), 0.5)
+
+
+@pytest.mark.slow
+def test_a_pencil_beam_under_an_envelope():
+    columns = {**as_points(random_rows(60)).groups[0].columns}
+    columns["aperture.diameter"] = np.resize([22, 37, 56], 60)
+    designs = ja.sweep.Points(PARTS[0], ja.Pencil(), ja.tapers.GA3(), columns)
+    check_first_level(designs, ja.Goal(envelope="ITU-R S.580", bandwidth=0.03), 0.5)
+
+
 @pytest.mark.slow
 def test_the_very_low_sidelobes_of_a_large_aperture():
     rows = random_rows(60)
@@ -108,11 +129,12 @@ def test_the_very_low_sidelobes_of_a_large_aperture():
     rows[:, :2], rows[:, 2:4], rows[:, 6:] = 0.3 + 0.3 * rows[:, :2], 4 + rows[:, 2:4] / 4, 0
     aperture = ja.CircularAperture(500, 0.05)
     designs = as_points(rows, aperture)
-    scores = scorer_for(designs, GOAL)(rows.T)[0]
+    scorer = scorer_for(designs, GOAL)
+    scores = scorer(rows.T)[0]
     assert np.median(scores[1]) < -60
     for row, found in zip(rows, scores.T, strict=True):
         wanted = exact(aperture, TARGET, ja.tapers.GA3(*row), GOAL)
-        assert_matches(dict(zip(SCORE_NAMES, found, strict=True)), wanted)
+        assert_matches(dict(zip(scorer.family.score_names, found, strict=True)), wanted)
 
 
 class Notched(ja.tapers.Taper):
@@ -195,13 +217,3 @@ def test_a_single_sweep_compiles_fewer_levels():
     with quick_compilation():
         once = node_counts()
     assert len(once) == 2 and once == node_counts()[1:]
-
-
-def test_the_loop_lowers_for_cuda(grid):
-    scorer = scorer_for(grid, ja.Goal(bandwidth=0.05), "float32")
-    plan, family = scorer.fast.loops[0].plan, floats_to_arrays(scorer.family)
-    work = Workload(*(array[0] for array in Workload.blank(plan, 1)))
-    flat = jax.jit(lambda work: score_workload(plan, jax.tree.map(jnp.asarray, family), work))
-    text = jax.export.export(flat, platforms=["cuda"])(work).mlir_module()
-    products = [line for line in text.splitlines() if "dot_general" in line and "stablehlo" in line]
-    assert products and all("HIGHEST" in line for line in products)

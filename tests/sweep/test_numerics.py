@@ -5,8 +5,23 @@ import pytest
 from scipy import special
 
 from jaxaperture.numerics.logarithm import log_positive
-from jaxaperture.sweep._fast.extrema import ExtremumQuery, Search, extrema
+from jaxaperture.sweep._fast.extrema import ExtremumQuery, Search, extrema, interpolate
 from jaxaperture.sweep._fast.trapezoid import GradedRule, running_integral
+
+
+def search_for(search, signals, query):
+    return extrema(search, signals, [jax.tree.map(lambda x: x[..., None], query)])[0]
+
+
+def test_interpolation_follows_a_wave_to_the_ends_of_the_cells():
+    search, rates = Search(2, 8, 8), np.linspace(-np.pi / 2, np.pi / 2, 9)
+    positions = np.outer([0, 0.37, 7.5, 19.99, 20], np.ones(9))
+
+    def wave(x):
+        return np.stack([np.cos(rates * x), np.sin(rates * x)], axis=1)
+
+    samples = jnp.asarray(wave(np.arange(-8, 28)[:, None] + 0.5))
+    np.testing.assert_allclose(interpolate(search, samples, positions), wave(positions), atol=2e-6)
 
 
 def test_the_logarithm_is_right_to_rounding():
@@ -56,7 +71,7 @@ def test_extremes_are_bracketed_and_mostly_found(sense, stepped):
     @jax.jit
     def find(signals, fine_weight):
         query = ExtremumQuery.build(search, sense, cells, intervals, fine_weight)
-        return extrema(search, signals, [query])[0]
+        return search_for(search, signals, query)
 
     found = find(np.stack([samples.real, samples.imag], 1), weight(search.fine_positions(*cells)))
     # Callers evaluate the corners themselves.
@@ -78,7 +93,7 @@ def test_a_double_dip_narrower_than_a_cell_is_bracketed():
     from_middle = np.arange(-search.half_width, cells[1] + search.half_width)[:, None] + 0.5 - 10
     real = np.cos(0.25 * from_middle) - np.cos(0.25 * half_gaps)
     query = ExtremumQuery.build(search, -1, cells, np.array([[0.0, 20]]))
-    found = extrema(search, jnp.stack([real, np.full_like(real, depth)], 1), [query])[0]
+    found = search_for(search, jnp.stack([real, np.full_like(real, depth)], 1), query)
     assert np.all(-found.upper_bound <= depth**2 * (1 + 2e-4))
 
 
@@ -90,4 +105,4 @@ def test_a_dip_midway_between_two_fine_points_is_bracketed():
     )
     signals = jnp.stack([real, np.full_like(real, depth)], 1).astype("float32")
     query = ExtremumQuery.build(search, -1, cells, np.array([[9, 11]], "float32"))
-    assert np.all(-extrema(search, signals, [query])[0].upper_bound <= depth**2)
+    assert np.all(-search_for(search, signals, query).upper_bound <= depth**2)

@@ -80,3 +80,9 @@ class Own(ja.FlatTop):
 def test_a_users_class_is_never_kept(folder):
     np.testing.assert_allclose(rays(Own(30)), np.sqrt(SHARES) / 2)
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("lost", ["export", "deserialize"])
+def test_a_release_that_cannot_keep_traces_costs_only_time(lost, monkeypatch):
+    monkeypatch.setattr(jax.export, lost, None)
+    np.testing.assert_allclose(rays(ja.FlatTop(30)), np.sqrt(SHARES) / 2)

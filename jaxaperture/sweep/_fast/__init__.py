@@ -3,8 +3,10 @@
 `FastScorer` is the only way in. A design passes through the modules in this order:
 
 - `extent` and `layout` choose the array shapes, for each of three levels of resolution;
-- `tiles` packs designs that can use one radiation kernel, and `loop` compiles their scoring;
-- `precompute` builds that kernel, `synthesis` the fields, and `extrema` finds their lobes;
+- `tiles` packs designs that can use one radiation kernel, `schedule` orders their scoring for a CPU
+  or an accelerator, and `loop` compiles it;
+- `precompute` builds that kernel, `criteria` the regions and weights, and `synthesis` the fields;
+- `extrema` finds their lobes;
 - `estimate` turns those into scores, and `cascade` sends doubtful ones on to the next level.
 
 A constant marked "calibrated" is empirical: it keeps the error bound above the errors against

@@ -7,14 +7,16 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxaperture.goals.goal import SENSES
 from jaxaperture.numerics.jit import fast_compile_enabled
+from jaxaperture.numerics.memory import device_bytes
 from jaxaperture.sweep._fast.estimate import Estimate
 from jaxaperture.sweep._fast.extent import measure_extent
 from jaxaperture.sweep._fast.layout import LEVELS, Layout
 from jaxaperture.sweep._fast.loop import Loop, compile_level
 from jaxaperture.sweep._fast.tiles import Plan
 from jaxaperture.sweep.designs import Group
-from jaxaperture.sweep.family import SCORE_NAMES, Family
+from jaxaperture.sweep.family import Family
 
 _TRUSTED_DB = 0.016
 """The greatest error bound that is accepted. It leaves 0.004 dB for what the bound ignores."""
@@ -24,11 +26,15 @@ _WORTH_COMPILING = (20_000, 2_000, 50)
 """The same for a process that is likely to sweep again."""
 _KERNEL_LIMIT = 40_000_000
 """Entries in one kernel: 320 MB in float64, for each thread."""
-_TILE_BYTES = {"cpu": 128_000}
-"""Of a tile's values at all its nodes and angles: on a CPU, what stays in the cache; timed."""
-_ACCELERATOR_TILE_BYTES = 32_000_000
+_TILE_BYTES = 128_000
+"""Of a tile's values at all its nodes and angles: what stays in a CPU's cache; timed."""
 _LEAST_TILE = 64
 """With fewer designs, the product with a large kernel waits for memory; timed."""
+_LOOP_DESIGNS = 16_384
+"""In one call of a CPU's loop, where unused room costs next to no time."""
+_STATIC_TILE, _STATIC_BYTES, _LIVE_COPIES = 4096, 2e9, 12
+"""An accelerator's largest tile, its most memory for one call, and a generous count of the arrays
+of a tile's size that are alive at once. None of these was tuned on an accelerator."""
 
 
 class FastScorer:
@@ -41,17 +47,40 @@ class FastScorer:
         dtype: np.dtype,
         gradient_keys: tuple[str, ...],
         devices: Sequence[jax.Device],
+        is_static: bool,
     ) -> None:
-        self._rows = 1 + len(gradient_keys)
-        self.patterns_per_design = self._rows * int(np.max(family.frequency_counts(group.samples)))
-        plans = self._plans(group, family, dtype, gradient_keys, devices[0].platform)
-        self.loops = [Loop(plan, family, devices) for plan in plans]
+        self._shape = 1 + len(gradient_keys), len(family.score_names)
+        frequencies = int(family.frequency_counts({})[0])
+        self.patterns_per_design = self._shape[0] * frequencies
+        self.loops: list[Loop] = []
+        # A tile costs less for each design if it has one target, but only if it can be filled.
+        by_target = group.per_setting >= min(_LEAST_TILE / 2, group.per_aperture)
+        keys, sections = tuple(group.columns), ("aperture.", "target.")[: 1 + by_target]
+        shared = tuple(key for key in keys if key.startswith(sections))
+        sharing, members = group.per_setting if by_target else group.per_aperture, group.members
+        room = min(_STATIC_BYTES, device_bytes(devices[0]) / 4) / self._shape[0]
+        for layout, precision in _levels(group, family, dtype, self._shape[0], frequencies):
+            design_bytes = precision.itemsize * (layout.rule.size + layout.samples)
+            if is_static:
+                design_bytes *= _LIVE_COPIES * (1 if by_target else layout.search.steps // 4)
+                tile = _tile(min(room / design_bytes, _STATIC_TILE), sharing)
+                tiles = members / max(sharing, 1) * math.ceil(sharing / tile) / len(devices)
+                fitting = room / (tile * design_bytes + 32 * layout.rule.size * layout.samples)
+                capacity = max(min(2 ** math.ceil(math.log2(tiles)), int(fitting)), 1)
+            else:
+                tile = _tile(max(_TILE_BYTES / design_bytes, _LEAST_TILE), sharing)
+                capacity = min(max(_LOOP_DESIGNS // tile, 8), 512)
+            shape = tile, int(capacity), is_static
+            band = frequencies if is_static else 0
+            plan = Plan(layout, precision, *shape, keys, shared, gradient_keys, band)
+            self.loops.append(Loop(plan, family, devices))
+            sharing, members = sharing / 4, members / 4  # a level seldom passes on more
 
     def __call__(
         self, values: Float[np.ndarray, "keys designs"], waiting: Int[np.ndarray, " valid"]
     ) -> tuple[Float[np.ndarray, "rows scores designs"], Int[np.ndarray, " doubtful"]]:
         """The scores of the `waiting` designs and their derivatives, and which are in doubt."""
-        rows = np.full((self._rows, len(SCORE_NAMES), values.shape[1]), np.nan)
+        rows = np.full((*self._shape, values.shape[1]), np.nan)
         # Threads that arrive together each compile another level. Few sweeps need the last.
         for loop in self.loops[:-1] if waiting.size else ():
             loop.compile(wait=False)
@@ -60,7 +89,9 @@ class FastScorer:
                 break
             chosen = slice(None) if waiting.size == values.shape[1] else waiting
             found, slopes = loop(values[:, chosen])
-            rows[0][:, chosen], rows[1:, :, chosen] = scores_of(found), scores_of(slopes)
+            names = loop.plan.layout.scores
+            rows[0][:, chosen] = scores_of(found, names)
+            rows[1:, :, chosen] = scores_of(slopes, names)
             waiting = waiting[~(is_trusted(found) & np.isfinite(slopes.worst).all(axis=(0, 1)))]
         return rows, waiting
 
@@ -69,42 +100,41 @@ class FastScorer:
         """Forget the compiled levels of earlier sweeps, which `jax.clear_caches` leaves."""
         compile_level.cache_clear()
 
-    def _plans(
-        self,
-        group: Group,
-        family: Family,
-        dtype: np.dtype,
-        gradient_keys: tuple[str, ...],
-        platform: str,
-    ) -> Iterator[Plan]:
-        extent = measure_extent(family, group.samples)
-        layouts = [] if extent is None else [Layout.plan(extent, level) for level in LEVELS]
-        ranks = [k for k, x in enumerate(layouts) if x.rule.size * x.samples <= _KERNEL_LIMIT]
-        patterns, sharing = group.members * self.patterns_per_design, group.per_setting
-        room = _TILE_BYTES.get(platform, _ACCELERATOR_TILE_BYTES)
-        worthwhile = _WORTH_COMPILING_ONCE if fast_compile_enabled() else _WORTH_COMPILING
-        for rank in ranks:
-            layout, is_last = layouts[rank], rank == ranks[-1]
-            # A kink's derivative is rougher than the kink, so gradients need more nodes.
-            too_coarse = gradient_keys and rank == 0 and not is_last
-            if too_coarse or patterns < worthwhile[-1 if is_last else rank]:
-                continue
+
+def _levels(
+    group: Group, family: Family, dtype: np.dtype, rows: int, frequencies: int
+) -> Iterator[tuple[Layout, np.dtype]]:
+    extent = measure_extent(family, group.samples)
+    layouts = [] if extent is None else [Layout.plan(extent, level) for level in LEVELS]
+    ranks = [k for k, x in enumerate(layouts) if x.rule.size * x.samples <= _KERNEL_LIMIT]
+    worthwhile = _WORTH_COMPILING_ONCE if fast_compile_enabled() else _WORTH_COMPILING
+    for rank in ranks:
+        is_last = rank == ranks[-1]
+        # A kink's derivative is rougher than the kink, so gradients need more nodes.
+        too_coarse = rows > 1 and rank == 0 and not is_last
+        if (
+            not too_coarse
+            and group.members * rows * frequencies >= worthwhile[-1 if is_last else rank]
+        ):
             # Rounding is one of the errors that a design can be passed on for.
-            precision = np.dtype(float) if rank == len(LEVELS) - 1 else dtype
-            fitting = room / precision.itemsize / (layout.rule.size + layout.samples)
-            tile = 2 ** round(math.log2(min(max(fitting, _LEAST_TILE), max(sharing, 1))))
-            yield Plan(layout, precision, tile, tuple(group.columns), gradient_keys)
-            sharing /= 4  # a level seldom passes on more than a quarter
+            yield layouts[rank], np.dtype(float) if rank == len(LEVELS) - 1 else dtype
 
 
-def scores_of(found: Estimate) -> np.ndarray:
-    """An estimate's rows in the order of `SCORE_NAMES`."""
-    signs = np.array([[1], [1], [-1], [-1]], found.worst.dtype)
-    rows = signs * np.asarray(found.worst), found.peak[..., :2, :], found.mask_theta_deg
-    return np.concatenate(rows, axis=-2)
+def _tile(most: float, sharing: float) -> int:
+    """The largest power of two, near `most` or under, that the designs of a kernel mostly fill."""
+    sharing, tile = max(sharing, 1), 2 ** max(round(math.log2(most)), 0)
+    while tile > 1 and sharing / (tile * math.ceil(sharing / tile)) < (0.8 if tile > 16 else 0.5):
+        tile //= 2
+    return tile
+
+
+def scores_of(found: Estimate, names: Sequence[str]) -> np.ndarray:
+    """An estimate's rows, each with its score's own sign."""
+    signs = [[SENSES.get(name, 1)] for name in names[: found.worst.shape[-2]]]
+    return np.concatenate([np.array(signs, found.worst.dtype) * found.worst, found.theta_deg], -2)
 
 
 def is_trusted(found: Estimate) -> np.ndarray:
     """Whether every score of each design has an error bound that is small enough."""
     within = np.all(found.upper_bound <= found.worst + _TRUSTED_DB, axis=0)
-    return within & (found.peak[2] <= _TRUSTED_DB) & np.isfinite(found.worst[0])
+    return within & np.isfinite(found.worst[0])

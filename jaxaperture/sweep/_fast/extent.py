@@ -31,6 +31,8 @@ class Extent(NamedTuple):
     near_sine: float
     """sin θ some lobes past the beam, and past the start of each region."""
     masked: bool
+    """Whether a mask or an envelope sets limits all round the sphere."""
+    scores: tuple[str, ...]
 
 
 def measure_extent(family: Family, samples: Columns) -> Extent | None:
@@ -38,7 +40,7 @@ def measure_extent(family: Family, samples: Columns) -> Extent | None:
     members = list(_valid_settings(family, samples))
     if not members:
         return None
-    widest, top = family.design.aperture, 1 + family.goal.bandwidth / 2
+    widest, top = family.design.aperture, family.goal.band_edges()[1]
     beams = [np.array(design.target.beam(), float) for design, _ in members]
     coverages = np.array([goal.coverage for _, goal in members], float)
     regions = np.array([each for _, goal in members for each in goal.sidelobe_regions], float)
@@ -57,7 +59,8 @@ def measure_extent(family: Family, samples: Columns) -> Extent | None:
         coverage=(coverages.min(), coverages.max()),
         regions=(regions.min(), regions.max()) if regions.size else None,
         near_sine=float(max(near_sines)),
-        masked=family.goal.mask is not None,
+        masked=family.goal.mask is not None or family.goal.envelope is not None,
+        scores=family.score_names,
     )
 
 
@@ -67,4 +70,5 @@ def _valid_settings(family: Family, samples: Columns) -> Iterator[tuple[Parts, G
         with contextlib.suppress(InputError):
             design = family.design.changed(dict(zip(keys, point, strict=True)))
             enforce(design.target.rules_on(design.aperture))
+            design = design._replace(target=design.target.sized(design.aperture.size))
             yield design, family.goal.resolved(design.aperture, design.target)

@@ -58,18 +58,21 @@ class Extremum(NamedTuple):
 
 
 class ExtremumQuery(eqx.Module):
-    """Where one extremum is sought, and with what weight."""
+    """Where one extremum is sought, and with what weight.
+
+    `extrema` takes queries whose arrays have a last axis: of length 1, or with one for each signal.
+    """
 
     sense: int = eqx.field(static=True)
     cells: tuple[int, int] = eqx.field(static=True)
-    intervals: Float[Array, "intervals 2"] | None
+    intervals: Float[Array, "intervals 2 *targets"] | None
     """In cells; one of no width is empty. Without them the weight may have steps, and is 0 at the
     points to leave out."""
-    counts: Bool[Array, "2 cells"]
+    counts: Bool[Array, "2 cells *targets"]
     """Whether each cell's middle, and its upper edge, stands for any point that is asked about."""
-    weight: Float[Array, " fine"] | None = None
-    coarse_weight: Float[Array, "2 cells+1"] | None = None
-    kinks: Float[Array, " cells"] | None = None
+    weight: Float[Array, "fine *targets"] | None = None
+    coarse_weight: Float[Array, "2 edges *targets"] | None = None
+    kinks: Float[Array, "cells *targets"] | None = None
     """The relative error that the weight's kinks can cause near each cell."""
 
     @classmethod
@@ -98,6 +101,8 @@ class ExtremumQuery(eqx.Module):
         # Parabolas misjudge a kink by up to a quarter of its fourth difference.
         smoother = fixed - _mirror_correction(search.fine_positions(*cells), fixed, sense)
         misjudged = jnp.abs(jnp.diff(smoother, 4)) / (4 * fixed[2:-2])
+        beside = intervals + 12 * slack / search.steps  # three fine points
+        misjudged = jnp.where(_within(search.fine_positions(*cells)[2:-2], beside), misjudged, 0)
         window = (search.offsets.size - 4,)
         kinks = jax.lax.reduce_window(misjudged, 0.0, jax.lax.max, window, (search.steps,), "VALID")
         return cls(sense, cells, intervals, counts, weight, coarse, kinks)
@@ -124,6 +129,20 @@ def extrema(
     return found
 
 
+def interpolate(
+    search: Search, signals: Float[Array, "samples 2 signals"], positions: Float[Array, "points _"]
+) -> Float[Array, "points 2 signals"]:
+    """The signals at any positions in cells, through a polynomial for the cell that holds each."""
+    length = 2 * search.half_width + 1
+    positions = jnp.clip(positions, -0.1, len(signals) - length + 1.1)
+    cells = jnp.clip(jnp.floor(positions), 0, len(signals) - length).astype(jnp.int32)
+    around = _windows(signals, cells, length)
+    value, *lower_powers = matmul(_cell_polynomial(search).astype(signals.dtype), around)
+    for coefficient in lower_powers:
+        value = value * (positions - cells.astype(positions.dtype) - 0.5)[None] + coefficient
+    return materialize(value.swapaxes(0, 1))
+
+
 def _coarse_power(search: Search, signals: Array) -> tuple[Array, Array]:
     """The power at every cell's lower edge and middle, from the first cell to one past the last."""
     count = len(signals) - 2 * search.half_width + 1
@@ -131,9 +150,8 @@ def _coarse_power(search: Search, signals: Array) -> tuple[Array, Array]:
     def shifted(by: int) -> Array:
         return signals[search.half_width + by : search.half_width + by + count]
 
-    taps = _taps(np.arange(-_COARSE_HALF_WIDTH, _COARSE_HALF_WIDTH) + 0.5, np.zeros(1))[
-        0, _COARSE_HALF_WIDTH:
-    ]
+    around = np.arange(-_COARSE_HALF_WIDTH, _COARSE_HALF_WIDTH) + 0.5
+    taps = _taps(around, np.zeros(1))[0, _COARSE_HALF_WIDTH:]
     edges = sum(float(tap) * (shifted(k) + shifted(-1 - k)) for k, tap in enumerate(taps))
     at_edges, at_middles = (x[:, 0] ** 2 + x[:, 1] ** 2 for x in (jnp.asarray(edges), shifted(0)))
     return materialize((at_edges, at_middles))
@@ -146,8 +164,8 @@ def _rank(
     first, stop = query.cells
     edges, middles = at_edges[first : stop + 1], at_middles[first : stop + 1]
     if query.coarse_weight is not None:
-        edges = edges * query.coarse_weight[0, :, None]
-        middles = middles * query.coarse_weight[1, :, None]
+        edges = edges * query.coarse_weight[0]
+        middles = middles * query.coarse_weight[1]
 
     # Positive floats order as their bits do. With the cell's number in the lowest bits, a plain
     # maximum is also an argmax, at a fraction of the cost.
@@ -155,7 +173,7 @@ def _rank(
         overshot = here + _OVERSHOOT * (2 * here - before - after)
         bits = [jax.lax.bitcast_convert_type(x, jnp.int32) for x in (here, overshot)]
         signed = jnp.maximum(*bits) if query.sense > 0 else -jnp.maximum(jnp.minimum(*bits), 0)
-        return jnp.where(counts[:, None], signed, _EXCLUDED)
+        return jnp.where(counts, signed, _EXCLUDED)
 
     numbers = np.arange(stop - first, dtype=np.int32)[:, None]
     low_bits = (1 << (stop - first - 1).bit_length()) - 1
@@ -172,9 +190,8 @@ def _rank(
         keys = jnp.where(jnp.abs(numbers - best[-1][None]) <= 1, _EXCLUDED, keys)
     rest = jnp.max(keys, axis=0) | low_bits
     bound = query.sense * jax.lax.bitcast_convert_type(jnp.abs(rest), jnp.float32)
-    return materialize(first + jnp.stack(best)), jnp.where(
-        rest == _EXCLUDED | low_bits, -jnp.inf, bound
-    )
+    bound = jnp.where(rest == _EXCLUDED | low_bits, -jnp.inf, bound)
+    return materialize(first + jnp.stack(best)), bound
 
 
 def _refine(
@@ -187,7 +204,7 @@ def _refine(
     weight, own_cells = jnp.ones_like(power), cells - query.cells[0]
     if query.weight is not None:
         steps = np.arange(len(power), dtype=np.int32)[:, None, None]
-        weight = _take(query.weight, search.steps * own_cells[None] + steps)
+        weight = _take_own(query.weight, search.steps * own_cells[None] + steps)
     offsets = (search.offsets[2:-2] / search.steps + 0.5).astype(power.dtype)
     position = cells[None].astype(power.dtype) + offsets[:, None, None]
 
@@ -215,7 +232,7 @@ def _refine(
         slope_error = jnp.maximum(*map(jnp.abs, third_differences)) / 5
         error = slope_error * jnp.minimum(jnp.abs(shift) + slope_error * inverse_curvature / 2, 1)
         if query.kinks is not None:
-            error += jnp.abs(here) * _take(query.kinks, own_cells)[None]
+            error += jnp.abs(here) * _take_own(query.kinks, own_cells)[None]
     value, upper_bound, position = (
         materialize(each.reshape(-1, each.shape[-1])) for each in (value, value + error, position)
     )
@@ -225,7 +242,8 @@ def _refine(
 
 
 def _within(points: Array | np.ndarray, intervals: Array) -> Array:
-    inside = [(points >= first) & (points <= last) & (first < last) for first, last in intervals]
+    ends = intervals.reshape(len(intervals), 2, *(1,) * (points.ndim - 1), -1)
+    inside = [(points >= first) & (points <= last) & (first < last) for first, last in ends]
     return functools.reduce(jnp.logical_or, inside)
 
 
@@ -238,6 +256,13 @@ def _windows(signals: Array, starts: Array, length: int) -> Float[Array, "length
 
 def _take(values: Array, indices: Array) -> Array:
     return values.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _take_own(columns: Float[Array, "rows targets"], rows: Int[Array, "*shape signals"]) -> Array:
+    """Each signal's entries from its own column, or from the only one."""
+    count = columns.shape[1]
+    own = np.arange(count, dtype=np.int32).reshape(*(1,) * (rows.ndim - 1), count)
+    return _take(columns.ravel(), count * rows + own)
 
 
 def _mirror_correction(positions: np.ndarray, weight: Array, sense: int) -> Array:
@@ -271,6 +296,14 @@ def _interpolator(search: Search) -> np.ndarray:
     return _taps(
         np.arange(-search.half_width, search.half_width + 1), search.offsets / search.steps
     )
+
+
+@functools.cache
+def _cell_polynomial(search: Search) -> np.ndarray:
+    """Degree 8 follows a quarter of a cycle to 1e-9, which is better than the filter does."""
+    points = np.cos(np.linspace(0, np.pi, 33)) / 2
+    taps = _taps(np.arange(-search.half_width, search.half_width + 1), points)
+    return np.polyfit(points, taps, 8)
 
 
 def _taps(samples: np.ndarray, points: np.ndarray) -> Float[np.ndarray, "points samples"]:

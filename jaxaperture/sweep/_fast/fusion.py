@@ -1,11 +1,17 @@
-"""Ways to tell XLA which arrays to keep in memory, and in what order, in a hot loop."""
+"""Ways to tell XLA which arrays to keep in memory, and in what order, in a CPU's hot loop.
 
-from typing import Any
+They change only the speed, and are left out of an accelerator's code.
+"""
+
+import contextvars
+from typing import TypeVar
 
 import jax
 from jaxtyping import Array
 
-CPU_LOOP_OPTIONS: dict[str, Any] = {
+Arrays = TypeVar("Arrays")
+
+CPU_LOOP_OPTIONS: dict[str, str | int] = {
     # The first would split small loops between threads, and the second would undo `materialize`.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     # Otherwise XLA leaves half of an AVX-512 register unused.
@@ -13,10 +19,12 @@ CPU_LOOP_OPTIONS: dict[str, Any] = {
 }
 """For a loop that each core runs on its own data."""
 
+use_barriers = contextvars.ContextVar("use_barriers", default=True)
 
-def materialize(arrays: Any) -> Any:
+
+def materialize(arrays: Arrays) -> Arrays:
     """Computed once, where XLA would otherwise compute them again for each reader."""
-    return jax.lax.optimization_barrier(arrays)
+    return jax.lax.optimization_barrier(arrays) if use_barriers.get() else arrays
 
 
 def contiguous(array: Array) -> Array:

@@ -63,6 +63,7 @@ class Layout:
     sidelobe_cells: tuple[int, int] | None
     safety_factor: float
     search: Search
+    scores: tuple[str, ...]
 
     @classmethod
     def plan(cls, extent: Extent, level: Level) -> "Layout":
@@ -95,6 +96,7 @@ class Layout:
             Search(2 * search.candidates, max(search.steps, 32), search.half_width)
             if extent.masked
             else search,
+            extent.scores,
         )
 
     @property

@@ -1,7 +1,10 @@
 """Synthesis for a tile of tapers on shared nodes, and the error that ignoring breakpoints costs.
 
-Designs run along the last axis, so that every loop vectorises.
+Designs run along the last axis, so that every loop vectorises. Where they all have the same
+taper that axis has length 1 until the ray map.
 """
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +28,7 @@ _POLYNOMIAL_ERROR = 2e-10
 
 
 def synthesize_tile(
-    rule: GradedRule, shared: Precomputed, tapers: Taper
+    rule: GradedRule, shared: Precomputed, tapers: Taper, ray_map: Callable[[Array], Array]
 ) -> tuple[Float[Array, "nodes 2 designs"], Float[Array, " designs"]]:
     """Each field's real and imaginary part at the nodes, and a bound on its integral's error."""
     dtype, aperture = shared.xi.dtype, shared.aperture
@@ -33,7 +36,7 @@ def synthesize_tile(
     amplitude = contiguous(each_amplitude(tapers).astype(dtype))
     enclosed, total = running_integral(amplitude**2 * shared.areas[:, None])
     enclosed = jnp.clip(enclosed * materialize(1 / total)[None], 0, 1)
-    direction = materialize(shared.target.ray_map(enclosed, aperture).astype(dtype))
+    direction = materialize(ray_map(enclosed).astype(dtype))
     turns = materialize(
         running_integral(direction * (-shared.half_size * shared.weights)[:, None])[0]
     )
