@@ -3,17 +3,13 @@
 import contextlib
 import importlib
 import os
-import platform
 import threading
 from pathlib import Path
-from typing import Any
 
 import jax
 import platformdirs
 
-import jaxaperture
 from jaxaperture.numerics.export_cache import heal_compilation_cache, keep_traces_in
-from jaxaperture.numerics.jit import float_dtype
 
 
 def configure_jax() -> None:
@@ -40,16 +36,3 @@ def import_plots_ahead() -> None:
             importlib.import_module(name)
 
     threading.Thread(target=load).start()
-
-
-def provenance() -> dict[str, Any]:
-    """What made a result."""
-    return {
-        "versions": {
-            "jaxaperture": jaxaperture.__version__,
-            "jax": jax.__version__,
-            "python": platform.python_version(),
-        },
-        "device": jax.local_devices()[0].device_kind,
-        "precision": float_dtype().name,
-    }

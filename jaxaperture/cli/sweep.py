@@ -1,28 +1,26 @@
 """`jaxaperture sweep`: score every design of a spec's [sweep], and report on the best."""
 
-import contextlib
-import math
 import sys
-import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import jax
 import typer
 
-from jaxaperture.cli.console import SpecArgument, out_option, progress_bar
+from jaxaperture.cli.console import (
+    SpecArgument,
+    finish,
+    out_option,
+    print_table,
+    progress_bar,
+    warnings_printed,
+)
+from jaxaperture.cli.environment import import_plots_ahead
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.spec import Spec, load
+from jaxaperture.spec import load
 from jaxaperture.validation import InputError
 
 _CLUSTER = "Give all three to run as one process of several, which share the output folder."
-_RANKED_SCORES = {
-    "ripple": "ripple_db",
-    "sidelobe": "sidelobe_db",
-    "gain_margin": "gain_margin_db",
-    "mask": "mask_margin_db",
-}
 
 
 def sweep(
@@ -40,77 +38,28 @@ def sweep(
 ) -> None:
     """Score a spec's [sweep]. Running it again resumes."""
     _join_cluster(coordinator, processes, process_id)
+    from jaxaperture.report.sweep import missed_limits
     from jaxaperture.sweep.cluster import stopping_together
+    from jaxaperture.workflow import sweeping
 
-    with stopping_together():
-        _sweep(spec, out)
-
-
-def _sweep(spec: str, out: Path | None) -> None:
-    stated = load(spec)
-    _check(stated)
-    assert stated.sweep is not None
-    options, design = stated.sweep, stated.design()
-    if design.given_field is not None:
-        problem = "must be false in a sweep, which synthesises each design's phase"
-        raise InputError(problem, "taper.keep_phase")
-
-    from jaxaperture.cli.sweep_report import Outcome, conclude
-    from jaxaperture.sweep import Grid, run
-    from jaxaperture.sweep.designs import require_countable
-
-    require_countable(math.prod(map(len, options.axes.values())))
-    out = out or Path(f"{stated.name}-sweep")
-    with _in_sweep_section():
-        grid = Grid(design.aperture, design.target, design.taper, options.values())
-    counts: list[int] = []
-    began = time.perf_counter()
-    with (
-        progress_bar(f"Scoring {len(grid):,} designs") as draw,
-        _in_sweep_section(),
-        quick_compilation(),
-    ):
-
-        def progress(done: int, total: int) -> None:
-            counts[1:] = [done]
-            draw(done, total)
-
-        results = run(
-            grid,
-            design.stated_goal,
-            store=out / "results.zarr",
-            gradients=options.gradients,
-            precision=options.precision,
-            chunk_size=options.chunk_size,
-            progress=progress,
-        )
-    if jax.process_index() == 0:
-        ranked = _RANKED_SCORES[options.rank_by]
-        outcome = Outcome(results, ranked, counts[0], time.perf_counter() - began)
-        conclude(stated, design, outcome, out)
-
-
-@contextlib.contextmanager
-def _in_sweep_section() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if error.key in (None, "sweep"):
-            raise
-        raise InputError(error.problem, f"sweep.{error.key}") from None
-
-
-def _check(spec: Spec) -> None:
-    if spec.sweep is None:
-        example = "`jaxaperture example sweep` shows one"
-        raise InputError(f"is missing: the spec needs a [sweep] section; {example}", "sweep")
-    if spec.sweep.rank_by == "mask" and (spec.goal is None or spec.goal.mask is None):
-        raise InputError('is "mask", but the goal has no mask', "sweep.rank_by")
-    for name in ("optimize", "trade_off", "tolerance", "reflector", "analysis", "overlay"):
-        if getattr(spec, name):
+    with stopping_together(), warnings_printed() as notes:
+        stated = load(spec)
+        out = out or Path(f"{stated.name}-sweep")
+        for name in sweeping.skipped_sections(stated):
             print(
                 f"note: [{name}] is run by `jaxaperture run`, and is skipped here", file=sys.stderr
             )
+        import_plots_ahead()
+        with progress_bar("Scoring designs") as progress, quick_compilation():
+            results = sweeping.sweep(stated, store=out / "results.zarr", progress=progress)
+        if jax.process_index() > 0:
+            return
+        results.notes = list(notes)
+        best, *_ = results._save(out)
+        print(*best.paragraphs[1:], sep="\n")
+        print_table(best.tables[0])
+    print(f"\nResults: {out / 'results.zarr'}", end="")
+    finish(out, missed_limits(results))
 
 
 def _join_cluster(coordinator: str | None, processes: int | None, process_id: int | None) -> None:

@@ -1,5 +1,6 @@
 """A sweep's heat maps, and its front of ripple against sidelobe level."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from jaxaperture.goals.goal import SENSES
+from jaxaperture.goals.scores import LABELS, SENSES
 from jaxaperture.plots import style
-from jaxaperture.report.scores import LABELS
 from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _MOST_CELLS = 400
 """Along one side of a map; more would be finer than its pixels."""
 _CLOUD = 20_000
+"""Dots behind the front; more would only darken one another."""
+_RANKS = {name: rank for rank, name in enumerate(LABELS)}
 
 
 def plot_sweep(
@@ -44,6 +46,8 @@ def plot_sweep(
 
 def plot_through(results: "xr.Dataset", leaders: "xr.Dataset", x: str, y: str | None) -> Figure:
     """`plot_sweep`, through the first of `leaders`."""
+    from jaxaperture.sweep.schema import as_shown
+
     keys = [str(key) for key in results["status"].dims if key in results.coords]
     shown = [x] if y is None else [y, x]
     if not set(shown) <= set(keys) or x == y:
@@ -53,23 +57,30 @@ def plot_through(results: "xr.Dataset", leaders: "xr.Dataset", x: str, y: str | 
     leader = leaders.isel(design=0)
     cut = results.sel({key: float(leader[key]) for key in keys if key not in shown})
     cut = cut.isel({k: slice(None, None, 1 + cut.sizes[k] // _MOST_CELLS) for k in shown})
+    # At most four panels, for the scores with a limit first.
     names = [name for name in SENSES if name in results and np.isfinite(leader[name])]
-    names = [name for name in names if name != "gain_margin_db" or len(names) < 4]
+    wanted = sorted(names, key=lambda name: (f"limit_{name}" not in results.attrs, _RANKS[name]))
+    names = [name for name in names if name in wanted[:4]]
+    rows = 1 + len(names) // 4
 
-    figure, panels = style.new_figure(1, len(names), height=3.3, sharey=y is not None)
-    for axes, name in zip(panels, names, strict=True):
-        values, limit = cut[name].load().sortby(shown), results.attrs.get(f"limit_{name}")
+    cut = cut[names].load().sortby(shown)
+    labels = {key: as_shown(cut, key)[0] for key in shown}
+    cut = cut.assign_coords({key: as_shown(cut, key)[1] for key in shown})
+    figure, panels = style.new_figure(rows, len(names) // rows, height=3.3 * rows, sharey=bool(y))
+    for axes, name in zip(np.ravel(panels), names, strict=True):
+        values, limit = cut[name], results.attrs.get(f"limit_{name}")
         if y is None:
             _curve(axes, values, limit)
         else:
             _heat_map(figure, axes, values.transpose(y, x), limit)
             _scale(axes, "y", values[y].values)
-        ring = float(leader[x]), float(leader[name if y is None else y])
+        ring = as_shown(leader, x)[1], as_shown(leader, y or name)[1]
         for colour, width in (("white", 3.0), (style.IDEAL, 1.2)):
             axes.plot(*ring, "o", ms=9, mfc="none", mec=colour, mew=width, clip_on=False)
         _scale(axes, "x", values[x].values)
-        axes.set(xlabel=style.literal(x), title=LABELS[name])
-    panels[0].set_ylabel(style.literal(y or ""))
+        axes.set(xlabel=style.literal(labels[x]), title=textwrap.fill(LABELS[name], 28))
+    for axes in np.ravel(panels)[:: len(names) // rows]:
+        axes.set_ylabel(style.literal(labels[y] if y else ""))
     return figure
 
 

@@ -1,19 +1,44 @@
 """The [sweep] section: a few options, and the values of each swept key."""
 
-from typing import Any, Literal
+import types
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pydantic
 from pydantic import ValidationInfo
 
-from jaxaperture.spec.base import Count, Flag, Length, Number, Section, suggest
+from jaxaperture.spec.analysis import Method
+from jaxaperture.spec.base import Angle, Count, Decibels, Flag, Length, Number, Section, suggest
+from jaxaperture.spec.design import ApertureSection, TaperSection, TargetSection
+from jaxaperture.spec.reflector import FeedSection, ReflectorSection
 from jaxaperture.validation import InputError
 
-_PARTS = ("aperture", "target", "taper")
-_LENGTHS = ("aperture.diameter", "aperture.height", "aperture.radius")
+RANKED_SCORES = {
+    "ripple": "ripple_db",
+    "sidelobe": "sidelobe_db",
+    "gain_margin": "gain_margin_db",
+    "mask": "mask_margin_db",
+    "gain": "gain_dbi",
+    "envelope": "envelope_margin_db",
+    "cross_polar": "cross_polar_db",
+    "axial_ratio": "axial_ratio_db",
+    "return_loss": "return_loss_db",
+}
+_ScoreWord = Literal[
+    "ripple", "sidelobe", "gain_margin", "mask", "gain", "envelope",
+    "cross_polar", "axial_ratio", "return_loss",
+]  # fmt: skip
+_SECTIONS: dict[str, type[Section]] = {
+    "aperture": ApertureSection,
+    "target": TargetSection,
+    "taper": TaperSection,
+    "reflector": ReflectorSection,
+    "feed": FeedSection,
+}
 _RANGE_KEYS = ("start", "stop", "count", "spacing")
 _FORMS = "a list of numbers, or a range such as { start = 0.1, stop = 0.35, count = 16 }"
 _DIGITS = 12
+"""Few enough to round away the error of `linspace`, and more than anyone writes."""
 
 
 class Range(Section):
@@ -41,8 +66,11 @@ class SweepSection(Section):
     axes: dict[str, Range | list[float]]
     gradients: Flag = False
     precision: Literal["float64", "float32"] = "float64"
-    rank_by: Literal["ripple", "sidelobe", "gain_margin", "mask"] = "ripple"
+    rank_by: _ScoreWord | str | None = None
+    """A score, or a swept key with a minus in front for its greatest values."""
     chunk_size: Count | None = None
+    plan: Literal["cpu", "accelerator"] | None = None
+    method: Method | None = None
 
     @pydantic.model_validator(mode="wrap")
     @classmethod
@@ -55,27 +83,59 @@ class SweepSection(Section):
         for key, value in given.items():
             if key in known:
                 options[key] = value
-            elif key in _PARTS and isinstance(value, dict):  # TOML nests a key without quotes
+            elif key in _SECTIONS and isinstance(value, dict):  # TOML nests a key without quotes
                 axes |= {f"{key}.{name}": each for name, each in value.items()}
-            elif key.partition(".")[0] in _PARTS and "." in key:
+            elif key.partition(".")[0] in _SECTIONS and "." in key:
                 axes[key] = value
             else:
                 hint = f"for an option, {suggest(key, known)}"
-                problem = 'must be a key of the aperture, target or taper, as in "taper.xi1"'
+                problem = (
+                    'must be a key of the aperture, target or taper, as in "taper.xi1", or of the '
+                    "reflector or feed"
+                )
                 raise InputError(f"{problem}; {hint}", key)
-        return handler({**options, "axes": {k: _axis(k, v, info) for k, v in axes.items()}})
+        ranked = options.pop("rank_by") if "." in str(options.get("rank_by")) else None
+        if ranked and str(ranked).removeprefix("-") not in axes:
+            raise InputError(f"is not a swept key; {suggest(str(ranked), axes)}", "rank_by")
+        section = handler({**options, "axes": {k: _axis(k, v, info) for k, v in axes.items()}})
+        return section.model_copy(update={"rank_by": ranked}) if ranked else section
 
     @pydantic.model_serializer(mode="wrap")
     def _as_written(self, handler: Any) -> dict[str, Any]:
         dumped = handler(self)
         return {**dumped.pop("axes"), **dumped}
 
-    def values(self) -> dict[str, Any]:
+    @property
+    def is_full_wave(self) -> bool:
+        """Whether each design's metal must be shaped and solved."""
+        return bool(self.method) or any(key.startswith(("reflector", "feed")) for key in self.axes)
+
+    @property
+    def lengths(self) -> list[str]:
+        """The swept keys that are in wavelengths."""
+        return [key for key in self.axes if _quantity(key) == Length]
+
+    def values(self) -> dict[str, np.ndarray | list[float]]:
         return {k: x.values() if isinstance(x, Range) else x for k, x in self.axes.items()}
 
 
+def _quantity(key: str) -> Any:
+    """The kind of number that a key takes in its own section, so that it takes the same units."""
+    section, _, name = key.partition(".")
+    kinds = {
+        name: kind
+        for name, field in _SECTIONS[section].model_fields.items()
+        for kind in get_args(field.annotation)
+        if kind in (Length, Angle, Decibels, Number)
+    }
+    if name not in kinds:
+        hint = suggest(key, (f"{section}.{name}" for name in kinds))
+        raise InputError(f"is not a number of [{section}]; {hint}", key)
+    return kinds[name]
+
+
 def _axis(key: str, given: Any, info: ValidationInfo) -> Range | list[float]:
-    numbers = pydantic.TypeAdapter(list[Length] if key in _LENGTHS else list[Number])
+    numbers = pydantic.TypeAdapter(types.GenericAlias(list, _quantity(key)))
 
     def read(values: list[Any]) -> list[float]:
         try:

@@ -94,13 +94,10 @@ class Grid(DesignSet):
         self, aperture: Aperture, target: Target, taper: Taper, axes: Mapping[str, ArrayLike]
     ) -> None:
         design = Parts.checked(aperture, target, taper)
-        self._axes = _checked_columns(design, axes)
+        self._axes = checked_axes(axes)
+        design.require_keys(axes)
         self.sizes = {key: axis.size for key, axis in self._axes.items()}
         count = math.prod(self.sizes.values())
-        require_countable(count)
-        for key, axis in self._axes.items():
-            if np.unique(axis).size < axis.size:
-                raise InputError("must not hold the same value twice", key)
         self.coordinates = {key: (key, axis) for key, axis in self._axes.items()}
         per_setting = math.prod(size for key, size in self.sizes.items() if not is_setting(key))
         per_aperture = math.prod(n for key, n in self.sizes.items() if not _of_aperture(key))
@@ -141,7 +138,8 @@ class Points(DesignSet):
         self, aperture: Aperture, target: Target, taper: Taper, columns: Mapping[str, ArrayLike]
     ) -> None:
         design = Parts.checked(aperture, target, taper)
-        self._columns = _checked_columns(design, columns)
+        self._columns = _checked_columns(columns)
+        design.require_keys(columns)
         count = next(iter(self._columns.values())).size
         for key, column in self._columns.items():
             if column.size != count:
@@ -205,10 +203,18 @@ def require_countable(count: int) -> None:
         raise InputError(problem, "sweep")
 
 
-def _checked_columns(design: Parts, columns: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+def checked_axes(axes: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+    checked = _checked_columns(axes)
+    require_countable(math.prod(axis.size for axis in checked.values()))
+    for key, axis in checked.items():
+        if np.unique(axis).size < axis.size:
+            raise InputError("must not hold the same value twice", key)
+    return checked
+
+
+def _checked_columns(columns: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
     if not isinstance(columns, Mapping) or not columns:
         raise InputError('needs values for at least one key, such as "taper.xi1"', "sweep")
-    design.require_keys(columns)
     checked = {}
     for key, values in columns.items():
         column = np.asarray(jax.device_get(values))

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from jaxaperture.goals.goal import SENSES
-from jaxaperture.sweep.store import SCORED, chunk_shape, regions
+from jaxaperture.goals.scores import SENSES
+from jaxaperture.sweep.schema import SCORED, limits_of, swept_keys
+from jaxaperture.sweep.store import chunk_shape, regions
 from jaxaperture.validation import InputError
 
 _SENSES = {**SENSES, "peak_directivity_dbi": -1}
@@ -19,39 +20,50 @@ Rows = Mapping[str, np.ndarray]
 
 
 def best(results: xr.Dataset, by: str = "ripple_db", *, count: int = 10) -> xr.Dataset:
-    """The `count` best designs by one score, along the dimension `design`.
+    """The `count` best designs by one score or swept key, along the dimension `design`.
 
     Those that meet the goal's limits come first, and then those that miss them by least.
 
     Args:
         results: What `run` returned, or a part of it.
-        by: The name of the score.
+        by: The name of a score; or a swept key, such as "aperture.diameter", for its least values,
+            or "-aperture.diameter" for its greatest. Ties go to the greater `gain_dbi` if the
+            results have it, and otherwise to the lesser ripple.
         count: How many designs to return.
 
     Returns:
         Their scores and swept keys, the best first.
     """
-    _require_scores(results, [by], "by")
+    name = str(by).removeprefix("-")
+    _require_scores(results, [by], "by", keys_too=True)
     if count < 1:
         raise InputError(f"must be at least 1, but is {count}", "count")
-    limits = {name: results.attrs.get(f"limit_{name}") for name in SENSES}
-    limits = {
-        name: limit for name, limit in limits.items() if limit is not None and name in results
-    }
+    sense = _SENSES.get(by, 1 if name == by else -1)
+    tie = by if by in _SENSES else "gain_dbi" if "gain_dbi" in results else "ripple_db"
 
     def leaders(rows: Rows) -> np.ndarray:
-        misses = (SENSES[name] * (rows[name] - limit) for name, limit in limits.items())
-        miss = functools.reduce(np.maximum, misses, np.zeros(rows[by].shape))
-        scaled_cost, close = _SENSES[by] * rows[by], np.arange(miss.size)
+        miss, close = worst_miss(results, rows), np.arange(rows[name].size)
+        scaled_cost = np.nan_to_num(sense * rows[name], nan=np.inf)  # a list's design may lack it
         if miss.size > count:  # sorting is slow, so first drop what cannot lead
             # Those that miss by less than the last leader stay, and its equals compete by score.
             last_miss = np.partition(miss, count)[count]
             rank = np.select([miss < last_miss, miss == last_miss], [-np.inf, scaled_cost], np.inf)
             close = np.flatnonzero(rank <= np.partition(rank, count)[count])
-        order = np.lexsort((rows[_PLACE][close], scaled_cost[close], miss[close]))
-        return close[order[:count]]
+        criteria = rows[_PLACE], _SENSES[tie] * rows[tie], scaled_cost, miss
+        return close[np.lexsort([each[close] for each in criteria])[:count]]
 
-    return _survivors(results, {by, *limits}, leaders)
+    return _survivors(results, {name, tie, *judged_limits(results)}, leaders)
+
+
+def judged_limits(results: xr.Dataset) -> dict[str, float]:
+    """Those of the goal's limits whose scores the results hold."""
+    return {name: limit for name, limit in limits_of(results.attrs).items() if name in results}
+
+
+def worst_miss(results: xr.Dataset, rows: Rows) -> np.ndarray:
+    """For each design of a block, the most dB by which it misses a judged limit; 0 for none."""
+    misses = (SENSES[name] * (rows[name] - x) for name, x in judged_limits(results).items())
+    return functools.reduce(np.maximum, misses, np.zeros(rows[_PLACE].shape))
 
 
 def front(results: xr.Dataset, scores: Sequence[str] = ("sidelobe_db", "ripple_db")) -> xr.Dataset:
@@ -89,7 +101,11 @@ def blocks(results: xr.Dataset, names: Iterable[str]) -> Iterator[dict[str, np.n
     chunk = chunk or chunk_shape(status.shape, _BLOCK, range(status.ndim)[::-1])
     for region in regions(status.shape, chunk):
         indices = np.ix_(*(np.arange(part.start, part.stop) for part in region))
-        block = {name: results.variables[name][region].values.ravel() for name in names}
+        parts = dict(zip(status.dims, region, strict=True))
+        sizes = {dim: part.stop - part.start for dim, part in parts.items()}
+        variables = {name: results.variables[name] for name in names}
+        cut = {name: x.isel(parts, missing_dims="ignore") for name, x in variables.items()}
+        block = {name: x.set_dims(sizes).values.ravel() for name, x in cut.items()}
         yield {**block, _PLACE: np.ravel_multi_index(indices, status.shape).ravel()}
 
 
@@ -115,10 +131,14 @@ def _gather(results: xr.Dataset, places: np.ndarray) -> xr.Dataset:
     return results.isel(chosen).load().transpose("design", ...)
 
 
-def _require_scores(results: xr.Dataset, names: Iterable[str], key: str) -> None:
+def _require_scores(
+    results: xr.Dataset, names: Iterable[str], key: str, keys_too: bool = False
+) -> None:
     if not isinstance(results, xr.Dataset) or "status" not in results or not results["status"].ndim:
         raise InputError("must be the results of a sweep, or a part of them", "results")
     known = [name for name in _SENSES if name in results]
+    keys = swept_keys(results) if keys_too else []
+    known += keys
     for name in names:
-        if name not in known:
+        if name not in known and str(name).removeprefix("-") not in keys:
             raise InputError(f"cannot be {name!r}; choose from {', '.join(known)}", key)

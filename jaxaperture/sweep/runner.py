@@ -1,29 +1,27 @@
-"""A sweep from end to end: chunks shared among processes and threads, scored and stored."""
+"""A sweep by the aperture method, from its designs to its results."""
 
-import collections
+import functools
 import math
 import os
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
+from collections.abc import Sequence
+from numbers import Real
 from typing import Any, Literal
 
 import jax
 import numpy as np
 import xarray as xr
 
-import jaxaperture
 from jaxaperture.goals import Goal
-from jaxaperture.goals.goal import SENSES, as_goal
+from jaxaperture.goals.goal import as_goal
 from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.numerics.memory import host_bytes
 from jaxaperture.progress import Progress
-from jaxaperture.sweep import store as storage
-from jaxaperture.sweep.cluster import check_others, stopping_together
+from jaxaperture.sweep.chunks import fill_store
+from jaxaperture.sweep.cluster import stopping_together
 from jaxaperture.sweep.designs import DesignList, DesignSet, Region
 from jaxaperture.sweep.family import SCORE_NAMES, score_names
-from jaxaperture.sweep.fingerprint import code_checksums, fingerprint
+from jaxaperture.sweep.fingerprint import code_checksums
+from jaxaperture.sweep.schema import Schema
 from jaxaperture.sweep.scorer import Scorer
 from jaxaperture.validation import InputError
 
@@ -35,7 +33,7 @@ _BYTES_PER_PATTERN = 1000
 """A generous count of the host's copies of one design's values, estimates and scores."""
 _LEAST_CHUNKS, _LEAST_CHUNK = 8, 16
 """Enough chunks to show progress, but none so small that its files cost more than its scores."""
-_POLL_SECONDS = 0.2
+_LIGHT_MM_PER_S = 299_792_458e3
 
 
 @stopping_together()
@@ -50,6 +48,7 @@ def run(
     devices: Sequence[jax.Device] | None = None,
     progress: Progress | None = None,
     plan: Literal["cpu", "accelerator"] | None = None,
+    frequency: float | None = None,
 ) -> xr.Dataset:
     """Score a `Grid`, `Points` or a list of (aperture, target, taper), within 0.02 dB of `score`.
 
@@ -67,10 +66,13 @@ def run(
         progress: Called with the number of designs done, and their total.
         plan: "cpu" loops over small tiles of designs, and "accelerator" scores large batches of
             a fixed shape. By default it follows the devices; either runs on any device.
+        frequency: The design frequency in hertz. Each swept length then gains a coordinate in
+            millimetres, such as "aperture.diameter_mm", which figures use.
 
     Returns:
         Each score in dB, dBi or degrees, `goal_met` and `status`, over the swept keys. An invalid
-        design has NaN scores and a `status` of 2.
+        design has NaN scores and a `status` of 2. A limit that the aperture method cannot judge
+        is named in the attribute `not_judged`, and leaves `goal_met` false.
 
     Example:
         >>> parts = ja.CircularAperture(20), ja.FlatTop(25), ja.tapers.GA3()
@@ -80,14 +82,14 @@ def run(
     """
     goal = as_goal(goal)
     devices = jax.local_devices() if devices is None else list(devices)
-    _check_options(store, precision, chunk_size, devices)
-    if plan not in (None, "cpu", "accelerator"):
-        raise InputError(f'must be "cpu" or "accelerator", not {plan!r}', "plan")
+    _check_options(precision, plan, frequency, devices)
     is_static = plan == "accelerator" if plan else devices[0].platform != "cpu"
     dtype = float_dtype() if precision is None else np.dtype(precision)
     designs = designs if isinstance(designs, DesignSet) else DesignList(designs)
 
-    schema = _schema(designs, goal, gradients, dtype)
+    lengths = [f"aperture.{x}" for each in designs.groups for x in each.design.aperture.lengths]
+    schema = _schema(designs, goal, bool(gradients), dtype)
+    schema = schema.with_lengths(lengths, frequency and _LIGHT_MM_PER_S / frequency)
     with jax.enable_x64(True):
         scorers = [
             Scorer(
@@ -96,57 +98,32 @@ def run(
             for group in designs.groups
         ]
     threads = _thread_count(devices)
-    size = chunk_size or _chunk_size(len(designs), scorers, len(devices), threads, is_static)
-    chunk = _chunk(designs, size)
-    results = _open(schema, chunk, store)
-
-    def fill(region: Region) -> None:
-        results.write(region, _score_region(designs, scorers, schema, region))
-
-    done = 0
-    for count in _fill_all(results, fill, threads):
-        done += count
-        if progress is not None:
-            progress(done, len(designs))
-    return results.dataset()
+    if chunk_size is None:
+        chunk_size = _chunk_size(len(designs), scorers, len(devices), threads, is_static)
+    score = functools.partial(_score_region, designs, scorers, schema)
+    return fill_store(schema, score, store, chunk_size, threads, progress)
 
 
-def _check_options(store: Any, precision: Any, chunk_size: Any, devices: list[jax.Device]) -> None:
+def _check_options(precision: Any, plan: Any, frequency: Any, devices: list[jax.Device]) -> None:
     if precision not in (None, "float32", "float64"):
         raise InputError(f'must be "float32" or "float64", not {precision!r}', "precision")
-    if chunk_size is not None and not (isinstance(chunk_size, int | np.integer) and chunk_size > 0):
-        raise InputError(f"must be a whole number above 0, but is {chunk_size!r}", "chunk_size")
+    if plan not in (None, "cpu", "accelerator"):
+        raise InputError(f'must be "cpu" or "accelerator", not {plan!r}', "plan")
+    if frequency is not None and not (isinstance(frequency, Real) and 0 < frequency < math.inf):
+        raise InputError(f"must be a positive number of hertz, not {frequency!r}", "frequency")
     if not devices or not set(devices) <= set(jax.local_devices(backend=devices[0].platform)):
         raise InputError("must be some of `jax.local_devices()`", "devices")
-    if store is None and jax.process_count() > 1:
-        raise InputError("is needed, because processes share their results through it", "store")
 
 
-def _schema(designs: DesignSet, goal: Goal, gradients: bool, dtype: np.dtype) -> storage.Schema:
+def _schema(designs: DesignSet, goal: Goal, gradients: bool, dtype: np.dtype) -> Schema:
     given = {name for group in designs.groups for name in score_names(goal, group.design.target)}
     scores = tuple(name for name in SCORE_NAMES if name in given)
-    slopes = tuple(f"{name}_gradient" for name in scores if gradients and "theta" not in name)
-    identity = storage.FORMAT_VERSION, designs.identity(), goal, bool(gradients), dtype.name
-    attributes = {
-        "format_version": storage.FORMAT_VERSION,
-        "fingerprint": fingerprint(identity),
-        "jaxaperture_version": jaxaperture.__version__,
-        "precision": dtype.name,
-        "keys": " ".join(designs.coordinates),
-        **{f"limit_{name}": float(limit) for name, limit in goal.limits().items()},
-    }
+    schema = Schema.build(
+        designs.coordinates, designs.sizes, scores, goal, designs.identity(), dtype, gradients
+    )
     if checksums := code_checksums(designs.groups):
-        attributes["code_checksums"] = checksums
-    return storage.Schema(designs.sizes, designs.coordinates, scores, slopes, dtype, attributes)
-
-
-def _open(schema: storage.Schema, chunk: tuple[int, ...], store: Any) -> storage.Store:
-    if store is not None:
-        return storage.ZarrStore(schema, chunk, Path(store).expanduser())
-    needed = storage.size_in_bytes(schema)
-    if needed > host_bytes() / 2:
-        raise InputError(f"is needed, because the results take {needed / 1e9:.3g} GB", "store")
-    return storage.Store(schema, chunk)
+        schema.attributes["code_checksums"] = checksums
+    return schema
 
 
 def _thread_count(devices: list[jax.Device]) -> int:
@@ -166,15 +143,8 @@ def _chunk_size(
     return max(math.ceil(min(by_work, by_sharing)), _LEAST_CHUNK)
 
 
-def _chunk(designs: DesignSet, size: int) -> tuple[int, ...]:
-    """The tapers' dimensions are filled first, then the target's, so a chunk needs few kernels."""
-    costs = [key.startswith("target.") + 2 * key.startswith("aperture.") for key in designs.sizes]
-    order = sorted(range(len(costs)), key=lambda axis: (costs[axis], -axis))
-    return storage.chunk_shape(list(designs.sizes.values()), size, order)
-
-
 def _score_region(
-    designs: DesignSet, scorers: list[Scorer], schema: storage.Schema, region: Region
+    designs: DesignSet, scorers: list[Scorer], schema: Schema, region: Region
 ) -> dict[str, np.ndarray]:
     shape, keys = [part.stop - part.start for part in region], list(schema.coordinates)
     scores = np.full((len(schema.scores), math.prod(shape)), np.nan, schema.dtype)
@@ -194,59 +164,4 @@ def _score_region(
     for name, score, slope in zip(schema.scores, scores, slopes, strict=True):
         named[name] = score.reshape(shape)
         named[f"{name}_gradient"] = slope.reshape(*shape, slope.shape[-1])
-    met = valid = ~np.isnan(named["ripple_db"])
-    for name, limit in scorers[0].family.goal.limits().items():
-        met = met & (SENSES[name] * (named.get(name, np.nan) - limit) <= 0)  # or is not judged
-    status = np.where(valid, np.int8(storage.SCORED), np.int8(storage.INVALID))
-    return {**named, "goal_met": met, "status": status}
-
-
-def _fill_all(
-    results: storage.Store, fill: Callable[[Region], None], threads: int
-) -> Iterator[int]:
-    """Yields the number of designs found done, and then each chunk's as it is finished."""
-    own: list[Region] = []
-    others: list[Region] = []
-    done = 0
-    for number, region in enumerate(results.regions()):
-        if results.is_done(region):
-            done += _count(region)
-        else:
-            (own if number % jax.process_count() == jax.process_index() else others).append(region)
-    yield done
-    for region in _in_threads(fill, own, threads):
-        check_others()
-        yield _count(region)
-    # A process that fails says so, and if one is killed `jax.distributed` ends them all.
-    for region in others:
-        while not results.is_done(region):
-            check_others()
-            time.sleep(_POLL_SECONDS)
-        yield _count(region)
-
-
-def _in_threads(
-    fill: Callable[[Region], None], regions: Iterable[Region], threads: int
-) -> Iterator[Region]:
-    """Only a few chunks are under way at once, so memory stays flat and Ctrl-C acts soon."""
-    under_way: collections.deque[tuple[Region, Future[None]]] = collections.deque()
-
-    def finish_oldest() -> Region:
-        region, future = under_way.popleft()
-        future.result()
-        return region
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for region in regions:
-            under_way.append((region, pool.submit(fill, region)))
-            if len(under_way) > 2 * threads:
-                yield finish_oldest()
-        while under_way:
-            yield finish_oldest()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _count(region: Region) -> int:
-    return math.prod(part.stop - part.start for part in region)
+    return named

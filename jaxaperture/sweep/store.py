@@ -8,7 +8,7 @@ import uuid
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,45 +16,14 @@ import zarr
 
 from jaxaperture.sweep.designs import Region
 from jaxaperture.sweep.fingerprint import checksums_match
+from jaxaperture.sweep.schema import PENDING, Schema
 from jaxaperture.validation import InputError
-
-FORMAT_VERSION = 1
-PENDING, SCORED, INVALID = range(3)
-GRADIENT_DIMENSION = "key"
-
-
-class Schema(NamedTuple):
-    """What a sweep's results hold."""
-
-    sizes: dict[str, int]
-    coordinates: dict[str, tuple[str, np.ndarray]]
-    scores: tuple[str, ...]
-    gradients: tuple[str, ...]
-    """The names of the variables that have a last dimension along the swept keys."""
-    dtype: np.dtype
-    attributes: dict[str, Any]
-
-    def variables(self) -> dict[str, tuple[dict[str, int], Any]]:
-        """Each variable's dimensions, and the value that it has until it is written."""
-        by_key = {**self.sizes, GRADIENT_DIMENSION: len(self.coordinates)}
-        blank = self.dtype.type(np.nan)
-        return {
-            **dict.fromkeys(self.scores, (self.sizes, blank)),
-            **dict.fromkeys(self.gradients, (by_key, blank)),
-            "goal_met": (self.sizes, np.False_),
-            "status": (self.sizes, np.int8(PENDING)),
-        }
-
-    def labels(self) -> dict[str, tuple[str, np.ndarray]]:
-        keys = np.array(list(self.coordinates), np.dtypes.StringDType())
-        extra = {GRADIENT_DIMENSION: (GRADIENT_DIMENSION, keys)} if self.gradients else {}
-        return {**self.coordinates, **extra}
 
 
 class Store:
     """Results in memory."""
 
-    arrays: Mapping[str, Any]
+    arrays: Mapping[str, np.ndarray | zarr.Array]
 
     def __init__(self, schema: Schema, chunk: tuple[int, ...]) -> None:
         self.schema, self.chunk = schema, chunk
@@ -100,14 +69,18 @@ class ZarrStore(Store):
 
     def dataset(self) -> xr.Dataset:
         stored = xr.open_dataset(self.path, engine="zarr", cache=False)
-        return stored.assign_attrs(keys=self.schema.attributes["keys"])
+        # An older store lacks the millimetres, and holds its keys as a list.
+        real = {key: x for key, x in self.schema.labels().items() if key not in stored.coords}
+        return stored.assign_coords(real).assign_attrs(keys=self.schema.attributes["keys"])
 
-    def _open_own(self) -> Any:
+    def _open_own(self) -> zarr.Group:
         try:
             found = dict(zarr.open_group(self.path, mode="r").attrs)
         except (ValueError, OSError):
             found = {}
-        if found.get("fingerprint") == self.schema.attributes["fingerprint"]:
+        own = self.schema.attributes
+        wavelengths = {each.get("wavelength_mm") for each in (found, own)} - {None}
+        if found.get("fingerprint") == own["fingerprint"] and len(wavelengths) < 2:
             self._require_same_code(found)
             return zarr.open_group(self.path, mode="r+")
         what = (
@@ -143,21 +116,10 @@ class ZarrStore(Store):
             shutil.rmtree(aside, ignore_errors=True)
 
     def _require_room(self) -> None:
-        needed, free = size_in_bytes(self.schema), shutil.disk_usage(self.path.parent).free
+        needed, free = self.schema.size_in_bytes(), shutil.disk_usage(self.path.parent).free
         if needed > free:
             sizes = f"needs {needed / 1e9:.3g} GB, but its disk has {free / 1e9:.3g} GB free"
             raise InputError(f"{self.path} {sizes}; use fewer values, or write elsewhere")
-
-
-def swept_keys(results: xr.Dataset) -> list[str]:
-    """The attribute is one string, since netCDF has no lists of them; older stores hold a list."""
-    keys = results.attrs.get("keys", [key for key in results.coords if key != GRADIENT_DIMENSION])
-    return keys.split() if isinstance(keys, str) else list(keys)
-
-
-def size_in_bytes(schema: Schema) -> int:
-    variables = schema.variables().values()
-    return sum(math.prod(sizes.values()) * blank.itemsize for sizes, blank in variables)
 
 
 def regions(shape: Sequence[int], chunk: Sequence[int]) -> Iterator[Region]:
@@ -180,9 +142,11 @@ def chunk_shape(shape: Sequence[int], most: int, first_filled: Sequence[int]) ->
 def _lay_out(path: Path, schema: Schema, chunk: tuple[int, ...]) -> None:
     labels = schema.labels()
     group = zarr.create_group(path, attributes=schema.attributes)
-    for name, (dimension, values) in labels.items():
-        group.create_array(name, data=values, dimension_names=[dimension])
-    beside = " ".join(name for name, (dimension, _) in labels.items() if name != dimension)
+    for name, label in labels.items():
+        group.create_array(
+            name, data=label.data, dimension_names=label.dims, attributes=label.attrs
+        )
+    beside = " ".join(name for name, label in labels.items() if name not in label.dims)
     for name, (sizes, blank) in schema.variables().items():
         shape = tuple(sizes.values())
         group.create_array(

@@ -95,7 +95,7 @@ def _terms(
             )
         nearby = touches(theta - layout.cell_deg, theta + layout.cell_deg)
         # The pattern is even about the axis, and rounding can put an extremum there on either side.
-        widened = jnp.where((intervals == 0) & (first < last), -1, intervals) / layout.cell_deg
+        widened = jnp.where((intervals == 0) & (first < last), -last, intervals) / layout.cell_deg
         bounded = layout.far_samples and cells[1] == layout.cells and sense > 0 and not ideal
         return ScoreTerm(
             ExtremumQuery.build(search, sense, cells, widened, fine),
