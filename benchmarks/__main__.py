@@ -5,7 +5,7 @@ import sys
 
 from benchmarks import measuring
 
-PARTS = ("headline", "command", "growth", "design_time", "gradients", "transform", "accuracy")
+PARTS = ("headline", "sizes", "command", "growth", "design_time", "gradients", "accuracy")
 
 if __name__ == "__main__":
     parser = measuring.parser(__doc__)

@@ -22,7 +22,7 @@ def main(quick: bool) -> None:
     if quick:
         axes = {key: axis[::3] for key, axis in axes.items()}
     grid = ja.sweep.Grid(APERTURE, TARGET, ja.tapers.GA3(), axes)
-    sets = {"A grid around the stock taper": (grid, measuring.grid_rows(axes))}
+    sets = {"A grid around the default taper": (grid, measuring.grid_rows(axes))}
     if not quick:
         scattered = measuring.random_rows(count)
         sets["A random list"] = measuring.as_points(scattered), scattered
@@ -39,7 +39,7 @@ def _compare(
     runs = {"numpy": lambda: model.score(part, block)}
     for precision in ("float64",) if quick else ("float64", "float32"):
         runs[precision] = functools.partial(ja.sweep.run, designs, GOAL, precision=precision)
-    timings = measuring.in_turn(runs, rounds=1 if quick else 6)
+    timings = measuring.in_turn(runs, rounds=1 if quick else 4)
     rates = {
         name: len(part if name == "numpy" else rows) / timing.seconds
         for name, timing in timings.items()
@@ -62,6 +62,9 @@ def _compare(
         scores = measuring.score_rows(ours.result)[sample]
         lines.append(line(f"sweep.run, {name}", rates[name], scores, f"{ours.first_extra:.1f}"))
     measuring.show(f"{title}: {len(rows):,} designs", HEADER, lines)
+    if (saved := 1 / rates["numpy"] - 1 / rates["float64"]) > 0:
+        even = timings["float64"].first_extra / saved
+        print(f"Counting compilation, float64 finishes before NumPy from {even:,.0f} designs.")
     return rates
 
 

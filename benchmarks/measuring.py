@@ -25,7 +25,7 @@ GRID = {
     "taper.alpha2": np.linspace(1, 10, 10),
     "taper.chi2": np.linspace(0, 0.5, 10),
 }
-"""100,000 valid designs around the stock taper."""
+"""100,000 valid designs around the default taper."""
 
 
 def grid_axes(count: int) -> dict[str, np.ndarray]:
@@ -35,8 +35,8 @@ def grid_axes(count: int) -> dict[str, np.ndarray]:
 
 def grid_rows(axes: dict[str, np.ndarray]) -> np.ndarray:
     """The grid's designs, as rows of all eight parameters."""
-    stock = vars(ja.tapers.GA3())
-    values = [axes.get(f"taper.{name}", [stock[name]]) for name in PARAMETERS]
+    default = vars(ja.tapers.GA3())
+    values = [axes.get(f"taper.{name}", [default[name]]) for name in PARAMETERS]
     return np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, len(PARAMETERS))
 
 
@@ -127,6 +127,7 @@ def start(description: str | None) -> argparse.Namespace:
     arguments = parser(description).parse_args()
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # leave a child some GPU
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_enable_compilation_cache", False)  # so that compilation is timed
     devices = f"{jax.device_count()} × {jax.devices()[0].device_kind}"
     print(f"\nJAX {jax.__version__} on {devices}; NumPy {np.__version__} on {os.cpu_count()} cores")
     return arguments
