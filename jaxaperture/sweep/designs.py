@@ -35,6 +35,8 @@ class Group(NamedTuple):
     per_setting: float
     """How many of them share an aperture and a target, on average."""
     per_aperture: float
+    corners: int = 0
+    """For a grid, how many of the first samples are the corners of its apertures and targets."""
 
 
 class Batch(NamedTuple):
@@ -101,7 +103,8 @@ class Grid(DesignSet):
         self.coordinates = {key: (key, axis) for key, axis in self._axes.items()}
         per_setting = math.prod(size for key, size in self.sizes.items() if not is_setting(key))
         per_aperture = math.prod(n for key, n in self.sizes.items() if not _of_aperture(key))
-        self.groups = [Group(design, self._samples(), self._axes, count, per_setting, per_aperture)]
+        corners, sharing = 2 ** sum(map(is_setting, self._axes)), (per_setting, per_aperture)
+        self.groups = [Group(design, self._samples(), self._axes, count, *sharing, corners)]
 
     def batches(self, region: Region) -> Iterator[Batch]:
         parts = [axis[part] for axis, part in zip(self._axes.values(), region, strict=True)]

@@ -16,7 +16,7 @@ from jaxaperture.sweep.designs import Group
 from jaxaperture.sweep.family import Family
 from jaxaperture.validation import InputError
 
-_CHECKED_AT_ONCE = 8192
+_CHECKED_AT_ONCE = 16_384
 """A fixed size, so that the check compiles once; smaller blocks spend their time in Python."""
 
 
@@ -37,7 +37,7 @@ class Scorer:
         self.gradient_keys = self.keys if gradients else ()
         self.family = Family.spanning(group.design, goal, group.columns)
         self.fast = FastScorer(group, self.family, dtype, self.gradient_keys, devices, is_static)
-        self._block = _CHECKED_AT_ONCE * (32 if is_static else 1)
+        self._block = _CHECKED_AT_ONCE * (16 if is_static else 1)
 
     def __call__(
         self, values: Float[np.ndarray, "keys designs"]

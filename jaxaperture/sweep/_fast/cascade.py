@@ -104,7 +104,7 @@ class FastScorer:
 def _levels(
     group: Group, family: Family, dtype: np.dtype, rows: int, frequencies: int
 ) -> Iterator[tuple[Layout, np.dtype]]:
-    extent = measure_extent(family, group.samples)
+    extent = measure_extent(family, group)
     layouts = [] if extent is None else [Layout.plan(extent, level) for level in LEVELS]
     ranks = [k for k, x in enumerate(layouts) if x.rule.size * x.samples <= _KERNEL_LIMIT]
     worthwhile = _WORTH_COMPILING_ONCE if fast_compile_enabled() else _WORTH_COMPILING

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaperture.goals import Goal
-from jaxaperture.sweep.family import Columns, Family, Parts, is_setting
+from jaxaperture.sweep.designs import Group
+from jaxaperture.sweep.family import Family, Parts, is_setting
 from jaxaperture.validation import InputError, enforce
 
 _NEAR_BEAMWIDTHS = 18.0
@@ -35,9 +36,9 @@ class Extent(NamedTuple):
     scores: tuple[str, ...]
 
 
-def measure_extent(family: Family, samples: Columns) -> Extent | None:
+def measure_extent(family: Family, group: Group) -> Extent | None:
     """None if no sampled setting is valid."""
-    members = list(_valid_settings(family, samples))
+    members = list(_valid_settings(family, group))
     if not members:
         return None
     widest, top = family.design.aperture, family.goal.band_edges()[1]
@@ -64,11 +65,16 @@ def measure_extent(family: Family, samples: Columns) -> Extent | None:
     )
 
 
-def _valid_settings(family: Family, samples: Columns) -> Iterator[tuple[Parts, Goal]]:
-    keys = list(filter(is_setting, samples))
-    for point in set(zip(*(samples[key] for key in keys), strict=True)) or [()]:
+def _valid_settings(family: Family, group: Group) -> Iterator[tuple[Parts, Goal]]:
+    """Each takes milliseconds, so a grid's corners serve alone if they are all valid."""
+    keys, valid = list(filter(is_setting, group.samples)), 0
+    points = list(zip(*(group.samples[key] for key in keys), strict=True)) or [()]
+    for point in dict.fromkeys(points):
         with contextlib.suppress(InputError):
             design = family.design.changed(dict(zip(keys, point, strict=True)))
             enforce(design.target.rules_on(design.aperture))
             design = design._replace(target=design.target.sized(design.aperture.size))
             yield design, family.goal.resolved(design.aperture, design.target)
+            valid += point in points[: group.corners]
+        if group.corners and valid == len(set(points[: group.corners])):
+            return
