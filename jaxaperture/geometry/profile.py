@@ -75,6 +75,11 @@ class Profile(eqx.Module):
         rows = array_module(self).searchsorted(self.knots, self.knots)
         return jax.tree.unflatten(jax.tree.structure(self), _spline(points, rows))
 
+    def displacement(self, moves: Float[ArrayLike, "n 2"]) -> "Profile":
+        """The spline of these moves of its `points`, which is how the whole curve then moves."""
+        leaves = moves, self.knots, not_a_knot_slopes(self.knots, moves)
+        return jax.tree.unflatten(jax.tree.structure(self), leaves)
+
     def arcs(self) -> list[tuple[int, int]]:
         """The first and last row of `points` on each smooth stretch between corners."""
         starts = [0, *(np.flatnonzero(np.diff(self.knots) == 0) + 1), len(self.knots)]

@@ -1,17 +1,24 @@
 """Better designs by gradient descent, and studies of how they trade off and tolerate errors."""
 
-from jaxaperture.optimize.search import Result
+from jaxaperture.optimize.driver import Result
+from jaxaperture.optimize.metal import MetalResult, vary_antenna, vary_horn, vary_surfaces
+from jaxaperture.optimize.metal_tolerance import metal_tolerance_study
 from jaxaperture.optimize.tolerance import ToleranceStudy, tolerance_study
 from jaxaperture.optimize.trade_off import trade_off_field, trade_off_taper
 from jaxaperture.optimize.vary import vary_field, vary_phase, vary_taper
 
 __all__ = [
+    "MetalResult",
     "Result",
     "ToleranceStudy",
+    "metal_tolerance_study",
     "tolerance_study",
     "trade_off_field",
     "trade_off_taper",
+    "vary_antenna",
     "vary_field",
+    "vary_horn",
     "vary_phase",
+    "vary_surfaces",
     "vary_taper",
 ]

@@ -10,21 +10,23 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array
 
 from jaxaperture.numerics.elementary import matmul
 
-_SUFFICIENT_DECREASE = 1e-4
-_CURVATURE = 0.9
+_SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.9
+"""The usual constants of the Armijo and the Wolfe condition."""
 _MOST_TRIALS = 20
-_FIRST_STEP = 0.05
-_LONGEST_STEP = 1.0
+"""By then a line search has cut its step a billion times."""
+_FIRST_STEP, _LONGEST_STEP = 0.05, 1.0
+"""The most that a parameter moves, against its natural scale of 1."""
 
 
 class BfgsState(NamedTuple):
     point: Array
-    value: Any
+    value: Array | np.ndarray
     """Infinite at the start of a new loss, which keeps only the curvature learnt so far."""
     gradient: Array
     inverse_hessian: Array
@@ -47,34 +49,35 @@ def bfgs() -> optax.GradientTransformationExtraArgs:
         updates: Any, state: Any, params: Any = None, *, value: Any = None, **_: Any
     ) -> tuple[Array, BfgsState]:
         slope = matmul(state.gradient, state.direction)
-        lower = value <= state.value + _SUFFICIENT_DECREASE * state.step * slope
-        lower &= jnp.all(jnp.isfinite(updates))
-        flatter = matmul(updates, state.direction) >= _CURVATURE * slope
+        armijo = value <= state.value + _SUFFICIENT_DECREASE * state.step * slope
+        armijo &= jnp.all(jnp.isfinite(updates))
+        curvature_ok = matmul(updates, state.direction) >= _CURVATURE * slope
         fresh, stuck = jnp.isinf(state.value), state.trials >= _MOST_TRIALS
-        arrived = fresh | (lower & (flatter | stuck))
+        arrived = fresh | (armijo & (curvature_ok | stuck))
 
-        learnt = _learn(state, params, updates, usable=lower & flatter & ~fresh)
+        updated = _learn(state, params, updates, usable=armijo & curvature_ok & ~fresh)
         point, value, gradient = _choose(
             arrived, (params, value, updates), (state.point, state.value, state.gradient)
         )
         # A search that gets nowhere means the curvature has gone bad: start it again.
-        restarted = _start_search(point, value, gradient, jnp.where(arrived, learnt, 0))
-        state = _choose(arrived | stuck, restarted, _narrow(state, lower))
+        restarted = _start_search(point, value, gradient, jnp.where(arrived, updated, 0))
+        state = _choose(arrived | stuck, restarted, _narrow(state, armijo))
         return state.point + state.step * state.direction - params, state
 
     return optax.GradientTransformationExtraArgs(init, update)
 
 
 def _learn(state: BfgsState, point: Array, gradient: Array, usable: Array) -> Array:
-    moved, turned = point - state.point, gradient - state.gradient
-    usable &= matmul(moved, turned) > 0
-    moved, turned = jnp.where(usable, moved, 0), jnp.where(usable, turned, 0)
-    curvature = jnp.where(usable, matmul(moved, turned), 1)
-    first_guess = matmul(moved, moved) / curvature * jnp.eye(point.size)
+    """The BFGS update, for the step s and the change of gradient y."""
+    s, y = point - state.point, gradient - state.gradient
+    usable &= matmul(s, y) > 0
+    s, y = jnp.where(usable, s, 0), jnp.where(usable, y, 0)
+    curvature = jnp.where(usable, matmul(s, y), 1)
+    first_guess = matmul(s, s) / curvature * jnp.eye(point.size)
     inverse = jnp.where(state.inverse_hessian[0, 0] == 0, first_guess, state.inverse_hessian)
-    image = matmul(inverse, turned)
-    partner = ((1 + matmul(turned, image) / curvature) / 2 * moved - image) / curvature
-    return inverse + jnp.outer(moved, partner) + jnp.outer(partner, moved)
+    hy = matmul(inverse, y)
+    partner = ((1 + matmul(y, hy) / curvature) / 2 * s - hy) / curvature
+    return inverse + jnp.outer(s, partner) + jnp.outer(partner, s)
 
 
 def _start_search(point: Array, value: Array, gradient: Array, inverse: Array) -> BfgsState:
@@ -86,9 +89,9 @@ def _start_search(point: Array, value: Array, gradient: Array, inverse: Array) -
     return BfgsState(point, value, gradient, inverse, direction, step, zero, zero + jnp.inf, zero)
 
 
-def _narrow(state: BfgsState, lower: Array) -> BfgsState:
-    too_short = jnp.where(lower, state.step, state.too_short)
-    too_long = jnp.where(lower, state.too_long, state.step)
+def _narrow(state: BfgsState, armijo: Array) -> BfgsState:
+    too_short = jnp.where(armijo, state.step, state.too_short)
+    too_long = jnp.where(armijo, state.too_long, state.step)
     step = jnp.where(jnp.isinf(too_long), 3 * too_short, too_short + (too_long - too_short) / 3)
     trials = state.trials + 1
     return state._replace(step=step, too_short=too_short, too_long=too_long, trials=trials)

@@ -3,24 +3,26 @@
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 
-import numpy as np
-
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.synthesis import synthesize
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.goals import Goal, score
+from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import as_goal
 from jaxaperture.goals.targets import Target
+from jaxaperture.optimize.driver import Result
 from jaxaperture.optimize.field_space import FieldSpace
-from jaxaperture.optimize.search import OBJECTIVES, Objective, Result, Search
+from jaxaperture.optimize.objectives import Maximize, Minimize, aimed
+from jaxaperture.optimize.search import Search
 from jaxaperture.optimize.taper_space import TaperSpace
 from jaxaperture.progress import Progress
-from jaxaperture.validation import InputError, Rule, enforce, require_type, whole_number
+from jaxaperture.validation import Rule, enforce, require_type, whole_number
 
 TAPER_STARTS, TAPER_STEPS = 64, 400
 FIELD_STARTS, FIELD_STEPS = 3, 3200
-_GAIN_GUARD_DB = (-3.0, -1.0)
+"""Tuned on the three reference cases, to end within about ten seconds."""
+
+Aim = tuple[Minimize | None, Maximize | None]
 
 
 def taper_search(
@@ -28,22 +30,22 @@ def taper_search(
     target: Target,
     taper: Taper,
     goals: Sequence[Goal | None],
-    minimize: Objective,
+    aim: Aim,
     freeze: Collection[str],
     bounds: Mapping[str, tuple[float, float]] | None,
 ) -> Search:
     field = synthesize(aperture, target, taper)
-    resolved = _resolve(goals, aperture, target, minimize)
+    target, resolved, objective = _resolve(goals, aperture, target, aim)
     frozen = [freeze] if isinstance(freeze, str) else freeze
     space = TaperSpace.around(_for_band(aperture, resolved[0]), target, taper, frozen, bounds or {})
-    return Search(space, field, taper, target, resolved, minimize, guards={})
+    return Search(space, field, taper, target, resolved, objective)
 
 
 def field_search(
     field: ApertureField,
     target: Target,
     goals: Sequence[Goal | None],
-    minimize: Objective,
+    aim: Aim,
     vary: str,
     basis_size: int | None,
     smoothness: float,
@@ -52,7 +54,7 @@ def field_search(
     require_type(field=(field, ApertureField))
     enforce([Rule("smoothness", smoothness, 0 <= smoothness <= 100, "be from 0 to 100")])
     enforce([] if basis_size is None else [whole_number("basis_size", basis_size, 10, 1000)])
-    resolved = _resolve(goals, field.aperture, target, minimize)
+    target, resolved, objective = _resolve(goals, field.aperture, target, aim)
     space = FieldSpace.around(
         field,
         _for_band(field.aperture, resolved[0]),
@@ -62,29 +64,19 @@ def field_search(
         smoothness=smoothness,
         monotone=monotone,
     )
-    # With no limit on gain, a free field would flatten its beam by throwing the power away.
-    gain = np.clip(float(score(field, target, resolved[0]).gain_margin_db), *_GAIN_GUARD_DB)
-    guards = {} if minimize == "mask" else {"gain_margin_db": gain}
-    return Search(space, field, None, target, resolved, minimize, guards)
+    return Search(space, field, None, target, resolved, objective)
 
 
 def _resolve(
-    goals: Sequence[Goal | None], aperture: Aperture, target: Target, minimize: Objective
-) -> list[Goal]:
-    resolved = [as_goal(goal).resolved(aperture, target) for goal in goals]
-    goal = resolved[0]
-    if minimize not in OBJECTIVES:
-        raise InputError(f'must be "ripple", "sidelobe" or "mask", not {minimize!r}', "minimize")
-    if minimize == "mask" and goal.mask is None:
-        raise InputError('"mask" needs a mask in the goal', "minimize")
-    if minimize == "sidelobe" and not goal.sidelobe_regions:
-        raise InputError('"sidelobe" needs sidelobe regions in the goal', "minimize")
-    return resolved
+    goals: Sequence[Goal | None], aperture: Aperture, target: Target, aim: Aim
+) -> tuple[Target, list[Goal], str]:
+    resolved = [aimed(as_goal(goal).resolved(aperture, target), *aim) for goal in goals]
+    return target.sized(aperture.size), [goal for goal, _ in resolved], resolved[0][1]
 
 
 def _for_band(aperture: Aperture, goal: Goal) -> Aperture:
     """The aperture, with the resolution that the top of the band needs."""
-    needed = aperture.scaled(1 + goal.bandwidth / 2).max_size
+    needed = aperture.scaled(goal.band_edges()[1]).max_size
     return dataclasses.replace(aperture, max_size=max(needed, aperture.max_size))
 
 

@@ -1,9 +1,9 @@
-"""The staged search behind every optimiser: descend on smooth scores, judge by the true ones."""
+"""The search of a cheap model: many starts descend on smooth scores that sharpen in stages."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,57 +11,31 @@ import optax
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
-from jaxaperture.goals.goal import Goal, Scores
-from jaxaperture.goals.scoring import score
+from jaxaperture.goals import Goal, Scores, score
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import compiling_meanwhile, float_dtype
-from jaxaperture.optimize.bfgs import bfgs
-from jaxaperture.optimize.descent import CHUNK, Loss, Problem, Runs, descend, scaled_cost
+from jaxaperture.optimize.descent import (
+    CHUNK,
+    Loss,
+    Problem,
+    Runs,
+    as_optimizer,
+    descend,
+    scaled_cost,
+)
+from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage
+from jaxaperture.optimize.objectives import gain_guard, held_limits
 from jaxaperture.optimize.sampler import Sampler
 from jaxaperture.optimize.spaces import Space
 from jaxaperture.progress import Progress
+from jaxaperture.validation import InputError
 
-Objective = Literal["ripple", "sidelobe", "mask"]
-
-OBJECTIVES = {"ripple": "ripple_db", "sidelobe": "sidelobe_db", "mask": "mask_margin_db"}
-_SCOUTING_SHARE = 0.125
+_SCOUTING_FRACTION = 0.125
 _REFINING = ((64.0, 0.3), (256.0, 0.2), (512.0, 0.125), (512.0, 0.0625), (512.0, 0.0625))
-"""Each stage's sharpness and share of the steps. All starts scout; the best are refined."""
-_BFGS = bfgs()
+"""Each stage's sharpness and fraction of the steps. All starts scout; the best are refined.
+The short last stages let the correction of the limits settle."""
 
-
-@dataclasses.dataclass(frozen=True)
-class Result:
-    """The best design that a search found, with its true scores."""
-
-    field: ApertureField = dataclasses.field(repr=False)
-    taper: Taper | None
-    """The optimised taper, where the taper was varied."""
-    scores: Scores
-    start_scores: Scores
-    goal: Goal = dataclasses.field(repr=False)
-    """The goal, with its regions filled in."""
-    history: np.ndarray = dataclasses.field(repr=False)
-    """The loss at each step (rows) of each start (columns). It jumps as each stage sharpens,
-    and is NaN once a start has been dropped."""
-    stages: tuple[tuple[int, Scores], ...] = dataclasses.field(repr=False)
-    """The number of steps, and the best true scores so far, at the end of each stage."""
-
-    @property
-    def missed(self) -> dict[str, float]:
-        """The limits that were out of reach, each with the amount in dB."""
-        return self.goal.missed(self.scores)
-
-    @property
-    def goal_met(self) -> bool:
-        return not self.missed
-
-
-class _Candidate(NamedTuple):
-    field: ApertureField
-    point: np.ndarray | None
-    scores: Scores
-    objective: float
+Found = Candidate[tuple[ApertureField, Taper | None]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,69 +47,67 @@ class Search:
     start_taper: Taper | None
     target: Target
     goals: Sequence[Goal]
-    minimize: Objective
-    guards: dict[str, float]
-    """Limits that steer the search but do not judge its result."""
+    objective: str
     loss: Loss | None = None
     optimizer: optax.GradientTransformation | None = None
 
     def run(self, starts: int, steps: int, seed: int, progress: Progress | None) -> list[Result]:
         """One result for each goal. A batch holds the same few starts for every goal."""
-        width, problem, count = min(self.space.batch, starts), self._problem(), len(self.goals)
+        width, problem = min(self.space.batch, starts), self._problem()
         rounds = math.ceil(starts / width)
-        scouting = [(p, _chunks(_SCOUTING_SHARE * steps)) for p in self.space.scouting]
-        refining = [(max(p, scouting[-1][0]), _chunks(share * steps)) for p, share in _REFINING]
+        scouting = [(p, _chunks(_SCOUTING_FRACTION * steps)) for p in self.space.scouting]
+        refining = [(max(p, scouting[-1][0]), _chunks(part * steps)) for p, part in _REFINING]
         tick = _ticker(progress, sum(chunks for _, chunks in rounds * scouting + refining))
         fresh = math.ceil(rounds / 2) if self.space.hop else rounds
-        points = np.repeat(self.space.starts(fresh * width, seed), count, axis=0)
+        points = np.repeat(self.space.starts(fresh * width, seed), len(self.goals), axis=0)
         drawn = np.split(points.astype(float_dtype()), fresh)
-        first = problem.begin(drawn[0], self._limits(width))
+        # Smooth scores have the same names as the true ones, which are slower to come by.
+        blank = problem.blank_scores(drawn[0])
+        first = problem.begin(drawn[0], self._limits(width, _rows(blank, 0)))
         with compiling_meanwhile(descend, problem, first, scouting[0][0]):
             tick()
-            start = self._candidate(self.start_field, None)
-        best = [start] * count
+            start = self._candidate(self.start_field, self.start_taper)
 
-        scouts, history = self._scout(problem, drawn, rounds, scouting, seed, tick)
-        kept = _leaders(scouts, count, width)
-        runs, sharpness, stages = _rows(scouts, kept), scouting[-1][0], []
-        for stage in [*refining, None]:
-            # A run that never had a finite loss has no design to offer, and keeps the start's.
-            found = [
-                self._candidate(self.space.field(point), point) if np.isfinite(value) else start
-                for point, value in zip(runs.best_point, runs.best_value, strict=True)
-            ]
-            # A design found for one goal may be the best for another.
-            best = [
-                min([leader, *found], key=lambda each: self._rank(goal, each))
-                for goal, leader in zip(self.goals, best, strict=True)
-            ]
-            stages.append((len(history), best))
-            if stage is not None:
-                constraint_bounds = _corrected(
-                    self._limits(width), found, runs.best_soft, sharpness / stage[0]
-                )
-                runs = problem.begin(runs.best_point, constraint_bounds, runs.optimizer_state)
-                sharpness, (runs, losses) = stage[0], _advance(problem, runs, *stage, tick)
-                history = np.pad(history, ((0, len(losses)), (0, 0)), constant_values=np.nan)
-                history[-len(losses) :, kept] = losses
-
+        limits = self._limits(width, start.scores)
+        scouts, history = self._scout(problem, drawn, limits, rounds, scouting, seed, tick)
+        if self.loss and not np.isfinite(scouts.best_value).any():
+            raise InputError("was NaN or infinite for every design that was tried", "loss")
+        driver = Driver(start, self.goals, self.objective)
+        driver.follow(self._refine(problem, scouts, history, limits, refining, start, tick))
         return [
-            Result(
-                winner.field,
-                self.start_taper if winner.point is None else self.space.taper(winner.point),
-                winner.scores,
-                start.scores,
-                goal,
-                history[:, index::count],
-                tuple((step, leaders[index].scores) for step, leaders in stages),
-            )
-            for index, (goal, winner) in enumerate(zip(self.goals, best, strict=True))
+            Result(*best.design, best.scores, *driver.record(index))
+            for index, best in enumerate(driver.best)
         ]
+
+    def _refine(
+        self,
+        problem: Problem,
+        scouts: Runs,
+        history: np.ndarray,
+        limits: dict[str, np.ndarray],
+        stages: list[tuple[float, int]],
+        start: Found,
+        tick: Callable[[], None],
+    ) -> Iterator[Stage]:
+        """The best scouts' designs, and then their designs after each sharper stage."""
+        count = len(self.goals)
+        kept = _leaders(scouts, count, min(self.space.batch, len(scouts.point) // count))
+        runs, sharpness = _rows(scouts, kept), self.space.scouting[-1]
+        found = self._candidates(runs, start)
+        yield Stage(found, history)
+        for sharper, chunks in stages:
+            bounds = _corrected(limits, found, runs.best_soft, sharpness / sharper)
+            runs = problem.begin(runs.best_point, bounds, runs.optimizer_state)
+            sharpness, (runs, own) = sharper, _advance(problem, runs, sharper, chunks, tick)
+            losses = np.full((len(own), history.shape[1]), np.nan)
+            losses[:, kept], found = own, self._candidates(runs, start)
+            yield Stage(found, losses)
 
     def _scout(
         self,
         problem: Problem,
         drawn: list[np.ndarray],
+        limits: dict[str, np.ndarray],
         rounds: int,
         stages: list[tuple[float, int]],
         seed: int,
@@ -147,7 +119,6 @@ class Search:
         of nearly equal minima, a turn of phase apart.
         """
         count, random = len(self.goals), np.random.default_rng(seed)
-        width = len(drawn[0]) // count
         finished: list[Runs] = []
         history = []
         for index in range(rounds):
@@ -159,7 +130,7 @@ class Search:
                 points = points + self.space.hop * random.standard_normal(points.shape)
             state, losses = None, []
             for stage in stages:
-                runs = problem.begin(points.astype(float_dtype()), self._limits(width), state)
+                runs = problem.begin(points.astype(float_dtype()), limits, state)
                 runs, values = _advance(problem, runs, *stage, tick)
                 points, state = runs.best_point, runs.optimizer_state
                 losses.append(values)
@@ -169,33 +140,31 @@ class Search:
 
     def _problem(self) -> Problem:
         measure = self.loss or Sampler.build(self.space.aperture, self.target, self.goals[0])
-        optimizer = (
-            _BFGS if self.optimizer is None else optax.with_extra_args_support(self.optimizer)
-        )
-        return Problem(self.space, measure, OBJECTIVES[self.minimize], optimizer)
+        return Problem(self.space, measure, self.objective, as_optimizer(self.optimizer))
 
-    def _limits(self, starts: int) -> dict[str, np.ndarray]:
-        """Each run's constraints, as scaled_cost."""
-        stated = [{**self.guards, **goal.limits()} for goal in self.goals] * starts
-        names = [] if self.loss else [n for n in stated[0] if n != OBJECTIVES[self.minimize]]
-        return {
-            name: scaled_cost(name, np.array([each[name] for each in stated])) for name in names
-        }
+    def _limits(self, starts: int, start: Scores) -> dict[str, np.ndarray]:
+        """Each run's constraints, as `scaled_cost`s."""
+        if self.loss:
+            return {}
+        is_free = self.start_taper is None
+        guard = gain_guard(self.goals[0], self.objective, start) if is_free else {}
+        stated = [guard | held_limits(goal, self.objective, start) for goal in self.goals] * starts
+        return {n: scaled_cost(n, np.array([each[n] for each in stated])) for n in stated[0]}
 
-    def _candidate(self, field: ApertureField, point: np.ndarray | None) -> _Candidate:
+    def _candidates(self, runs: Runs, start: Found) -> list[Found]:
+        """A run with no finite loss, or whose design breaks a rule, has only the start to offer."""
+        found = []
+        for point, value in zip(runs.best_point, runs.best_value, strict=True):
+            try:
+                design = self.space.field(point), self.space.taper(point)
+                found.append(self._candidate(*design) if np.isfinite(value) else start)
+            except InputError:
+                found.append(start)
+        return found
+
+    def _candidate(self, field: ApertureField, taper: Taper | None) -> Found:
         scores = jax.device_get(score(field, self.target, self.goals[0]))
-        objective = OBJECTIVES[self.minimize]
-        value = (
-            self.loss(field) if self.loss else scaled_cost(objective, getattr(scores, objective))
-        )
-        return _Candidate(field, point, scores, float(value))
-
-    def _rank(self, goal: Goal, candidate: _Candidate) -> tuple[float, float]:
-        """How far the constraints are missed, and then the objective."""
-        missed = {} if self.loss else goal.missed(candidate.scores)
-        missed.pop(OBJECTIVES[self.minimize], None)
-        rank = sum(missed.values()), candidate.objective
-        return (math.inf, math.inf) if np.isnan(rank).any() else rank
+        return Candidate((field, taper), scores, float(self.loss(field)) if self.loss else None)
 
 
 def _advance(
@@ -225,7 +194,7 @@ def _joined(batches: list[Runs]) -> Runs:
 
 
 def _corrected(
-    limits: dict[str, np.ndarray], found: list[_Candidate], soft: Scores | None, softening: float
+    limits: dict[str, np.ndarray], found: list[Found], soft: Scores | None, softening: float
 ) -> dict[str, np.ndarray]:
     """The limits on the smooth scores at which the true scores would just meet their own."""
     constraint_bounds = {}
@@ -238,7 +207,7 @@ def _corrected(
     return constraint_bounds
 
 
-def _rows(tree: Any, rows: np.ndarray) -> Any:
+def _rows(tree: Any, rows: np.ndarray | int) -> Any:
     return jax.tree.map(lambda leaf: np.asarray(leaf)[rows], tree)
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Array
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
+from jaxaperture.fullwave.moments import Source
 from jaxaperture.geometry.apertures import Aperture
 
 
@@ -39,3 +40,20 @@ class Space(eqx.Module):
 
     def penalty(self, point: Array) -> Array:
         return jnp.zeros(())
+
+
+class SourceSpace(eqx.Module):
+    """What may change in a feed or a horn. Zero is the start, and a unit is about a wavelength."""
+
+    @property
+    @abc.abstractmethod
+    def size(self) -> int:
+        """The number of parameters."""
+
+    @abc.abstractmethod
+    def source(self, point: Array) -> Source:
+        """The source, traceably."""
+
+    def constraints(self, point: Array) -> Array:
+        """Values that are at most 0 for a source that can be built."""
+        return jnp.zeros(0)

@@ -16,7 +16,7 @@ from jaxaperture.aperture.synthesis import synthesize, synthesize_on
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.targets import Target
-from jaxaperture.numerics.jit import compiled
+from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.optimize.spaces import Space
 from jaxaperture.validation import InputError, enforce
 
@@ -61,13 +61,13 @@ class TaperSpace(Space):
         )
 
     def starts(self, count: int, seed: int) -> np.ndarray:
-        shares = []
+        fractions = []
         for name, value in self._values(self.start).items():
             least, most = self._range(name, self._values(self.start))
             scale = np.log if name in self.logarithmic else np.asarray
             inside = scale(np.clip(value, least, most)) - scale(least)
-            shares.append(np.ravel(inside / np.maximum(scale(most) - scale(least), 1e-12)))
-        own = np.concatenate(shares)
+            fractions.append(np.ravel(inside / np.maximum(scale(most) - scale(least), 1e-12)))
+        own = np.concatenate(fractions)
         # A Latin hypercube, so that few starts still span every parameter's range.
         random = np.random.default_rng(seed)
         strata = random.permuted(np.tile(np.arange(count - 1), (own.size, 1)), axis=1).T
@@ -85,20 +85,22 @@ class TaperSpace(Space):
         least, most = self.bounds[name]
         for earlier, later in zip(self.start.ordered, self.start.ordered[1:], strict=False):
             if later == name and earlier in values:
-                least = least + (values[earlier] > least) * (values[earlier] - least)
+                least = array_module(values).where(values[earlier] > least, values[earlier], least)
         return least, most
 
     def _decode(self, point: Array) -> Taper:
         values: dict[str, Array] = {}
-        shares = jnp.sin(point) ** 2
+        fractions = jnp.sin(point) ** 2
         for name, start in self._values(self.start).items():
-            share, shares = shares[: jnp.size(start)], shares[jnp.size(start) :]
+            fraction, fractions = fractions[: jnp.size(start)], fractions[jnp.size(start) :]
             least, most = self._range(name, values)
             if name in self.logarithmic:
-                value = least * (most / least) ** share
+                value = least * (most / least) ** fraction
             else:
-                value = least + (most - least) * share
-            values[name] = jnp.where(value > most, most, value).reshape(jnp.shape(start))
+                value = least + (most - least) * fraction
+            # Rounding must not carry a value past either end, where a rule would refuse it.
+            value = jnp.where(value < least, least, jnp.where(value > most, most, value))
+            values[name] = value.reshape(jnp.shape(start))
         return _with_values(self.start, values)
 
 

@@ -23,13 +23,30 @@ _BATCH = 10
 
 @dataclasses.dataclass(frozen=True)
 class ToleranceStudy:
+    """The scores of one design under random errors.
+
+    Attributes:
+        scores: The true scores, with one entry for each trial.
+        yield_fraction: The fraction of the trials that meet every limit of the goal.
+    """
+
     scores: Scores
-    """The true scores, with one entry for each trial."""
     yield_fraction: float
-    """The share of the trials that meet every limit of the goal."""
+
+    @classmethod
+    def of(cls, scores: Scores, goal: Goal) -> "ToleranceStudy":
+        """The study of the trials' `scores`, whose yield is that against `goal`."""
+        return cls(scores, float(np.mean(np.asarray(goal.is_met(scores)), dtype=float)))
 
     def percentiles(self, levels: Sequence[float] = (5, 50, 95)) -> dict[str, np.ndarray]:
-        """Each score at these percentiles."""
+        """Each score at some percentiles.
+
+        Args:
+            levels: From 0 to 100.
+
+        Returns:
+            By the score's name, one value for each level.
+        """
         return {
             name: np.percentile(values, levels, method="nearest")
             for name, values in vars(self.scores).items()
@@ -51,8 +68,21 @@ def tolerance_study(
 ) -> ToleranceStudy:
     """Score the field under seeded Gaussian errors with these rms sizes.
 
-    Errors a distance d apart correlate as exp(−d²/correlation_length²), in wavelengths. They vary
-    along ξ only, as rings, which scatter more coherently than patches of the same size.
+    The errors vary along ξ only, as rings, which scatter more coherently than patches.
+
+    Args:
+        field: The nominal aperture field.
+        target: The wanted beam.
+        goal: The regions, and the limits that decide the yield.
+        amplitude_db: The rms error of the amplitude.
+        phase_deg: The rms error of the phase, in degrees.
+        correlation_length: Errors d wavelengths apart correlate as exp(−d²/length²).
+        trials: How many fields to score.
+        seed: For the errors.
+        progress: Called with (done, total) as the trials go on.
+
+    Returns:
+        The scores of each trial, and the fraction that meet the goal.
     """
     require_type(field=(field, ApertureField))
     check_errors(amplitude_db, phase_deg, correlation_length, trials, seed)
@@ -72,22 +102,24 @@ def tolerance_study(
         if progress is not None:
             progress(min(done + _BATCH, trials), trials)
     scores = jax.tree.map(lambda *parts: np.concatenate(parts)[:trials], *batches)
-    return ToleranceStudy(scores, float(np.mean(np.asarray(goal.is_met(scores)), dtype=float)))
+    return ToleranceStudy.of(scores, goal)
 
 
 def check_errors(
     amplitude_db: float, phase_deg: float, correlation_length: float, trials: int, seed: int
 ) -> None:
+    amplitude = Rule("amplitude_db", amplitude_db, 0 <= amplitude_db <= 6, "be from 0 to 6")
+    phase = Rule("phase_deg", phase_deg, 0 <= phase_deg <= 90, "be from 0 to 90")
+    enforce([amplitude, phase, *sampling_rules(correlation_length, trials, seed)])
+
+
+def sampling_rules(correlation_length: float, trials: int, seed: int) -> list[Rule]:
     resolvable = 0.25 <= correlation_length < math.inf
-    enforce(
-        [
-            Rule("amplitude_db", amplitude_db, 0 <= amplitude_db <= 6, "be from 0 to 6"),
-            Rule("phase_deg", phase_deg, 0 <= phase_deg <= 90, "be from 0 to 90"),
-            Rule("correlation_length", correlation_length, resolvable, "be at least 0.25"),
-            whole_number("trials", trials, 1, 10**6),
-            whole_number("seed", seed, 0, 2**63),
-        ]
-    )
+    return [
+        Rule("correlation_length", correlation_length, resolvable, "be at least 0.25"),
+        whole_number("trials", trials, 1, 10**6),
+        whole_number("seed", seed, 0, 2**63),
+    ]
 
 
 def error_spectrum(span: float, length: float) -> tuple[np.ndarray, np.ndarray]:

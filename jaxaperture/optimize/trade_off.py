@@ -12,6 +12,7 @@ from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import as_goal
 from jaxaperture.goals.targets import Target
+from jaxaperture.optimize.driver import Result
 from jaxaperture.optimize.planning import (
     FIELD_STARTS,
     FIELD_STEPS,
@@ -21,7 +22,6 @@ from jaxaperture.optimize.planning import (
     run_search,
     taper_search,
 )
-from jaxaperture.optimize.search import Result
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError
 
@@ -40,9 +40,26 @@ def trade_off_taper(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> list[Result]:
-    """What `vary_taper` gives under each limit in `sidelobe_db`, which replaces the goal's own."""
+    """The least ripple that `vary_taper` reaches under each of several sidelobe limits.
+
+    Args:
+        aperture: The aperture, which stays as it is.
+        target: The wanted beam.
+        taper: The first start, and the kind of taper.
+        goal: The regions and the other limits.
+        sidelobe_db: Up to 64 limits in dB, each of which replaces the goal's own.
+        freeze: As for `vary_taper`.
+        bounds: As for `vary_taper`.
+        starts: How many designs to start from, for each limit.
+        steps: How many steps the best of them take.
+        seed: For the starts after the first.
+        progress: Called with (done, total) as the search goes on.
+
+    Returns:
+        A `Result` for each limit, in the same order.
+    """
     goals = _goals(goal, sidelobe_db)
-    search = taper_search(aperture, target, taper, goals, "ripple", freeze, bounds)
+    search = taper_search(aperture, target, taper, goals, ("ripple", None), freeze, bounds)
     return run_search(search, starts, steps, seed, progress)
 
 
@@ -61,11 +78,31 @@ def trade_off_field(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> list[Result]:
-    """The same for `vary_field`, or with `vary="phase"` for `vary_phase`."""
+    """The least ripple that a free field reaches under each of several sidelobe limits.
+
+    Args:
+        field: The first start.
+        target: The wanted beam.
+        goal: The regions and the other limits.
+        sidelobe_db: Up to 64 limits in dB, each of which replaces the goal's own.
+        vary: "field" as in `vary_field`, or "phase" as in `vary_phase`.
+        basis_size: As for `vary_field`.
+        smoothness: As for `vary_field`.
+        monotone: As for `vary_field`.
+        starts: How many designs to start from, for each limit.
+        steps: How many steps the best of them take.
+        seed: For the starts after the first.
+        progress: Called with (done, total) as the search goes on.
+
+    Returns:
+        A `Result` for each limit, in the same order.
+    """
     if vary not in ("field", "phase"):
         raise InputError(f'must be "field" or "phase", not {vary!r}', "vary")
     goals = _goals(goal, sidelobe_db)
-    search = field_search(field, target, goals, "ripple", vary, basis_size, smoothness, monotone)
+    search = field_search(
+        field, target, goals, ("ripple", None), vary, basis_size, smoothness, monotone
+    )
     return run_search(search, starts, steps, seed, progress)
 
 

@@ -1,4 +1,4 @@
-"""The optimisers that users call."""
+"""The optimisers of the aperture that users call."""
 
 import dataclasses
 from collections.abc import Collection, Mapping
@@ -11,6 +11,8 @@ from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
 from jaxaperture.optimize.descent import Loss
+from jaxaperture.optimize.driver import Result
+from jaxaperture.optimize.objectives import Maximize, Minimize
 from jaxaperture.optimize.planning import (
     FIELD_STARTS,
     FIELD_STEPS,
@@ -20,7 +22,6 @@ from jaxaperture.optimize.planning import (
     run_search,
     taper_search,
 )
-from jaxaperture.optimize.search import Objective, Result
 from jaxaperture.progress import Progress
 
 
@@ -30,7 +31,8 @@ def vary_taper(
     taper: Taper,
     goal: Goal | None = None,
     *,
-    minimize: Objective = "ripple",
+    minimize: Minimize | None = None,
+    maximize: Maximize | None = None,
     freeze: Collection[str] = (),
     bounds: Mapping[str, tuple[float, float]] | None = None,
     starts: int = TAPER_STARTS,
@@ -40,14 +42,34 @@ def vary_taper(
     loss: Loss | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Optimise the taper's parameters, with the phase following by stationary phase.
+    """Optimise a taper's parameters, with the phase following by stationary phase.
 
-    The goal's limits are the constraints. The first start is `taper`, the others are seeded draws
-    within `taper.bounds(aperture)`, which `bounds` overrides by name. Parameters in `freeze` keep
-    their values. `optimizer` is any optax optimiser, in place of BFGS. `loss` takes a field and
-    replaces both `minimize` and the constraints. The result is never worse than the start.
+    Args:
+        aperture: The aperture, which stays as it is.
+        taper: The first start, and the kind of taper.
+        target: The wanted beam.
+        goal: The regions, and the limits that are held as constraints.
+        minimize: "ripple" (the default), "sidelobe", or "mask" for its worst breach.
+        maximize: "gain", in place of `minimize`.
+        freeze: The names of parameters that keep their values.
+        bounds: By name, (least, most) in place of those from `taper.bounds(aperture)`.
+        starts: How many designs to start from; after `taper`, seeded draws within the bounds.
+        steps: How many steps the best starts take.
+        seed: For the starts after the first.
+        optimizer: Any optax optimiser, in place of BFGS.
+        loss: A function of the `ApertureField`, in place of the objective and the constraints.
+        progress: Called with (done, total) as the search goes on.
+
+    Returns:
+        The `Result`, which is never worse than the start.
+
+    Example:
+        >>> aperture, target, taper = ja.CircularAperture(24, 0.1), ja.FlatTop(25), ja.tapers.GA3()
+        >>> result = ja.optimize.vary_taper(aperture, target, taper, starts=8, steps=200)
+        >>> bool(result.scores.ripple_db < result.start_scores.ripple_db / 2)
+        True
     """
-    search = taper_search(aperture, target, taper, [goal], minimize, freeze, bounds)
+    search = taper_search(aperture, target, taper, [goal], (minimize, maximize), freeze, bounds)
     search = dataclasses.replace(search, optimizer=optimizer, loss=loss)
     return run_search(search, starts, steps, seed, progress)[0]
 
@@ -57,7 +79,8 @@ def vary_field(
     target: Target,
     goal: Goal | None = None,
     *,
-    minimize: Objective = "ripple",
+    minimize: Minimize | None = None,
+    maximize: Maximize | None = None,
     basis_size: int | None = None,
     smoothness: float = 0.0,
     monotone: bool = False,
@@ -68,17 +91,32 @@ def vary_field(
     loss: Loss | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Optimise amplitude and phase freely, starting from `field`.
+    """Optimise amplitude and phase freely. The amplitude stays at least 0, and |u| below 1.
 
-    The amplitude and the ray direction u are each `basis_size` cubic B-splines, by default a few
-    more than the wavelengths across the aperture. The amplitude stays non-negative and |u| below
-    1. With `smoothness` s, halving the field's roughness is worth a factor 2^s of ripple, until it
-    is as smooth as one gentle rise and fall. `monotone` keeps rays from crossing. Starts after the
-    first are stationary-phase designs of seeded smooth tapers; `starts=1` stays near `field`. The
-    other options are `vary_taper`'s.
+    Args:
+        field: The first start.
+        target: The wanted beam.
+        goal: The regions, and the limits that are held as constraints.
+        minimize: "ripple" (the default), "sidelobe", or "mask" for its worst breach.
+        maximize: "gain", in place of `minimize`.
+        basis_size: How many cubic B-splines each curve has; by default a few more than the
+            wavelengths across the aperture.
+        smoothness: How much ripple to give up for a smoother field. With the value s, a field
+            half as rough is worth 2^s times the ripple, down to one gentle rise and fall.
+        monotone: Whether to keep rays from crossing.
+        starts: How many designs to start from; after `field`, the stationary-phase designs of
+            seeded smooth tapers. With 1 the search stays near `field`.
+        steps: How many steps the best starts take.
+        seed: For the starts after the first.
+        optimizer: Any optax optimiser, in place of BFGS.
+        loss: A function of the `ApertureField`, in place of the objective and the constraints.
+        progress: Called with (done, total) as the search goes on.
+
+    Returns:
+        The `Result`, which is never worse than the start.
     """
     search = field_search(
-        field, target, [goal], minimize, "field", basis_size, smoothness, monotone
+        field, target, [goal], (minimize, maximize), "field", basis_size, smoothness, monotone
     )
     search = dataclasses.replace(search, optimizer=optimizer, loss=loss)
     return run_search(search, starts, steps, seed, progress)[0]
@@ -89,7 +127,8 @@ def vary_phase(
     target: Target,
     goal: Goal | None = None,
     *,
-    minimize: Objective = "ripple",
+    minimize: Minimize | None = None,
+    maximize: Maximize | None = None,
     basis_size: int | None = None,
     smoothness: float = 0.0,
     monotone: bool = False,
@@ -100,9 +139,31 @@ def vary_phase(
     loss: Loss | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Like `vary_field`, but the amplitude stays as it is."""
+    """Optimise the phase freely, under the amplitude that the field has.
+
+    Args:
+        field: The first start.
+        target: The wanted beam.
+        goal: The regions, and the limits that are held as constraints.
+        minimize: "ripple" (the default), "sidelobe", or "mask" for its worst breach.
+        maximize: "gain", in place of `minimize`.
+        basis_size: How many cubic B-splines each curve has; by default a few more than the
+            wavelengths across the aperture.
+        smoothness: How much ripple to give up for a smoother field. With the value s, a field
+            half as rough is worth 2^s times the ripple, down to one gentle rise and fall.
+        monotone: Whether to keep rays from crossing.
+        starts: How many designs to start from; after `field`, seeded changes of its phase.
+        steps: How many steps the best starts take.
+        seed: For the starts after the first.
+        optimizer: Any optax optimiser, in place of BFGS.
+        loss: A function of the `ApertureField`, in place of the objective and the constraints.
+        progress: Called with (done, total) as the search goes on.
+
+    Returns:
+        The `Result`, which is never worse than the start.
+    """
     search = field_search(
-        field, target, [goal], minimize, "phase", basis_size, smoothness, monotone
+        field, target, [goal], (minimize, maximize), "phase", basis_size, smoothness, monotone
     )
     search = dataclasses.replace(search, optimizer=optimizer, loss=loss)
     return run_search(search, starts, steps, seed, progress)[0]

@@ -1,0 +1,105 @@
+"""The driver of every optimiser: a method proposes designs, and their true scores decide."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.tapers import Taper
+from jaxaperture.goals import Goal, Scores
+from jaxaperture.goals.scores import SENSES
+from jaxaperture.patterns import FarField
+
+Design = TypeVar("Design")
+
+
+@dataclasses.dataclass(frozen=True)
+class Result:
+    """The best design that a search found, with its true scores.
+
+    Attributes:
+        field: Its aperture field, or for metal its far field.
+        taper: The optimised taper, where the taper was varied.
+        scores: Its true scores.
+        start_scores: Those of the design that the search began from.
+        goal: The goal, with its regions filled in.
+        history: The loss at each step (rows) of each start (columns). It jumps as each stage
+            sharpens, and is NaN once a start has been dropped.
+        stages: The number of steps, and the best true scores so far, at the end of each stage.
+    """
+
+    field: ApertureField | FarField = dataclasses.field(repr=False)
+    taper: Taper | None
+    scores: Scores
+    start_scores: Scores
+    goal: Goal = dataclasses.field(repr=False)
+    history: np.ndarray = dataclasses.field(repr=False)
+    stages: tuple[tuple[int, Scores], ...] = dataclasses.field(repr=False)
+
+    @property
+    def missed(self) -> dict[str, float]:
+        """The limits that were out of reach, each with the amount in dB."""
+        return self.goal.missed(self.scores)
+
+    @property
+    def goal_met(self) -> bool:
+        """Whether every limit of the goal was judged, and holds."""
+        return not self.missed and not self.goal.not_judged(self.scores)
+
+
+@dataclasses.dataclass(frozen=True)
+class Candidate(Generic[Design]):
+    """A design, its true scores, and the value of a user's loss where there is one."""
+
+    design: Design
+    scores: Scores
+    loss: float | None = None
+
+    def rank(self, goal: Goal, objective: str) -> tuple[float, float]:
+        """How far the other limits are missed, and then the objective. Less is better."""
+        if self.loss is None:
+            missed = sum(x for name, x in goal.missed(self.scores).items() if name != objective)
+            rank = missed, SENSES[objective] * float(getattr(self.scores, objective))
+        else:
+            rank = 0.0, self.loss
+        return (math.inf, math.inf) if np.isnan(rank).any() else rank
+
+
+class Stage(NamedTuple):
+    """What a method proposes after some steps, and its losses as [step, start]."""
+
+    found: Sequence[Candidate]
+    losses: np.ndarray
+
+
+class Driver(Generic[Design]):
+    """Keeps the best design for each of some goals that differ only in their limits.
+
+    The start is one of the candidates, so no result is worse than it.
+    """
+
+    def __init__(self, start: Candidate[Design], goals: Sequence[Goal], objective: str) -> None:
+        self.start, self.goals, self.objective = start, goals, objective
+        self.best = [start] * len(goals)
+        self._stages: list[tuple[np.ndarray, list[Candidate[Design]]]] = []
+
+    def follow(self, stages: Iterable[Stage]) -> None:
+        """Judge each stage as it comes, so that an interruption loses only the one under way."""
+        for found, losses in stages:
+            # A design found for one goal may be the best for another.
+            self.best = [
+                min([leader, *found], key=lambda each: each.rank(goal, self.objective))
+                for goal, leader in zip(self.goals, self.best, strict=True)
+            ]
+            self._stages.append((losses, self.best))
+
+    def record(self, index: int) -> tuple[Scores, Goal, np.ndarray, tuple[tuple[int, Scores], ...]]:
+        """A `Result`'s fields from `start_scores` on, for one of the goals."""
+        losses = [each for each, _ in self._stages] or [np.zeros((0, len(self.goals)))]
+        steps = np.cumsum([len(each) for each, _ in self._stages], dtype=int).tolist()
+        stages = zip(steps, (best[index].scores for _, best in self._stages), strict=True)
+        history = np.vstack(losses)[:, index :: len(self.goals)]
+        return self.start.scores, self.goals[index], history, tuple(stages)

@@ -1,0 +1,162 @@
+"""The optimiser's view of metal: its far field by moments, and that field's Jacobian."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxaperture.fullwave.band import Frequencies, far_field_of, outputs, plan_band, source_radius
+from jaxaperture.fullwave.mesh import Shape
+from jaxaperture.fullwave.moments import Plan, Source
+from jaxaperture.geometry.profile import Profile
+from jaxaperture.goals import Scores
+from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.jit import array_module, compiled, on_host
+from jaxaperture.optimize.metal_space import MetalSpace
+from jaxaperture.patterns import FarField, Polarization, even_angles
+
+_HEADROOM = 2.0
+"""How many wavelengths further from the origin the metal may come to reach."""
+_REMESH_GROWTH = 1.15
+"""New bends ask for more elements. Up to this many more, the old mesh is within 0.01 dB."""
+
+Fields = Complex[Array | np.ndarray, "solved outputs *parameters"]
+"""The joined `outputs` at each solved frequency."""
+
+
+class State(NamedTuple):
+    """An antenna as the optimiser sees it. A Jacobian has a last axis more on each array."""
+
+    fields: Fields
+    constraints: Float[Array | np.ndarray, "constraints *parameters"]
+
+
+class Anchor(NamedTuple):
+    """A solved point, by its step from the point of the Jacobian."""
+
+    step: Float[np.ndarray, " parameters"]
+    state: State
+    scores: Scores
+
+
+class Resampling(eqx.Module):
+    """From a state's fields to the far field at every frequency that is shown, traceably."""
+
+    across_band: Complex[Array | np.ndarray, "shown solved"]
+    across_angles: Float[Array | np.ndarray, "even angles"]
+    ratios: Float[Array | np.ndarray, " shown"]
+    order: int = eqx.field(static=True)
+    polarization: Polarization = eqx.field(static=True)
+
+    def __call__(self, fields: Fields) -> FarField:
+        xp, count = array_module(self, fields), self.across_angles.shape[1]
+        apply = np.matmul if xp is np else matmul
+        planes = [
+            apply(fields[:, n * count : (n + 1) * count], self.across_angles.T) for n in (0, 1)
+        ]
+        shown = apply(self.across_band, xp.hstack([*planes, fields[:, 2 * count :]]))
+        return far_field_of(shown, self.ratios, self.order, self.polarization)
+
+
+class MetalModel:
+    """Solves on one plan, at the fewest frequencies and angles that give all the others."""
+
+    def __init__(
+        self,
+        space: MetalSpace,
+        frequencies: Frequencies,
+        polarization: Polarization,
+        refinement: float,
+        max_memory_gb: float | None,
+    ) -> None:
+        self.space, self.frequencies, self.polarization = space, frequencies, polarization
+        self.settings = frequencies.edges, refinement, max_memory_gb
+        metal, source, _ = self._metal(np.zeros(space.size))
+        self.order = source.azimuthal_order
+        top, radius = frequencies.edges[1], source_radius(metal, source)
+        self.theta = even_angles(top * (radius + _HEADROOM))[::2]
+        self.resampling = Resampling(
+            frequencies.interpolation(frequencies.shown),
+            self.across_angles(even_angles(top * radius)),
+            frequencies.shown,
+            self.order,
+            polarization,
+        )
+        self._adopt(plan_band(metal, source, *self.settings, differentiated=True))
+
+    def replan(self, point: np.ndarray) -> bool:
+        """Take a new plan if the metal has outgrown the old one, and say whether it had."""
+        old = self.plan
+        new = plan_band(*self._metal(point)[:2], *self.settings, differentiated=True)
+        if len(new.mesh) >= _REMESH_GROWTH * len(old.mesh):
+            self._adopt(new)
+        elif new.feed_degree > old.feed_degree:
+            self._adopt(dataclasses.replace(old, feed_degree=new.feed_degree))
+        return self.plan is not old
+
+    def _adopt(self, plan: Plan) -> None:
+        # Nearer than this, a fresh analysis would keep fewer of the feed's waves.
+        clearance = (plan.feed_degree - 1) / (2 * math.pi * min(self.frequencies.edges[0], 1))
+        self.plan, self.space = plan, dataclasses.replace(self.space, feed_clearance=clearance)
+
+    def across_angles(self, theta_deg: np.ndarray) -> Float[np.ndarray, "wanted angles"]:
+        """The matrix from a field at `theta` to these angles: a series of cosines, or of sines."""
+        harmonics, wave = np.arange(len(self.theta)), np.cos if self.order else np.sin
+        ends = np.where(harmonics % harmonics[-1], 1, 0.5)
+        series = ends[:, None] * wave(np.outer(harmonics, np.radians(self.theta))) * ends
+        return wave(np.outer(np.radians(theta_deg), harmonics)) @ series * (2 / harmonics[-1])
+
+    def antenna(self, point: np.ndarray) -> tuple[list[np.ndarray], Source]:
+        """The points of the walls that move, and the source."""
+        metal, source, _ = self._metal(point)
+        walls = metal[: len(self.space.walls)]
+        return [one.points[np.diff(one.knots, prepend=-1) > 0] for one in walls], source
+
+    def solve(self, point: np.ndarray) -> State:
+        """The state at a point."""
+        metal, source, constraints = self._metal(point)
+        shape = self.plan.mesh.placement.shape(metal)
+        fields = [np.concatenate(self._radiate(shape, source, r)) for r in self.frequencies.solved]
+        return State(np.array(fields), constraints)
+
+    def differentiate(self, point: np.ndarray) -> State:
+        """The Jacobian of the state at a point."""
+        (metal, source, _), placement = self._metal(point), self.plan.mesh.placement
+        moves, changes, constraints = on_host(_outline_slopes(self.space, point))
+        # The elements follow the splines linearly, so NumPy gives that part without compiling.
+        each = (list(map(Profile.displacement, metal, own)) for own in zip(*moves, strict=True))
+        values, slopes = [placement.shape(metal)], [np.array(list(map(placement.shape, each)))]
+        still = [source]
+        if self.space.feed.size:
+            values, slopes = [*values, still.pop()], [*slopes, changes]
+
+        def at(ratio: float) -> np.ndarray:
+            def along(*change: Array) -> list[Array]:
+                return jax.jvp(lambda *x: self._radiate(*x, *still, ratio), values, [*change])[1]
+
+            return np.concatenate(jax.vmap(along, out_axes=-1)(*slopes))
+
+        return State(np.array([at(ratio) for ratio in self.frequencies.solved]), constraints.T)
+
+    def _metal(self, point: np.ndarray) -> tuple[list[Profile], Source, np.ndarray]:
+        points, source, constraints = on_host(_outline(self.space, point))
+        return list(map(Profile.through, self.space.templates, points)), source, constraints
+
+    def _radiate(self, shape: Shape, source: Source, ratio: float) -> list[Array]:
+        return outputs(self.plan.solve(ratio * shape, source.scaled(ratio)), self.theta)
+
+
+_outline = compiled(MetalSpace.outline)
+
+
+@compiled
+def _outline_slopes(space: MetalSpace, point: Array) -> Any:
+    def along(change: Array) -> Any:
+        return jax.jvp(space.outline, (point,), (change,))[1]
+
+    return jax.vmap(along)(jnp.eye(point.size))

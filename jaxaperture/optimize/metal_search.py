@@ -1,0 +1,175 @@
+"""The search of an antenna's metal: from the start's analysis to a fresh one of the best design."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+import optax
+
+from jaxaperture.fullwave.band import Band, Frequencies, solve_band
+from jaxaperture.fullwave.moments import Source, all_metal
+from jaxaperture.geometry.profile import Profile, Vectors
+from jaxaperture.goals import Goal, Scores, score
+from jaxaperture.goals.targets import Target
+from jaxaperture.optimize.descent import Loss
+from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage
+from jaxaperture.optimize.metal_model import MetalModel, State
+from jaxaperture.optimize.metal_space import MetalSpace
+from jaxaperture.optimize.minimax import Minimax
+from jaxaperture.optimize.objectives import gain_guard, held_limits
+from jaxaperture.optimize.spaces import SourceSpace
+from jaxaperture.optimize.surrogate import SmoothScorer, Surrogate
+from jaxaperture.optimize.trust_region import Stepper, trust_region
+from jaxaperture.patterns import FarField, Polarization
+from jaxaperture.progress import Progress
+from jaxaperture.validation import InputError
+
+_STEPS = (15, 60)
+_WORK = 2e8
+"""Steps × frequencies × unknowns² of a default search: some minutes on two cores."""
+_FLAT_DB = 0.03
+"""Less ripple than this is below the accuracy of the mesh."""
+_PATIENCE, _LEAST_GAIN_DB = 4, 0.02
+"""A search ends when so many steps together gain less than this."""
+_ROUNDING = 1e-9
+
+Antenna = tuple[list[Vectors], Source]
+
+
+@dataclasses.dataclass(frozen=True)
+class MetalResult(Result):
+    """The best metal that a search found. Its scores come from a fresh analysis by moments.
+
+    Attributes:
+        profiles: The reflectors that were varied, as (ρ, z) points in wavelengths.
+        source: The feed or the horn that goes with them.
+        band: Their analysis, whose far field is also `field`.
+        start_band: The same for the start.
+        min_curvature_radius: The tightest bend of those reflectors, in wavelengths.
+        interrupted: Whether Ctrl-C ended the search early.
+    """
+
+    profiles: list[Vectors] = dataclasses.field(repr=False)
+    source: Source = dataclasses.field(repr=False)
+    band: Band = dataclasses.field(repr=False)
+    start_band: Band = dataclasses.field(repr=False)
+    min_curvature_radius: float
+    interrupted: bool
+
+
+@dataclasses.dataclass
+class MetalSearch:
+    """A search from one antenna toward a resolved goal."""
+
+    profiles: list[Vectors]
+    source: Source
+    fixed: list[Vectors]
+    feed: SourceSpace
+    target: Target
+    goal: Goal
+    objective: str
+    polarization: Polarization
+    min_radius: float
+    refinement: float
+    max_memory_gb: float | None
+    optimizer: optax.GradientTransformation | None
+    loss: Loss | None
+
+    def run(self, steps: int | None, progress: Progress | None) -> MetalResult:
+        """Take at most `steps` Jacobians. Ctrl-C ends the search with the best design so far."""
+        start, start_band = self._analysed((self.profiles, self.source))
+        if start.loss is not None and not math.isfinite(start.loss):
+            raise InputError(
+                "is NaN or infinite for the antenna that the search starts from", "loss"
+            )
+        if steps is None:
+            cost = start_band.solved * start_band.solution.unknowns**2
+            steps = int(np.clip(_WORK / cost, *_STEPS))
+        report = progress or (lambda done, total: None)
+        driver, interrupted = Driver(start, [self.goal], self.objective), False
+        try:
+            report(0, steps + 1)
+            driver.follow(self._stages(start.scores, start_band, steps, report))
+        except KeyboardInterrupt:
+            interrupted = True
+
+        best, band = start, start_band
+        while driver.best[0] is not start:
+            try:
+                found = self._analysed(driver.best[0].design)
+            except KeyboardInterrupt:
+                if interrupted:
+                    raise
+                interrupted = True
+                continue
+            best, band = min(
+                (best, band), found, key=lambda x: x[0].rank(self.goal, self.objective)
+            )
+            break
+        if not interrupted:
+            report(steps + 1, steps + 1)
+        profiles, source = best.design
+        radius = min(
+            (Profile(x).smallest_radius(self.min_radius / 2) for x in profiles), default=math.inf
+        )
+        common = band.far_field, None, best.scores, *driver.record(0)
+        return MetalResult(*common, profiles, source, band, start_band, radius, interrupted)
+
+    def _stages(self, start: Scores, band: Band, steps: int, report: Progress) -> Iterator[Stage]:
+        """Each step's design, if it can be built."""
+        limits = gain_guard(self.goal, self.objective, start)
+        limits |= held_limits(self.goal, self.objective, start)
+        space = MetalSpace.around(self.profiles, self.fixed, self.feed, self.min_radius)
+        metal = all_metal([*self.profiles, *self.fixed], self.source)
+        frequencies = Frequencies.fit(metal, self.goal.band_edges())
+        frequencies = dataclasses.replace(frequencies, count=band.solved)
+        model = MetalModel(
+            space, frequencies, self.polarization, self.refinement, self.max_memory_gb
+        )
+        state = model.solve(np.zeros(space.size))
+        stepper, merits = self._stepper(model, limits, state), []
+
+        def judge(state: State) -> Scores:
+            return self._scores(model.resampling(state.fields))
+
+        for point, here in itertools.islice(trust_region(model, stepper, judge, state), steps):
+            merits.append(stepper.merit(here))
+            can_be_built = here.state.constraints.max(initial=0) <= _ROUNDING
+            loss = self._loss(model.resampling(here.state.fields)) if self.loss else None
+            found = [Candidate(model.antenna(point), here.scores, loss)] if can_be_built else []
+            yield Stage(found, np.array([merits[-1:]]))
+            report(len(merits), steps + 1)
+            if can_be_built and isinstance(stepper, Minimax) and self._has_settled(merits):
+                return
+
+    def _stepper(self, model: MetalModel, limits: dict[str, float], start: State) -> Stepper:
+        if self.loss is None and self.optimizer is None:
+            return Minimax(model, self.target, self.goal, self.objective, limits, start)
+        measure = self.loss or SmoothScorer(self.target, self.goal)
+        held = {} if self.loss else limits
+        return Surrogate(model.resampling, measure, self.objective, held, self.optimizer)
+
+    def _has_settled(self, merits: list[float]) -> bool:
+        if self.objective == "ripple_db" and merits[-1] < _FLAT_DB:
+            return True
+        return len(merits) > _PATIENCE and merits[-1 - _PATIENCE] - merits[-1] < _LEAST_GAIN_DB
+
+    def _analysed(self, antenna: Antenna) -> tuple[Candidate[Antenna], Band]:
+        band = solve_band(
+            [*antenna[0], *self.fixed],
+            antenna[1],
+            self.goal.band_edges(),
+            polarization=self.polarization,
+            refinement=self.refinement,
+            max_memory_gb=self.max_memory_gb,
+        )
+        return Candidate(antenna, self._scores(band.far_field), self._loss(band.far_field)), band
+
+    def _scores(self, field: FarField) -> Scores:
+        return jax.device_get(score(field, self.target, self.goal))
+
+    def _loss(self, field: FarField) -> float | None:
+        return float(self.loss(field)) if self.loss else None

@@ -1,0 +1,232 @@
+"""The best step for a linearised far field: the true extrema, as a quadratic program.
+
+Each sample of each score is a row. The program holds only the rows that peak, and takes in more
+until its solution breaks none. A level in the beam is linear in dB, which a turn of phase leaves
+alone. A sidelobe can cancel, so it is the magnitude of the linearised complex field.
+"""
+
+import math
+
+import numpy as np
+import piqp
+
+from jaxaperture.optimize.goal_rows import (
+    BUILD_WEIGHT,
+    DB_PER_NEPER,
+    LIMIT_WEIGHT,
+    GoalRows,
+    Rows,
+    Samples,
+    as_level,
+)
+from jaxaperture.optimize.metal_model import Anchor
+
+BUILD_MARGIN = 1e-3
+"""Steps aim this far inside the metal's constraints, so that second-order errors keep them."""
+_ROUNDS, _NEW_ROWS = 4, 500
+"""How often a step's program takes in new peaks, and how many of each term at a time."""
+
+
+class Minimax(GoalRows):
+    """Steps by sequential quadratic programming."""
+
+    def step(self, anchor: Anchor, damping: float) -> tuple[np.ndarray, float]:
+        """The step of least merit plus damping·|step|²/2, and the merit that it should reach.
+
+        Values are taken from the anchor, which corrects a step that was solved for its curvature.
+        """
+        program = _Program(self, anchor)
+        best = anchor.step, math.inf, math.inf
+        step = anchor.step
+        program.add_peaks(step)
+        for _ in range(_ROUNDS):
+            step, promised = program.solve(step, damping)
+            merit = program.add_peaks(step)
+            damped = merit + damping * (step @ step) / 2
+            best = min(best, (step, merit, damped), key=lambda each: each[2])
+            if merit - promised < 0.1 * (self.merit(anchor) - merit):
+                break
+        return best[:2]
+
+
+class _Program:
+    """One step's quadratic program. Its variables are the step, a level for each score, a slack
+    for the metal's constraints, and for the ripple a middle level at each frequency."""
+
+    def __init__(self, minimax: Minimax, anchor: Anchor) -> None:
+        self.minimax, self.anchor = minimax, anchor
+        self.samples = minimax.samples_of(anchor.state.fields)
+        self.levels = DB_PER_NEPER * np.log(np.abs(self.samples) + 1e-15)
+        self.references = [self._reference(rows) for rows in minimax.rows]
+        self.chosen = [rows.active for rows in minimax.rows]
+        self.slopes = [self._slopes(rows, rows.active) for rows in minimax.rows]
+        self.binding = np.zeros(0, int)
+        self.names = list(dict.fromkeys(rows.score for rows in minimax.rows))
+        self.tops = self._tops(self._values(self.samples * 0))
+        # The true scores lie between the samples, and on scales of their own.
+        self.offsets = {
+            n: as_level(n, float(getattr(anchor.scores, n))) - self.tops[n] for n in self.names
+        }
+
+    def add_peaks(self, step: np.ndarray) -> float:
+        """Take in the rows that peak after this step, and give the model's merit there."""
+        minimax, change = self.minimax, step - self.anchor.step
+        self.change = minimax.samples_of(minimax.jacobian.fields @ change)
+        values = self._values(self.change)
+        tops = self._tops(values)
+        for index, (rows, value) in enumerate(zip(minimax.rows, values, strict=True)):
+            if rows.score == "ripple_db":
+                value = (
+                    value - value.max(axis=(1, 2), keepdims=True) + self.ripples[:, None, None] / 2
+                )
+            is_limit = rows.score != minimax.objective
+            # Rows far inside their limit cannot come to bind in one step.
+            least = (
+                minimax.limits[rows.score] - self.offsets[rows.score] - 6
+                if is_limit and rows.score != "ripple_db"
+                else -np.inf
+            )
+            padded = np.pad(value, ((0, 0), (0, 0), (1, 1)), constant_values=-np.inf)
+            peaks = np.flatnonzero(
+                (value >= padded[..., 2:]) & (value > padded[..., :-2]) & (value > least)
+            )
+            peaks = np.setdiff1d(peaks, self.chosen[index])
+            new = peaks[np.argsort(-value.ravel()[peaks])[: _NEW_ROWS + 10 * len(value)]]
+            self.chosen[index] = np.append(self.chosen[index], new)
+            self.slopes[index] = np.vstack([self.slopes[index], self._slopes(rows, new)])
+        constraints = self.anchor.state.constraints + minimax.jacobian.constraints @ change
+        padded = np.pad(constraints, 1, constant_values=-np.inf)
+        near = (constraints > -0.15) & (constraints >= padded[2:]) & (constraints >= padded[:-2])
+        self.binding = np.union1d(self.binding, np.flatnonzero(near | (constraints > -0.01)))
+        self.binding = self.binding[minimax.jacobian.constraints[self.binding].any(axis=1)]
+        return minimax.merit_of({n: tops[n] + self.offsets[n] for n in self.names}, constraints)
+
+    def solve(self, around: np.ndarray, damping: float) -> tuple[np.ndarray, float]:
+        """The program's step and merit, with magnitudes linearised at the step `around`."""
+        minimax, size = self.minimax, len(around)
+        middles = len(self.samples) * ("ripple_db" in self.names)
+        slack = size + len(self.names)
+        count = slack + 1 + middles
+        hessian, gradient = np.zeros((count, count)), np.zeros(count)
+        hessian[:size, :size] = damping * np.eye(size)
+        lower, left, right = np.full(count, -np.inf), [], []
+        for column, name in enumerate(self.names, start=size):
+            gradient[column] = 1 if name == minimax.objective else LIMIT_WEIGHT
+            if name != minimax.objective:
+                lower[column] = minimax.limits[name] - self.offsets[name]
+        gradient[slack], lower[slack] = BUILD_WEIGHT, -BUILD_MARGIN
+
+        for index, rows in enumerate(minimax.rows):
+            value, slopes, turns = self._linearised(index)
+            block = np.zeros((len(value), count))
+            block[:, :size] = slopes
+            block[:, size + self.names.index(rows.score)] = (
+                -0.5 if rows.score == "ripple_db" else -1
+            )
+            if rows.score == "ripple_db":
+                frequency = self._places(rows, self.chosen[index])[0]
+                block[np.arange(len(value)), slack + 1 + frequency] = -rows.sign
+            if turns is not None:
+                # A magnitude grows with a change at right angles to it, to second order.
+                turns = turns[np.isin(self.chosen[index], rows.active)]
+                order = np.argsort(
+                    np.argsort(self.chosen[index][np.isin(self.chosen[index], rows.active)])
+                )
+                curvature = (turns.T * rows.multipliers[np.argsort(rows.active)][order]) @ turns
+                hessian[:size, :size] += curvature
+                gradient[:size] -= curvature @ around
+            left.append(block)
+            right.append(slopes @ around - value)
+        slopes = minimax.jacobian.constraints[self.binding]
+        left.append(np.column_stack([slopes, np.zeros((len(slopes), count - size))]))
+        left[-1][:, slack] = -1
+        right.append(slopes @ self.anchor.step - self.anchor.state.constraints[self.binding])
+
+        solver = piqp.DenseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-5
+        solver.settings.max_iter = 40
+        solver.setup(
+            np.asfortranarray(hessian),
+            gradient,
+            G=np.asfortranarray(np.vstack(left)),
+            h_u=np.concatenate(right),
+            x_l=lower,
+        )
+        solver.solve()
+        x, multipliers = np.array(solver.result.x), np.array(solver.result.z_u)
+        if not np.isfinite(x).all():
+            return around, math.inf
+        for rows, chosen, own in zip(
+            minimax.rows,
+            self.chosen,
+            np.split(multipliers, np.cumsum([len(c) for c in self.chosen])),
+            strict=False,
+        ):
+            rows.active, rows.multipliers = chosen[own > 1e-5], own[own > 1e-5]
+        levels = {n: x[size + i] + self.offsets[n] for i, n in enumerate(self.names)}
+        return x[:size], minimax.merit_of(levels, x[slack : slack + 1])
+
+    def _reference(self, rows: Rows) -> np.ndarray:
+        """The cross-polar limits are against the co-polar field, which changes far less."""
+        co = self.levels[:, : len(self.minimax.to_channels) - 1]
+        if rows.term == "axial":
+            return rows.reference + co
+        if rows.term == "cross":
+            return rows.reference + co.max(axis=(1, 2), keepdims=True)
+        return rows.reference
+
+    def _values(self, change: Samples) -> list[np.ndarray]:
+        """Every row after a change of the field, in dB."""
+        values = []
+        for rows, reference in zip(self.minimax.rows, self.references, strict=True):
+            here = np.s_[:, rows.channels]
+            if rows.cancels:
+                level = DB_PER_NEPER * np.log(np.abs(self.samples[here] + change[here]) + 1e-15)
+            else:
+                level = (
+                    self.levels[here]
+                    + DB_PER_NEPER * (change[here] / (self.minimax.base[here] + 1e-15)).real
+                )
+            values.append(rows.sign * level - reference)
+        return values
+
+    def _tops(self, values: list[np.ndarray]) -> dict[str, float]:
+        by_frequency: dict[str, np.ndarray] = {}
+        for rows, value in zip(self.minimax.rows, values, strict=True):
+            top, join = value.max(axis=(1, 2)), np.add if rows.score == "ripple_db" else np.maximum
+            by_frequency[rows.score] = (
+                join(by_frequency[rows.score], top) if rows.score in by_frequency else top
+            )
+        self.ripples = by_frequency.get("ripple_db")
+        return {name: float(top.max()) for name, top in by_frequency.items()}
+
+    def _places(self, rows: Rows, indices: np.ndarray) -> tuple[np.ndarray, ...]:
+        frequency, channel, angle = np.unravel_index(indices, self.samples[:, rows.channels].shape)
+        return frequency, rows.channels.start + channel, angle
+
+    def _slopes(self, rows: Rows, indices: np.ndarray) -> np.ndarray:
+        return self.minimax.slopes(*self._places(rows, indices))
+
+    def _linearised(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The chosen rows' values and slopes, and the root of a magnitude's curvature."""
+        rows, slopes = self.minimax.rows[index], self.slopes[index]
+        at = self._places(rows, self.chosen[index])
+        reference = np.broadcast_to(self.references[index], self.samples.shape)[at]
+        if not rows.cancels:
+            base = self.minimax.base[at] + 1e-15
+            level = self.levels[at] + DB_PER_NEPER * (self.change[at] / base).real
+            return (
+                rows.sign * level - reference,
+                rows.sign * DB_PER_NEPER * (slopes / base[:, None]).real,
+                None,
+            )
+        # Linear in amplitude, and in dB near the level that matters: the top, or else the limit.
+        level = max(
+            self.tops[rows.score],
+            self.minimax.limits.get(rows.score, -np.inf) - self.offsets[rows.score],
+        )
+        field = (self.samples[at] + self.change[at]) / 10 ** ((reference + level) / 20)
+        size = np.abs(field) + 1e-12
+        turned = slopes * (field.conj() / size / 10 ** ((reference + level) / 20))[:, None]
+        turns = turned.imag * np.sqrt(DB_PER_NEPER / np.maximum(size, 0.3))[:, None]
+        return level + DB_PER_NEPER * (size - 1), DB_PER_NEPER * turned.real, turns

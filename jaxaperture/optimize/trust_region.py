@@ -1,0 +1,77 @@
+"""Steps on the linearised far field of metal, each checked by a full-wave solution.
+
+The complex field is far more nearly linear in the shape than any score is, so one Jacobian
+supports a long step. A damping term keeps the step to where that model holds.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from jaxaperture.goals import Scores
+from jaxaperture.optimize.metal_model import Anchor, MetalModel, State
+from jaxaperture.validation import InputError
+
+_FIRST_DAMPING = 100.0
+"""In dB for each square wavelength of step. The first steps then move the metal by about 0.1."""
+_TRIALS = 6
+_GOOD = 0.7
+"""A step that gains this part of what it promised needs no correction."""
+_DAMPING_FACTORS = ((_GOOD, 1 / 3), (0.5, 1 / 1.5), (0.25, 1.0), (0.0, 2.0), (-math.inf, 4.0))
+"""By the part that was gained, as in the method of Levenberg and Marquardt."""
+
+
+class Stepper(Protocol):
+    """A way to choose a step from a Jacobian."""
+
+    def merit(self, anchor: Anchor) -> float:
+        """What the steps lower."""
+
+    def linearise(self, state: State, jacobian: State) -> None:
+        """Take the Jacobian that the following steps use."""
+
+    def step(self, anchor: Anchor, damping: float) -> tuple[np.ndarray, float]:
+        """The step of least merit plus damping·|step|²/2, and the merit that it should reach."""
+
+
+def trust_region(
+    model: MetalModel, stepper: Stepper, judge: Callable[[State], Scores], start: State
+) -> Iterator[tuple[np.ndarray, Anchor]]:
+    """Each better point and its solution, until no step gains anything."""
+    point = none = np.zeros(model.space.size)
+    here, damping = Anchor(none, start, judge(start)), _FIRST_DAMPING
+
+    def attempt(anchor: Anchor) -> tuple[Anchor, float, float]:
+        """The solved step, its merit, and the merit that it promised."""
+        step, promised = stepper.step(anchor, damping)
+        try:
+            state = model.solve(point + step)
+        except InputError:  # such as a port below cutoff
+            return here, math.inf, promised
+        trial = Anchor(step, state, judge(state))
+        return trial, np.nan_to_num(stepper.merit(trial), nan=math.inf), promised
+
+    while True:
+        stepper.linearise(here.state, model.differentiate(point))
+        merit = stepper.merit(here)
+        for _ in range(_TRIALS):
+            trial, reached, promised = attempt(here)
+            if trial is not here and merit - reached < _GOOD * (merit - promised):
+                # The same Jacobian about the trial's own values corrects the step for curvature.
+                trial, reached = min((trial, reached), attempt(trial)[:2], key=lambda x: x[1])
+            gained = (merit - reached) / max(merit - promised, 1e-9)
+            damping *= next((x for least, x in _DAMPING_FACTORS if gained > least), 4.0)
+            if reached < merit:
+                break
+        else:
+            return
+        point, here = point + trial.step, trial._replace(step=none)
+        # Metal that a new mesh would refuse is still sound on the old one, and is checked last.
+        with contextlib.suppress(InputError):
+            if model.replan(point):
+                state = model.solve(point)
+                here = Anchor(none, state, judge(state))
+        yield point, here
