@@ -20,7 +20,7 @@ PORT_RADIUS = {"coaxial": 0.3, "corrugated": 3 / (2 * np.pi)}
 SMOOTH_PORT_RADIUS = 0.42
 # The step of a Potter horn, whose radii set how much TM11 it makes, and the phase by which TE11
 # must then gain on TM11. The phase gives the least cross-polar level by the method of moments.
-POTTER_STEP, POTTER_PHASE = (0.51, 0.65), 1.6 * np.pi
+POTTER_STEP, POTTER_PHASE = (0.55, 0.68), 1.7 * np.pi
 # The first slot is nearly half a wavelength deep, so that it looks like the smooth wall before it.
 FIRST_SLOT, CONVERTER_SLOTS, SLOT_FRACTION = 0.42, 5, 0.8
 SPLINE_POINTS = 41

@@ -83,6 +83,11 @@ class Horn(eqx.Module):
         length = array_module(self).minimum(ends[0], ends[-1]) - z
         return Guide(self.port, z, length, radius, 0.0 if self.inner is None else self.inner[0, 0])
 
+    @property
+    def mouth_radius(self) -> float:
+        """The inside radius of the mouth, in wavelengths."""
+        return float(self.wall[rim_rows(np.asarray(self.wall))[0], 0])
+
     def check(self, lowest: float = 1.0, highest: float = 1.0) -> None:
         """Refuse a port that is below cutoff, has a second mode, or has too short a guide.
 
@@ -173,11 +178,17 @@ class HornFeed(Feed):
     def outer_radius(self) -> float:
         """The outside radius of the horn's mouth, in wavelengths."""
         wall = np.asarray(self.horn.wall)
-        return float(wall[wall[:, 1] > wall[:, 1].max() - TOUCHING, 0].max())
+        return float(wall[rim_rows(wall)[1], 0])
 
     def far_field(self, theta_deg: ArrayLike) -> PrincipalPlanes:
         """(e_theta, e_phi) at angles in degrees, scaled so that the squared field is the gain."""
         return self.pattern.far_field(theta_deg)
+
+
+def rim_rows(wall: np.ndarray) -> tuple[int, int]:
+    """The first and last row of the wall that lie in the plane of the mouth."""
+    rows = np.flatnonzero(wall[:, 1] > wall[:, 1].max() - SAME_RADIUS)
+    return int(rows[0]), int(rows[-1])
 
 
 def _outline(points: ArrayLike | Sequence[Sequence[float]], key: str) -> np.ndarray:

@@ -7,6 +7,7 @@ from jaxaperture.feeds.models import ANGLES_DEG, Feed
 
 # The aperture efficiency of a usual horn: between a corrugated and a smooth one with phase error.
 HORN_EFFICIENCY = 0.6
+WIDEST_EDGE_DEG = 70.0
 
 
 def level_db(feed: Feed) -> np.ndarray:
@@ -22,13 +23,17 @@ def power_inside(feed: Feed, theta_deg: ArrayLike) -> np.ndarray:
     return np.asarray(np.interp(np.asarray(theta_deg), ANGLES_DEG, sums / sums[-1]))
 
 
-def beam_edge(feed: Feed, depth_db: float, *, widest: float = 70.0) -> float:
+def beam_edge(feed: Feed, depth_db: float) -> float:
     """The first angle past the peak at which the feed is `depth_db` down, or has a deep dip."""
-    level = level_db(feed)
+    return edge_of_beam(ANGLES_DEG, level_db(feed), depth_db)
+
+
+def edge_of_beam(theta_deg: np.ndarray, level: np.ndarray, depth_db: float) -> float:
+    """`beam_edge` for levels in dB against the peak."""
     past_peak = np.arange(level.size) > np.argmax(level)
     dip = (np.gradient(level) > 0) & (level < -12)
     ends = past_peak & ((level <= -depth_db) | dip)
-    return float(np.min(ANGLES_DEG[ends], initial=widest))
+    return float(np.min(theta_deg[ends], initial=WIDEST_EDGE_DEG))
 
 
 def mouth_radius(feed: Feed) -> float:

@@ -65,9 +65,13 @@ class Feed(Checked):
 def phase_fit(feed: Feed, edge_angle: float) -> tuple[float, float]:
     """The z of the sphere that best fits the feed's phase up to `edge_angle`, in wavelengths,
     and the r.m.s. phase in degrees that shaping leaves out by taking the origin for it."""
-    lit = slice(1, max(int(np.searchsorted(ANGLES_DEG, edge_angle)), 10))
-    theta = np.deg2rad(ANGLES_DEG[lit])
-    co_polar = np.sum(np.asarray(feed.far_field(ANGLES_DEG)), axis=0)[lit]
+    return fit_sphere(ANGLES_DEG, np.sum(np.asarray(feed.far_field(ANGLES_DEG)), 0), edge_angle)
+
+
+def fit_sphere(theta_deg: np.ndarray, field: np.ndarray, edge_angle: float) -> tuple[float, float]:
+    """`phase_fit` for the co-polar field at close, even angles from 0°."""
+    lit = slice(1, max(int(np.searchsorted(theta_deg, edge_angle)), 10))
+    theta, co_polar = np.deg2rad(theta_deg[lit]), field[lit]
     phase = np.unwrap(np.angle(co_polar))
     power = np.abs(co_polar) ** 2 * np.sin(theta)
     spread = np.cov(np.cos(theta), phase, aweights=power, ddof=0)

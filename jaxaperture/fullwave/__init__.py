@@ -4,6 +4,7 @@ from jaxaperture.feeds.horn_shapes import design_horn
 from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.sources import Dipole, PlacedFeed, PlaneWave
 from jaxaperture.fullwave.band import Band, solve_band
+from jaxaperture.fullwave.horn_figures import HornFigures, horn_figures
 from jaxaperture.fullwave.horn_pattern import horn_feed
 from jaxaperture.fullwave.moments import solve_moments
 from jaxaperture.fullwave.physical_optics import solve_physical_optics
@@ -16,12 +17,14 @@ __all__ = [
     "Dipole",
     "Horn",
     "HornFeed",
+    "HornFigures",
     "PlacedFeed",
     "PlaneWave",
     "Sampling",
     "Solution",
     "design_horn",
     "horn_feed",
+    "horn_figures",
     "score",
     "solve_band",
     "solve_moments",

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 from numpy.polynomial import chebyshev
@@ -20,7 +21,7 @@ from scipy.spatial.distance import cdist
 
 from jaxaperture.geometry.points import clearance, distance_to_segments, same_point_tolerance
 from jaxaperture.geometry.profile import Profile, Vectors
-from jaxaperture.numerics.jit import array_module
+from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.numerics.polynomials import in_powers, polynomials
 from jaxaperture.validation import InputError
 
@@ -43,6 +44,7 @@ _TERMS_AND_SLOPES = np.stack([_TERMS, np.diag(np.arange(1, GEOMETRY_DEGREE + 1),
 
 Shape = Float[Array | np.ndarray, "elements terms 2"]
 """Chebyshev coefficients of (rho, z) on each element."""
+Rows = Int[Array | np.ndarray, "..."]
 
 
 def shape_functions(u: Float[ArrayLike, "*points"]) -> Float[Array | np.ndarray, "*points 2 terms"]:
@@ -72,19 +74,36 @@ class Placement(NamedTuple):
 
     def shape(self, profiles: Sequence[Profile]) -> Shape:
         """The elements on these profiles, differentiably."""
-        xp, pieces, ends, first = array_module(profiles), [], [], 0
-        counts, fractions = list(map(len, self.fractions)), np.concatenate(self.fractions)
-        arc = np.repeat(np.arange(len(counts)), counts)
-        for profile, rows in zip(profiles, self.arcs, strict=True):
+        arc = np.repeat(np.arange(len(self.fractions)), list(map(len, self.fractions)))
+        fractions, parts, first = np.concatenate(self.fractions), [], 0
+        for rows in self.arcs:
             here = (arc >= first) & (arc < first + len(rows))
-            start, stop = profile.knots[rows[arc[here] - first].T[..., None]]
-            pieces.append(profile(start + fractions[here] * (stop - start)))
-            ends.append(profile.points[rows.ravel()])
+            parts.append((rows.ravel(), rows[arc[here] - first].T[..., None], fractions[here]))
             first += len(rows)
-        # Ends that nearly meet are drawn together.
-        joined = xp.concatenate(ends)
-        pull = (joined[self.joint_of_end] - joined).reshape(-1, 2, 2)[arc]
-        return _FIT[None] @ (xp.concatenate(pieces) + np.dstack([1 - fractions, fractions]) @ pull)
+        fit = _traced_fit if any_traced(profiles) else _fit
+        return fit(list(profiles), parts, self.joint_of_end, arc, fractions)
+
+
+def _fit(
+    profiles: list[Profile],
+    parts: list[tuple[Rows, Rows, Array | np.ndarray]],
+    joint_of_end: Rows,
+    arc: Rows,
+    fractions: Array | np.ndarray,
+) -> Shape:
+    """A part has one profile's rows at the ends of arcs, those for each element, and fractions."""
+    xp, pieces, ends = array_module(profiles), [], []
+    for profile, (end_rows, element_rows, along) in zip(profiles, parts, strict=True):
+        start, stop = profile.knots[element_rows]
+        pieces.append(profile(start + along * (stop - start)))
+        ends.append(profile.points[end_rows])
+    # Ends that nearly meet are drawn together.
+    joined = xp.concatenate(ends)
+    pull = (joined[joint_of_end] - joined).reshape(-1, 2, 2)[arc]
+    return _FIT[None] @ (xp.concatenate(pieces) + xp.dstack([1 - fractions, fractions]) @ pull)
+
+
+_traced_fit = jax.jit(_fit)
 
 
 @dataclass(frozen=True)

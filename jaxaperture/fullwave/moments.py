@@ -85,7 +85,8 @@ def all_metal(profiles: Profiles, source: Source) -> list[Profile]:
     horn = _values(source)
     horn.check()
     ports.refuse_metal_in_guide(horn, _values(others))
-    return [Profile(points) for points in [*others, *source.metal()]]
+    own = jax.jit(Horn.metal)(source) if any_traced(source) else source.metal()
+    return [Profile(points) for points in [*others, *own]]
 
 
 @dataclass(frozen=True)

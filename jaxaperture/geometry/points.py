@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jaxaperture.geometry.profile import SAME_POINT, Profile, Vectors, distinct_rows, known_value
+from jaxaperture.numerics.jit import array_module
 from jaxaperture.validation import InputError, Rule, is_traced
 
 Profiles = Sequence[Float[ArrayLike, "_ 2"]]
@@ -94,6 +96,16 @@ def distance_to_segments(
     along = stop - start
     fraction = ((point - start) * along).sum(-1) / ((along**2).sum(-1) + 1e-100)
     return (((start + fraction.clip(0, 1)[..., None] * along - point) ** 2).sum(-1) + 1e-100) ** 0.5
+
+
+def distance_to_nearest(
+    points: Float[ArrayLike, "n 2"], starts: Float[ArrayLike, "m 2"], stops: Float[ArrayLike, "m 2"]
+) -> Float[ArrayLike, " n"]:
+    """From each point to its nearest segment, which alone carries the derivative."""
+    xp = array_module(points, starts)
+    fixed = (points, starts, stops) if xp is np else jax.lax.stop_gradient((points, starts, stops))
+    nearest = xp.argmin(distance_to_segments(fixed[0][:, None], fixed[1][None], fixed[2][None]), 1)
+    return distance_to_segments(points, starts[nearest], stops[nearest])
 
 
 def clearance(profiles: Sequence[Vectors], z: float) -> float:
