@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from jaxaperture.feeds.horns import Horn
+from jaxaperture.geometry.profile import Profile
+
 if TYPE_CHECKING:
     from jaxaperture import (
         ApertureField,
@@ -30,6 +33,7 @@ METHODS: dict[Method, str] = {
     "moments": "moments",
 }
 """Each method's name in a sentence, from the least exact to the most."""
+TITLES = {"aperture": "Aperture method", "physical_optics": "Physical optics", "moments": "Moments"}
 
 
 class ApertureResult(NamedTuple):
@@ -45,14 +49,23 @@ class Metal(NamedTuple):
 
     reflectors: dict[str, np.ndarray]
     """By the name of each one's file, in the order that the wave meets them."""
-    source: fullwave.PlacedFeed
+    source: fullwave.PlacedFeed | Horn
     extra: Sequence[np.ndarray] = ()
     """Such as a shroud or a mast, which only moments sees."""
 
+    @property
+    def horn(self) -> Horn | None:
+        return self.source if isinstance(self.source, Horn) else None
+
     def profiles(self) -> dict[str, np.ndarray]:
-        """Every piece of metal, by the name of its file."""
+        """The metal beside the source, by the name of its file."""
         extra = {f"extra_metal_{number}": one for number, one in enumerate(self.extra, 1)}
         return {**self.reflectors, **extra}
+
+    def curves(self) -> dict[str, Profile]:
+        """Every piece of metal, a horn's too, to draw or export."""
+        curves = {name: Profile(points) for name, points in self.profiles().items()}
+        return curves | (self.horn.profiles() if self.horn else {})
 
 
 class MethodResult(NamedTuple):
@@ -112,7 +125,7 @@ class RunData:
     final: ApertureResult | None = None
     """The optimised field, or else the same."""
     optimization: optimize.Result | None = None
-    """The search over tapers or fields."""
+    """The search over tapers, fields or metal."""
     trade_off: Sequence[optimize.Result] = ()
     tolerance: optimize.ToleranceStudy | None = None
     overlays: Sequence[ScoredFile] = ()
@@ -125,11 +138,34 @@ class RunData:
     """The z of the feed's phase centre in its file's coordinates, in wavelengths."""
     metal: Metal | None = None
     """The final metal: shaped by rays, read from files, or optimised."""
+    start_metal: Metal | None = None
+    """What a search of the metal began from."""
+    displacements: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    """For each part that it moved, rows of length along the part and distance, in wavelengths."""
+    interrupted: bool = False
+    """Whether Ctrl-C ended the run early. The metal is then the best so far, and is scored."""
+    horn: fullwave.HornFigures | None = None
+    """The match, gain and phase centre at each frequency, where a horn was solved by moments."""
     analysis: dict[Method, MethodResult] = dataclasses.field(default_factory=dict)
     """By method: "physical_optics" and "moments"."""
     verdict: Verdict = dataclasses.field(init=False)
     notes: Sequence[str] = ()
     """What was assumed or fitted in reading the spec and its files, and likely slips in them."""
+
+    @property
+    def start_far_field(self) -> FarField | None:
+        """The pattern over the band before a search of the metal."""
+        is_searched = self.optimization is not None and self.start_metal is not None
+        return self.optimization.start_band.far_field if is_searched else None
+
+    @property
+    def objective(self) -> str:
+        """The name of the score that [optimize] improves."""
+        from jaxaperture.optimize.objectives import aimed
+
+        assert self.spec.optimize is not None
+        words = self.spec.optimize.objective(self.inputs.target)
+        return aimed(self.inputs.goal, words.get("minimize"), words.get("maximize"))[1]  # type: ignore[arg-type]
 
     def scores_by_method(self) -> dict[Method, Scores]:
         """The final design's scores by each method that ran, from the least exact."""

@@ -69,10 +69,10 @@ def print_sections(sections: Sequence[Section], missed: Sequence[str]) -> list[s
     return [text for section in sections for text in section.warnings if text not in missed]
 
 
-def finish(folder: Path, missed: Sequence[str] = ()) -> None:
-    """Name the report, and exit with status 1 if any limit was missed."""
+def finish(folder: Path, missed: Sequence[str] = (), *, interrupted: bool = False) -> None:
+    """Name the report, and exit with status 1 if any limit was missed, or 130 after Ctrl-C."""
     print(f"\nReport: {folder / 'report.html'}", flush=True)
     for sentence in missed:
         print(sentence, file=sys.stderr)
-    if missed:
-        raise typer.Exit(1)
+    if missed or interrupted:
+        raise typer.Exit(130 if interrupted else 1)

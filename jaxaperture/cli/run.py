@@ -20,7 +20,7 @@ from jaxaperture.io.results import staged
 from jaxaperture.progress import Progress
 from jaxaperture.report.verdict import missed_limits, verdict_misses
 from jaxaperture.spec import Spec, load
-from jaxaperture.workflow.files import write_files
+from jaxaperture.workflow.files import write_files, write_metal
 from jaxaperture.workflow.pipeline import Unfinished
 
 _SKIPPED = "note: [sweep] is run by `jaxaperture sweep`, and is skipped here"
@@ -29,14 +29,13 @@ _SKIPPED = "note: [sweep] is run by `jaxaperture sweep`, and is skipped here"
 def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results")] = None) -> None:
     """Synthesise, optimise, shape and analyse a design.
 
-    Each step after the first is taken if the spec has a section for it.
+    Each step after the first is taken if the spec has a section for it. Ctrl-C during a
+    search of the metal keeps and saves the best so far.
     """
     with warnings_printed() as notes:
         stated = load(spec)
         if stated.sweep is not None:
-            print(
-                "note: [sweep] is run by `jaxaperture sweep`, and is skipped here", file=sys.stderr
-            )
+            print(_SKIPPED, file=sys.stderr)
         if stated.optimize is None:
             import_plots_ahead()
         out = out or Path(f"{stated.name}-results")
@@ -44,17 +43,26 @@ def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results
             try:
                 results = _run_with_bars(stated)
             except Unfinished as error:
-                kept = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
-                write_files(error.results, kept)
-                print(f"The optimised design is kept in {kept}", file=sys.stderr)
+                write_files(error.results, _rescue_folder(out))
                 raise
             results.notes = list(notes)
-            sections = results._write(folder)
+            try:
+                sections = results._write(folder)
+            except BaseException:
+                if results.start_metal is not None:
+                    write_metal(results, _rescue_folder(out))
+                raise
         missed = missed_limits(results)
         notes += print_sections(sections, missed)
         # The verdict has scrolled away by now, so a miss is repeated even if it sets no status.
         notes += [text for text in verdict_misses(results) if text not in missed]
-    finish(out, missed)
+    finish(out, missed, interrupted=results.interrupted)
+
+
+def _rescue_folder(out: Path) -> Path:
+    kept = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
+    print(f"The optimised design is kept in {kept}", file=sys.stderr)
+    return kept
 
 
 def _run_with_bars(spec: Spec) -> workflow.Results:

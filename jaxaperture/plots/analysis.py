@@ -100,6 +100,8 @@ def plot_band(
     target: Target,
     goal: Goal | None = None,
     frequency: float | None = None,
+    *,
+    before: Radiator | None = None,
 ) -> Figure:
     """Scores against frequency, with their limits.
 
@@ -109,11 +111,13 @@ def plot_band(
         goal: Each of its limits gets a panel, as do the ripple, or a pencil beam's gain, and the
             return loss of a port.
         frequency: The design frequency in hertz, for an axis in GHz.
+        before: The antenna before optimisation, drawn in grey.
 
     Returns:
         The figure.
     """
     named = fields if isinstance(fields, Mapping) else {"Pattern": fields}
+    named = named if before is None else {"Start": before, **named}
     wanted = {"gain_dbi" if isinstance(target, Pencil) else "ripple_db", "return_loss_db"}
     limits, bands = {} if goal is None else goal.limits(), {}
     wanted |= set(limits or ["sidelobe_db"]) | {getattr(goal, "objective", "")}
@@ -123,23 +127,66 @@ def plot_band(
         bands[label] = np.asarray(far.frequency_ratios), by_name
     known = {name for _, scores in bands.values() for name in SENSES if scores[name] is not None}
     names = [name for name in LABELS if name in wanted & known]
-    columns = min(len(names), 2 if len(names) == 4 else 3)
-    rows = -(-len(names) // columns)
-    figure, panels = style.new_figure(rows, columns, height=0.6 + 2.6 * rows)
-    scale = 1 if frequency is None else frequency / 1e9
-    unit = "Frequency / design frequency" if frequency is None else "Frequency (GHz)"
-    for axes, name in zip(panels, names, strict=False):
+    figure, panels = style.new_panels(len(names))
+    scale, unit = _frequency_axis(frequency)
+    for axes, name in zip(panels, names, strict=True):
         for label, (ratios, scores) in bands.items():
             values = np.nan * ratios if scores[name] is None else scores[name]
-            axes.plot(scale * ratios, values, marker=".", label=style.literal(label))
+            look = {"color": style.BEFORE} if before is not None and label == "Start" else {}
+            marker = "." if len(ratios) < 20 else ""
+            axes.plot(scale * ratios, values, marker=marker, label=style.literal(label), **look)
         if name in limits:
             axes.axhline(float(limits[name]), color=style.LIMIT)
         axes.set_xlabel(unit)
         axes.set_title(LABELS[name], loc="left", fontsize="medium")
-    for axes in panels[len(names) :]:
-        axes.remove()
     style.legend_above(figure, panels[0])
     return figure
+
+
+def plot_return_loss(
+    field: Radiator,
+    goal: Goal | None = None,
+    frequency: float | None = None,
+    *,
+    before: Radiator | None = None,
+) -> Figure:
+    """|S11| against frequency, and its path in the complex plane.
+
+    Args:
+        field: The far field of an antenna with a port, as from `fullwave.solve_band`.
+        goal: Gives the limit on return loss.
+        frequency: The design frequency in hertz, for an axis in GHz.
+        before: The antenna before optimisation, drawn in grey.
+
+    Returns:
+        The figure.
+    """
+    figure, (level, plane) = style.new_figure(1, 2, width_ratios=(2, 1))
+    scale, unit = _frequency_axis(frequency)
+    shown = [] if before is None else [("Start", before, style.BEFORE)]
+    for label, each, colour in [*shown, ("Final" if shown else "S11", field, style.COLOURS[0])]:
+        far = as_far_field(each, "field")
+        if far.s11 is None:
+            raise InputError("must come from a horn, which has a port", "field")
+        s11, axis = np.asarray(far.s11), scale * np.asarray(far.frequency_ratios)
+        level.plot(axis, 20 * np.log10(abs(s11).clip(1e-6)), color=colour, label=label)
+        plane.plot(s11.real, s11.imag, color=colour, marker="o", markevery=[0], markersize=4)
+    if goal is not None and goal.return_loss_db is not None:
+        level.axhline(-float(goal.return_loss_db), color=style.LIMIT, label="Limit")
+        circle = 10 ** (-goal.return_loss_db / 20) * np.exp(1j * np.linspace(0, 2 * np.pi, 181))
+        plane.plot(circle.real, circle.imag, color=style.LIMIT)
+    level.set(xlabel=unit, ylabel="|S11| (dB)")
+    plane.set(xlabel="Re S11", ylabel="Im S11")
+    plane.set_title("The dot is the lowest frequency", loc="left", fontsize="small")
+    plane.set_aspect("equal", adjustable="datalim")
+    style.legend_above(figure, level)
+    return figure
+
+
+def _frequency_axis(frequency: float | None) -> tuple[float, str]:
+    if frequency is None:
+        return 1.0, "Frequency / design frequency"
+    return frequency / 1e9, "Frequency (GHz)"
 
 
 def _far_field(

@@ -48,6 +48,31 @@ def plot_convergence(result: "Result") -> Figure:
     return figure
 
 
+def plot_progress(result: "Result", objective: str = "ripple_db") -> Figure:
+    """The true scores of the best design so far, step by step.
+
+    Args:
+        result: From one of the searches of `optimize`.
+        objective: The name of the score that was improved. Each limited score gets a panel too.
+
+    Returns:
+        The figure.
+    """
+    steps, scores = zip((0, result.start_scores), *result.stages, strict=True)
+    limits = result.goal.limits()
+    names = [name for name in {objective: 0, **limits} if getattr(scores[-1], name) is not None]
+    figure, panels = style.new_panels(len(names))
+    for axes, name in zip(panels, names, strict=True):
+        axes.plot(steps, [getattr(each, name) for each in scores], marker=".")
+        axes.set_xlabel("Step")
+        axes.set_title(LABELS[name], loc="left", fontsize="medium")
+        if name in limits:
+            axes.axhline(float(limits[name]), color=style.LIMIT)
+        if name == "ripple_db":
+            _ripple_scale(axes)
+    return figure
+
+
 def plot_trade_off(results: Sequence["Result"]) -> Figure:
     """The least ripple against the sidelobe limit.
 
@@ -84,7 +109,7 @@ def plot_tolerance(study: "ToleranceStudy", goal: Goal | None = None) -> Figure:
     columns = {name: getattr(study.scores, name) for name in SENSES}
     columns = {k: v for k, v in columns.items() if v is not None and np.isfinite(v).all()}
     limits = {} if goal is None else goal.limits()
-    figure, panels = style.new_figure(1, len(columns), height=3.0, sharey=True)
+    figure, panels = style.new_panels(len(columns), sharey=True)
     for axes, (name, values) in zip(panels, columns.items(), strict=True):
         axes.hist(np.round(values, 6), bins=20)
         axes.set_xlabel(LABELS[name])

@@ -63,9 +63,9 @@ def plot_reflector(
 
 
 def plot_metal(
-    profiles: Mapping[str, np.ndarray],
+    profiles: Mapping[str, np.ndarray | Profile],
     *,
-    before: Mapping[str, np.ndarray] | None = None,
+    before: Mapping[str, np.ndarray | Profile] | None = None,
     feed_z: float | None = None,
     wavelength_mm: float | None = None,
 ) -> Figure:
@@ -83,8 +83,9 @@ def plot_metal(
     scale, unit = _scale(wavelength_mm)
     figure, (axes,) = style.new_figure(height=4.2)
 
-    def draw(points: np.ndarray, label: str, colour: str, width: float) -> None:
-        rho, z = scale * Profile(np.asarray(points)).polyline(1e-3).T
+    def draw(points: np.ndarray | Profile, label: str, colour: str, width: float) -> None:
+        curve = points if isinstance(points, Profile) else Profile(np.asarray(points))
+        rho, z = scale * curve.polyline(1e-3).T
         both = np.r_[rho, np.nan, -rho], np.r_[z, np.nan, z]
         axes.plot(*both, color=colour, linewidth=width, label=label)
 
@@ -97,6 +98,32 @@ def plot_metal(
     axes.set(xlabel=f"ρ ({unit})", ylabel=f"z ({unit})")
     axes.set_aspect("equal", adjustable="datalim")
     style.legend_above(figure, axes)
+    return figure
+
+
+def plot_displacement(
+    displacements: Mapping[str, np.ndarray], *, wavelength_mm: float | None = None
+) -> Figure:
+    """How far a search moved each part of the metal, along its normal.
+
+    Args:
+        displacements: By name, rows of the length along the part and the distance moved, in
+            wavelengths, as in a run's `displacements`.
+        wavelength_mm: Puts the axes in millimetres, in place of wavelengths.
+
+    Returns:
+        The figure.
+    """
+    scale, unit = _scale(wavelength_mm)
+    figure, panels = style.new_figure(1, len(displacements), height=3.2)
+    for axes, (name, rows) in zip(panels, displacements.items(), strict=True):
+        origin, side = "inner edge", "toward +z"
+        if name.startswith("horn"):
+            origin, side = "port", "toward the axis"
+        axes.plot(*(scale * rows.T), color=_colour(name))
+        axes.axhline(0, color=style.BEFORE, linewidth=0.8)
+        axes.set(xlabel=f"Length from the {origin} ({unit})", ylabel=f"Moved {side} ({unit})")
+        axes.set_title(_label(name), loc="left", fontsize="medium")
     return figure
 
 

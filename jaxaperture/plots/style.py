@@ -37,6 +37,16 @@ def new_figure(
     return figure, panels
 
 
+def new_panels(count: int, **options: Any) -> tuple[Figure, list[Axes]]:
+    """A figure with this many small panels, up to three in a row."""
+    columns = min(count, 2 if count == 4 else 3)
+    rows = -(-count // columns)
+    figure, panels = new_figure(rows, columns, height=0.6 + 2.6 * rows, **options)
+    for axes in panels[count:]:
+        axes.remove()
+    return figure, panels[:count]
+
+
 def literal(label: str) -> str:
     """A user's label, kept from being read as mathematics or hidden from the legend."""
     escaped = label.replace("$", r"\$")

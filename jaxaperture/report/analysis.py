@@ -4,16 +4,17 @@ import jaxaperture as ja
 from jaxaperture.report.page import Section, TextTable
 from jaxaperture.report.scores import score_table
 from jaxaperture.report.units import format_band
-from jaxaperture.report.verdict import TITLES, compared, misses_by
-from jaxaperture.results import Method, RunData
-from jaxaperture.spec.analysis import AnalysisSection
+from jaxaperture.report.verdict import compared, misses_by
+from jaxaperture.results import TITLES, Method, RunData
 
 _FIGURES = {
     "mean_difference_db": ("Mean difference from the aperture method (dB)", "{:.2f}"),
     "max_difference_db": ("Largest difference (dB)", "{:.2f}"),
-    "delivered_power": ("Power from the feed, against free space", "{:.4f}"),
+    "delivered_power": ("Power that the feed delivers, of 1", "{:.4f}"),
     "radiated_power": ("Power radiated, on the same scale", "{:.4f}"),
     "unknowns": ("Unknowns or current rings", "{}"),
+    "solved_frequencies": ("Frequencies solved", "{}"),
+    "band_error_db": ("Error between them (dB)", "{:.3f}"),
 }
 
 
@@ -24,16 +25,20 @@ def analysis_section(run: RunData) -> Section:
     aperture = run.final if "aperture" in compared(run) else None
     records = {method: each.checks for method, each in run.analysis.items()}
     rows = [
-        [label, *(form.format(record[name]) for record in records.values())]
+        [label, *(form.format(each[name]) if name in each else "" for each in records.values())]
         for name, (label, form) in _FIGURES.items()
-        if aperture or "difference" not in name
+        if any(name in each for each in records.values())
+        and (aperture or "difference" not in name)
+        and (goal.bandwidth or name != "solved_frequencies")
     ]
     tables = [score_table(scores, goal)] if scores else []
     tables.append(TextTable(["Check", *fields], rows))
     seen = {"polarization": section.polarization}
     pattern = aperture.field if aperture else None
     solutions = {TITLES[method]: each.solution for method, each in run.analysis.items()}
-    figures = {"analysis_planes": ja.plots.plot_planes(solutions, **seen)}
+    figures = {}
+    if run.spec.has_ideal or goal.bandwidth:  # Otherwise the verdict has shown this.
+        figures["analysis_planes"] = ja.plots.plot_planes(solutions, **seen)
     if scores:
         methods = ja.plots.plot_methods(fields, target, goal, aperture_pattern=pattern, **seen)
         figures = {"analysis": methods, **figures}
@@ -47,17 +52,17 @@ def analysis_section(run: RunData) -> Section:
     text += ". The checks, and the figure of each plane, are at the design frequency."
     others = [method for method in run.analysis if method != run.verdict.method]
     misses = [text for method in others for text in misses_by(run, method).values()]
-    return Section(
-        "Full-wave analysis", [text], tables, figures, misses + _caveats(section, records)
-    )
+    return Section("Full-wave analysis", [text], tables, figures, misses + _caveats(run, records))
 
 
-def _caveats(section: AnalysisSection, records: dict[Method, dict[str, float]]) -> list[str]:
+def _caveats(run: RunData, records: dict[Method, dict[str, float]]) -> list[str]:
     best = records.get("moments") or records["physical_optics"]
     sentences = []
-    if section.extra_metal and "physical_optics" in records:
+    if run.spec.solving.extra_metal and "physical_optics" in records:
         sentences.append("Physical optics leaves out extra_metal; only moments sees it.")
-    if abs(best["delivered_power"] - 1) > 0.1:
+    if run.spec.has_horn and "physical_optics" in records:
+        sentences.append("Physical optics sees the horn's pattern, but not its body or its port.")
+    if abs(best["delivered_power"] - 1) > 0.1 and not run.horn:
         sentences.append(
             f"The reflectors change the feed's output by {best['delivered_power'] - 1:+.0%}, so "
             "much of the wave comes back through it. A real horn's body, which is not modelled, "

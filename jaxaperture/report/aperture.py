@@ -7,12 +7,17 @@ import numpy as np
 import jaxaperture as ja
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.report.page import Section, TextTable
-from jaxaperture.report.scores import LABELS, format_score, score_table
+from jaxaperture.report.scores import LABELS, describe_objective, format_score, score_table
 from jaxaperture.results import RunData
 from jaxaperture.spec.root import parameters
 
 PERCENTILES = (5, 50, 95)
 _TRADED = ("ripple_db", "sidelobe_db", "gain_margin_db")
+_METAL_ERRORS = {
+    "surface_error": "the surfaces",
+    "feed_shift": "the feed's height",
+    "sub_shift": "the subreflector's height",
+}
 
 
 @quick_compilation()
@@ -44,7 +49,7 @@ def _optimization(run: RunData) -> Iterator[Section]:
         tables.append(TextTable(["Taper parameter", "Start", "Final"], rows))
     steps, starts = result.history.shape
     text = (
-        f"The {section.vary} was varied to improve the {section.minimize}, in {steps} steps from "
+        f"The {section.vary} was varied to {describe_objective(run)}, in {steps} steps from "
         f"{starts} start{'s' * (starts > 1)}. The loss rises each time that it is sharpened."
     )
     if result.missed:
@@ -72,10 +77,14 @@ def study_sections(run: RunData) -> Iterator[Section]:
         figures = {"trade_off": ja.plots.plot_trade_off(run.trade_off)}
         yield Section("Ripple against sidelobe limit", tables=[table], figures=figures)
     if (study := run.tolerance) and (errors := run.spec.tolerance):
+        sizes = f"{errors.amplitude_db:g} dB and {errors.phase_deg:g}°"
+        if errors.is_of_metal:
+            stated = errors.stated(*_METAL_ERRORS).items()
+            sizes = ", ".join(f"{x:.3g} wavelengths in {_METAL_ERRORS[key]}" for key, x in stated)
         text = (
-            f"{errors.trials} trials with random errors of {errors.amplitude_db:g} dB and "
-            f"{errors.phase_deg:g}° rms, correlated over {errors.correlation_length:.4g} "
-            "wavelengths."
+            f"{errors.trials} trials with random errors of rms size {sizes}. Errors are "
+            f"correlated over {errors.correlation_length:.4g} wavelengths, and run round the axis "
+            "as rings."
         )
         goal, spread = run.inputs.goal, study.percentiles(PERCENTILES)
         rows = [[LABELS[name], *map(format_score, values)] for name, values in spread.items()]

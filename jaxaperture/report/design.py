@@ -32,7 +32,12 @@ def describe_design(spec: Mapping[str, Any], swept: Collection[str] = ()) -> str
 
     coverage, bandwidth = goal["coverage"] and [goal["coverage"]], goal.get("bandwidth")
     band = f" Scores are the worst over ±{50 * bandwidth:g} %." if bandwidth else ""
+    parts = "A horn alone."
+    if "aperture" in spec:
+        parts = f"Aperture: {listed('aperture')}."
+    if "target" in spec:
+        parts += f" Target: {listed('target')}."
     return (
-        f"Aperture: {listed('aperture')}. Target: {listed('target')}. "
+        f"{parts} "
         f"Coverage: {spans(coverage)}. Sidelobe regions: {spans(goal['sidelobe_regions'])}.{band}"
     )

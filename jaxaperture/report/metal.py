@@ -1,4 +1,4 @@
-"""The sections on the final metal."""
+"""The sections on the final metal, and on the search that moved it."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,26 +7,84 @@ import numpy as np
 import jaxaperture as ja
 from jaxaperture.io.surfaces import unit_name
 from jaxaperture.report.page import Section, TextTable
-from jaxaperture.results import RunData
+from jaxaperture.report.scores import describe_objective
+from jaxaperture.results import Metal, RunData
+
+_VARIED = {
+    "surfaces": "The reflectors were",
+    "antenna": "The reflectors and the feed were",
+    "horn": "The horn was",
+}
 
 
 def metal_sections(run: RunData, file_notes: Sequence[str]) -> Iterator[Section]:
     if (metal := run.metal) is None:
         return
-    spec, profiles = run.spec, metal.profiles()
+    spec, curves = run.spec, metal.curves()
     scale, unit = spec.wavelength_mm or 1, unit_name(spec.wavelength_mm)
-    text = (
+    paragraphs = [
         "Each profile's CSV file is in wavelengths, and antenna.toml analyses this metal again. "
         f"The CAD and .rsf files are in {unit}, with chords within "
-        f"{spec.chord_error * scale:.3g} {unit} of the curve."
-    )
+        f"{spec.chord_error * scale:.3g} {unit} of the curve.",
+        *_feed_words(metal),
+    ]
     rows = []
-    for name, points in profiles.items():
-        rho, z = scale * np.asarray(points).T
+    for name, curve in curves.items():
+        rho, z = scale * curve.points.T
         sizes = 2 * rho.min(), 2 * rho.max(), z.min(), z.max()
         rows.append([f"{name}.csv", *(f"{size:z.2f}" for size in sizes)])
     header = [f"Metal ({unit})", "Inner diameter", "Outer diameter", "Lowest z", "Highest z"]
     drawing = ja.plots.plot_metal(
-        profiles, feed_z=float(metal.source.z), wavelength_mm=spec.wavelength_mm
+        curves,
+        before=run.start_metal.curves() if run.start_metal else None,
+        feed_z=None if metal.horn else float(metal.source.z),
+        wavelength_mm=spec.wavelength_mm,
     )
-    yield Section("The metal", [text], [TextTable(header, rows)], {"metal": drawing}, file_notes)
+    tables = [TextTable(header, rows)]
+    yield Section("The metal", paragraphs, tables, {"metal": drawing}, file_notes)
+    if run.start_metal is not None:
+        yield _search_section(run)
+
+
+def _feed_words(metal: Metal) -> list[str]:
+    if metal.horn:
+        return []
+    feed, what = metal.source.feed, "the pattern of its file"
+    if isinstance(feed, ja.reflectors.CosineFeed):
+        what = f"cos^q θ, {abs(feed.edge_taper_db):.3g} dB down at {feed.edge_angle:.3g}°"
+    elif isinstance(feed, ja.reflectors.CoaxialFeed):
+        radii = f"{feed.inner_radius:.3g} wavelengths and {feed.outer_radius:.3g} wavelengths"
+        what = f"a coaxial aperture with radii of {radii}"
+    z = float(metal.source.z)
+    place = f"z = {z:.4g} wavelengths" if z else "the origin"
+    return [f"The feed is {what}. Its phase centre is at {place}, and it has no body."]
+
+
+def _search_section(run: RunData) -> Section:
+    section, result, wavelength_mm = run.spec.optimize, run.optimization, run.spec.wavelength_mm
+    assert section and result and run.metal
+    text = (
+        f"{_VARIED[section.vary]} varied to {describe_objective(run)}, in {len(result.history)} "
+        "steps through the method of moments."
+    )
+    if np.isfinite(radius := result.min_curvature_radius):
+        text += f" The reflectors' tightest bend has a radius of {radius:.3g} wavelengths."
+    if not run.displacements:
+        return Section(
+            "Optimisation of the metal", [text, "Nothing better than the start was found."]
+        )
+    scale, unit = wavelength_mm or 1, unit_name(wavelength_mm)
+    rows = [
+        [f"{name}.csv", *(f"{scale * size:.3f}" for size in (abs(moved).max(), _rms(moved)))]
+        for name, (_, moved) in ((name, rows.T) for name, rows in run.displacements.items())
+    ]
+    table = TextTable([f"Displacement ({unit})", "Largest", "RMS"], rows)
+    figures = {
+        "displacement": ja.plots.plot_displacement(run.displacements, wavelength_mm=wavelength_mm),
+        "convergence": ja.plots.plot_progress(result, run.objective),
+    }
+    return Section("Optimisation of the metal", [text], [table], figures)
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -1,5 +1,6 @@
 """The section on the reflectors that rays shaped."""
 
+import dataclasses
 from typing import TYPE_CHECKING
 
 import jaxaperture as ja
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from jaxaperture.reflectors import Antenna, Inspection
 
 _FEEDS = {
+    "horn": "The horn's phase centre is at the origin.",
     "cosine": "The feed is cos^q θ with q = {q:.3g}, at the origin.",
     "coaxial": "The feed is a coaxial horn at the origin, with radii of {inner_radius:.3g} "
     "wavelengths and {outer_radius:.3g} wavelengths.",
@@ -21,6 +23,11 @@ _FEEDS = {
 def reflector_section(run: RunData) -> Section:
     section, wavelength_mm, feed = run.spec.reflector, run.spec.wavelength_mm, feed_record(run)
     assert section and run.antenna and run.inspection
+    tables = _tables(run.antenna, run.inspection, wavelength_mm)
+    if run.start_metal is not None:
+        sizes = dataclasses.replace(tables[0], header=["Start", *tables[0].header[1:]])
+        text = "The search began from these. Rays no longer describe the final metal."
+        return Section(f"The start: {section.kind} reflectors, as rays shape them", [text], [sizes])
     paragraphs = [
         _FEEDS[str(feed["kind"])].format(**feed),
         "reflector.csv has a row for each ray, in wavelengths.",
@@ -30,7 +37,6 @@ def reflector_section(run: RunData) -> Section:
             "The field is built upside down, which leaves its pattern unchanged: "
             "ξ in reflector.csv is −ξ in aperture.csv."
         )
-    tables = _tables(run.antenna, run.inspection, wavelength_mm)
     drawing = {"reflector": ja.plots.plot_reflector(run.antenna, wavelength_mm=wavelength_mm)}
     title = f"{section.kind} reflectors, as rays shape them"
     return Section(title, paragraphs, tables, drawing, reflector_warnings(run))
@@ -45,7 +51,7 @@ def feed_record(run: RunData) -> dict[str, float | str]:
     if isinstance(feed, ja.reflectors.CoaxialFeed):
         radii = {"inner_radius": feed.inner_radius, "outer_radius": feed.outer_radius}
         return {"kind": "coaxial", **radii}
-    return {"kind": "table", "phase_center": run.phase_center}
+    return {"kind": "horn" if run.spec.has_horn else "table", "phase_center": run.phase_center}
 
 
 def reflector_warnings(run: RunData) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from jaxaperture.report.analysis import analysis_section
 from jaxaperture.report.aperture import aperture_sections, study_sections
+from jaxaperture.report.horn import horn_section
 from jaxaperture.report.metal import metal_sections
 from jaxaperture.report.page import Section
 from jaxaperture.report.pattern_files import overlay_section
@@ -18,6 +19,7 @@ def run_sections(run: RunData, file_notes: Sequence[str] = ()) -> list[Section]:
     """`file_notes` say why a file was not written."""
     sections = [
         verdict_section(run),
+        *([horn_section(run)] if run.horn else []),
         *(overlay_section(run, index) for index in range(len(run.overlays))),
         *metal_sections(run, file_notes),
         *([analysis_section(run)] if run.analysis else []),

@@ -1,11 +1,12 @@
 """Scores in words and tables, the same on the page and in the terminal."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from jaxaperture.goals import BeamFigures, Goal, Lobe, Scores
 from jaxaperture.goals.scores import LABELS, SENSES
 from jaxaperture.report.page import TextTable
+from jaxaperture.results import RunData
 
 _FIGURES = {
     "aperture_efficiency": ("Aperture efficiency", "{:.1%}"),
@@ -21,12 +22,14 @@ _NEEDS = {
 }
 
 
-def score_table(columns: Mapping[str, Scores], goal: Goal) -> TextTable:
-    """One column for each labelled set of scores, then the goal's limits."""
+def score_table(
+    columns: Mapping[str, Scores], goal: Goal, hidden: Collection[str] = ()
+) -> TextTable:
+    """One column for each labelled set of scores, then the limits. A limited score always shows."""
     values, limits = [scores.as_dict() for scores in columns.values()], goal.limits()
     rows = []
     for name, label in LABELS.items():
-        if name in limits or any(name in column for column in values):
+        if name in limits or (name not in hidden and any(name in column for column in values)):
             limit = f"{'≤' if SENSES[name] > 0 else '≥'} {limits[name]:g}" if name in limits else ""
             absent = "not judged" if name in limits else ""
             cells = [format_score(column[name]) if name in column else absent for column in values]
@@ -66,6 +69,12 @@ def describe_not_judged(scores: Scores, goal: Goal) -> list[str]:
         f"goal.{_key(name)} is not judged: it needs {_NEEDS.get(name, 'another method')}."
         for name in goal.not_judged(scores)
     ]
+
+
+def describe_objective(run: RunData) -> str:
+    """What [optimize] aims at, such as "minimise the ripple"."""
+    name = LABELS[run.objective].partition(" (")[0].partition(",")[0].lower()
+    return f"{'minimise' if SENSES[run.objective] > 0 else 'maximise'} the {name}"
 
 
 def describe_stray_lobe(lobe: Lobe) -> str:

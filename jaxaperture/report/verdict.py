@@ -14,9 +14,9 @@ from jaxaperture.report.scores import (
 )
 from jaxaperture.report.units import format_band
 from jaxaperture.report.zoom import pattern_chart
-from jaxaperture.results import METHODS, Method, RunData
+from jaxaperture.results import METHODS, TITLES, Method, RunData
 
-TITLES = {"aperture": "Aperture method", "physical_optics": "Physical optics", "moments": "Moments"}
+_AGAINST_IDEAL = ("ripple_db", "gain_margin_db", "sidelobe_db")
 
 
 @quick_compilation()
@@ -27,13 +27,21 @@ def verdict_section(run: RunData) -> Section:
     if verdict.method == "aperture" and run.optimization and run.start:
         columns, start = {"Start": run.start.scores, "Final": verdict.scores}, run.start.field
     before = start and start.to_far_field(far.frequency_ratios)
-    if run.analysis:
+    if run.start_far_field is not None and run.optimization:
+        before = run.start_far_field
+        columns = {"Start": run.optimization.start_scores, "Final": verdict.scores}
+    if not run.spec.has_ideal:
+        shown = {"Start": before, "Final": far} if before else {title: far}
+        figures = {"analysis": ja.plots.plot_planes(shown)}
+    elif run.analysis:
         name = "verdict" if compared(run) else "analysis"
         figures = {name: ja.plots.plot_methods({title: far}, target, goal, before=before)}
     else:
         figures = {"pattern": ja.plots.plot_pattern({title: source}, target, goal, before=start)}
     if goal.bandwidth:
-        figures["band"] = ja.plots.plot_band({title: source}, target, goal, hertz)
+        figures["band"] = ja.plots.plot_band(
+            {title: source}, target, goal, hertz, before=run.start_far_field
+        )
 
     paragraphs = [describe_design(run.spec.resolved(run.inputs))]
     if verdict.method == "aperture":
@@ -43,6 +51,8 @@ def verdict_section(run: RunData) -> Section:
         )
     # The headline has the verdict's own misses.
     warnings = [text for text in missed_limits(run) if text not in verdict_misses(run)]
+    if run.interrupted:
+        warnings.append("The run was interrupted. This is the best metal that it had found.")
     if run.goal_met and not verdict.goal_met:
         warnings.append("The exit status is 0 all the same, as analysis.enforce_goal is not set.")
     if verdict.stray_lobe is not None:
@@ -52,13 +62,23 @@ def verdict_section(run: RunData) -> Section:
     return Section(
         "Verdict",
         paragraphs,
-        [score_table(columns, goal), figures_table({title: verdict.figures})],
+        [score_table(columns, goal, hidden_scores(run)), figures_table({title: verdict.figures})],
         figures,
         [*warnings, *run.notes],
-        chart=pattern_chart({title: far, **patterns}, target, goal, before, last_deg),
+        chart=pattern_chart(
+            {title: far, **patterns}, target, goal, before, last_deg, run.spec.has_ideal
+        ),
         headline=_headline(run),
         is_good=verdict.goal_met,
     )
+
+
+def hidden_scores(run: RunData) -> tuple[str, ...]:
+    """The scores that are left out of a table unless they have a limit."""
+    if run.spec.has_ideal:
+        return ()
+    aim = run.objective if run.optimization else None
+    return tuple(name for name in _AGAINST_IDEAL if name != aim)
 
 
 def compared(run: RunData) -> dict[Method, ja.Scores]:

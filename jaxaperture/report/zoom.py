@@ -27,6 +27,7 @@ def pattern_chart(
     goal: Goal,
     before: FarField | None = None,
     last_deg: float = 180.0,
+    has_ideal: bool = True,
 ) -> Chart:
     """Each pattern's highest and lowest gain over its planes and band, with the goal's limits."""
     from jaxaperture.plots import style
@@ -53,7 +54,8 @@ def pattern_chart(
         peak = max(peak, float(highest.max()))
     beam = np.linspace(*map(float, target.beam()), 3601)
     ideal = np.asarray(target.ideal_dbi(beam))
-    add("Ideal", beam[::9], ideal[::9], style.IDEAL, True)
+    if has_ideal:
+        add("Ideal", beam[::9], ideal[::9], style.IDEAL, True)
     theta = np.union1d(np.linspace(0, 180, 1801), () if goal.mask is None else goal.mask.theta_deg)
     for name, bound in goal.bounds_dbi(theta).items():
         add(_BOUNDS[name], theta, bound, style.LIMIT, False)

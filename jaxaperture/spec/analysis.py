@@ -15,8 +15,8 @@ class AnalysisSection(Section):
     refinement: Number = 1.0
     bounces: Count = 8
     max_memory_gb: Annotated[Number, Field(gt=0)] | None = None
-    frequencies: Annotated[Count, Field(ge=3, le=201)] = 3
-    """How many, evenly across the goal's bandwidth if it has one."""
+    frequencies: Annotated[Count, Field(ge=3, le=201)] | None = None
+    """How many, evenly across the goal's band; by default as many as the antenna needs."""
     enforce_goal: Flag = False
     export: list[Literal["cut", "ffd"]] = Field(default_factory=list)
     profiles: Annotated[list[File], Field(min_length=1)] | None = None

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, PlainSerializer
 
 from jaxaperture import io, tapers
 from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.feeds.horns import Horn
 from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
 from jaxaperture.goals import Goal, Mask
 from jaxaperture.goals.masks import EnvelopeName
@@ -44,6 +45,14 @@ class ApertureSection(Section):
             return CircularAperture(**self.stated("diameter", "blockage"))
         self.check_keys("a cylindrical aperture", ["height", "radius"])
         return CylindricalAperture(**self.stated("height", "radius"))
+
+
+def mouth_aperture(horn: Horn) -> Aperture:
+    """What stands for the aperture of a horn alone. A coaxial one is omnidirectional."""
+    radius = horn.mouth_radius
+    if horn.port == "TEM":
+        return CylindricalAperture(2 * radius, radius)
+    return CircularAperture(2 * radius)
 
 
 class TargetSection(Section):

@@ -2,20 +2,31 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from jaxaperture.goals.targets import Pencil, Target
 from jaxaperture.spec.base import Angle, Count, Decibels, Flag, Length, Number, Section
 
 _SEARCH_KEYS = ("starts", "steps", "seed")
-_TAPER_KEYS = ("freeze", "bounds")
-_FIELD_KEYS = ("basis_size", "smoothness", "monotone")
+_FIELD_KEYS = (*_SEARCH_KEYS, "basis_size", "smoothness", "monotone")
+_METAL_KEYS = ("steps", "min_curvature_radius")
+_KEYS = {
+    "taper": (*_SEARCH_KEYS, "freeze", "bounds"),
+    **dict.fromkeys(("phase", "field"), _FIELD_KEYS),
+    **dict.fromkeys(("surfaces", "antenna", "horn"), _METAL_KEYS),
+}
 _BUILDABLE = {"monotone": True, "smoothness": 1.0}
 """Without these, a free field often turns its rays too sharply for any smooth reflector."""
+_FIELD_ERRORS = ("amplitude_db", "phase_deg")
+_METAL_ERRORS = ("surface_error", "feed_shift", "sub_shift")
+_TRIAL_KEYS = ("correlation_length", "trials", "seed")
+_METAL_TRIALS = 50
 
 
 class OptimizeSection(Section):
-    vary: Literal["taper", "phase", "field"] = "taper"
-    minimize: Literal["ripple", "sidelobe", "mask"] = "ripple"
+    vary: Literal["taper", "phase", "field", "surfaces", "antenna", "horn"] = "taper"
+    minimize: Literal["ripple", "sidelobe", "mask", "cross_polar"] | None = None
+    maximize: Literal["gain", "return_loss"] | None = None
     starts: Count | None = None
     steps: Count | None = None
     seed: Count | None = None
@@ -24,13 +35,27 @@ class OptimizeSection(Section):
     basis_size: Count | None = None
     smoothness: Number | None = None
     monotone: Flag | None = None
+    min_curvature_radius: Annotated[Length, Field(gt=0)] | None = None
 
-    def options(self, for_reflector: bool) -> dict[str, Any]:
-        """The keyword arguments that the optimiser and the trade-off share."""
-        keys = [*_SEARCH_KEYS, *(_TAPER_KEYS if self.vary == "taper" else _FIELD_KEYS)]
-        self.check_keys(f'vary = "{self.vary}"', [], ["vary", "minimize", *keys])
-        buildable = _BUILDABLE if for_reflector and self.vary != "taper" else {}
+    @property
+    def varies_metal(self) -> bool:
+        """Whether the search moves metal, and so is judged by the method of moments."""
+        return _KEYS[self.vary] == _METAL_KEYS
+
+    def options(self, for_reflector: bool = False) -> dict[str, Any]:
+        """The search's keyword arguments, but for its objective."""
+        keys = _KEYS[self.vary]
+        self.check_keys(f'vary = "{self.vary}"', [], ["vary", "minimize", "maximize", *keys])
+        buildable = _BUILDABLE if for_reflector and keys == _FIELD_KEYS else {}
         return {**buildable, **self.stated(*keys)}
+
+    def objective(self, target: Target) -> dict[str, str]:
+        """`minimize` or `maximize` as stated, or else what such a design is usually made for."""
+        if stated := self.stated("minimize", "maximize"):
+            return stated
+        if self.vary == "horn":
+            return {"maximize": "return_loss"}
+        return {"maximize": "gain"} if isinstance(target, Pencil) else {"minimize": "ripple"}
 
 
 class TradeOffSection(Section):
@@ -40,6 +65,26 @@ class TradeOffSection(Section):
 class ToleranceSection(Section):
     amplitude_db: Decibels = 0.0
     phase_deg: Angle = 0.0
+    surface_error: Annotated[Length, Field(ge=0)] | None = None
+    feed_shift: Annotated[Length, Field(ge=0)] | None = None
+    sub_shift: Annotated[Length, Field(ge=0)] | None = None
     correlation_length: Length = 2.0
     trials: Count = 200
     seed: Count = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fewer_trials_of_metal(cls, given: Any) -> Any:
+        is_of_metal = isinstance(given, dict) and given.keys() & _METAL_ERRORS
+        return {"trials": _METAL_TRIALS, **given} if is_of_metal else given
+
+    @property
+    def is_of_metal(self) -> bool:
+        """Whether the errors are those of the metal, and not of the aperture field."""
+        return bool(self.stated(*_METAL_ERRORS))
+
+    def options(self) -> dict[str, Any]:
+        """The study's keyword arguments."""
+        keys = [*(_METAL_ERRORS if self.is_of_metal else _FIELD_ERRORS), *_TRIAL_KEYS]
+        self.check_keys("a study of the metal" if self.is_of_metal else "this study", [], keys)
+        return self.stated(*keys)

@@ -1,13 +1,14 @@
 """A whole spec, and the design that it describes."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, model_validator
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.synthesis import design_rules
-from jaxaperture.aperture.tapers import Taper
+from jaxaperture.aperture.tapers import GA1, Taper
+from jaxaperture.feeds.horn_goal import horn_goal
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
@@ -21,6 +22,7 @@ from jaxaperture.spec.design import (
     TaperSection,
     TargetSection,
     default_taper,
+    mouth_aperture,
 )
 from jaxaperture.spec.optimize import OptimizeSection, ToleranceSection, TradeOffSection
 from jaxaperture.spec.overlay import OverlaySection
@@ -45,8 +47,8 @@ class Inputs(NamedTuple):
 
 class Spec(Section):
     frequency: Frequency | None = None
-    aperture: ApertureSection
-    target: TargetSection
+    aperture: ApertureSection | None = None
+    target: TargetSection | None = None
     taper: TaperSection | None = None
     goal: GoalSection | None = None
     optimize: OptimizeSection | None = None
@@ -60,6 +62,13 @@ class Spec(Section):
     overlay: list[OverlaySection] | None = None
     _name: str = PrivateAttr("")
     _files: list[Path] = PrivateAttr(default_factory=list)
+
+    @model_validator(mode="after")
+    def _require_a_design(self) -> Self:
+        for key in () if self.is_horn_alone else ("aperture", "target"):
+            if getattr(self, key) is None:
+                raise InputError("is missing", key)
+        return self
 
     @property
     def name(self) -> str:
@@ -87,12 +96,37 @@ class Spec(Section):
     @property
     def methods(self) -> list[Method]:
         """The full-wave methods that analyse the metal."""
-        return list(dict.fromkeys(self.analysis.methods)) if self.analysis else []
+        section = self.solving
+        is_stated = "methods" in section.model_fields_set
+        if self.is_judged_by_verdict or (self.tolerance and self.tolerance.is_of_metal):
+            return list(dict.fromkeys([*(section.methods if is_stated else []), "moments"]))
+        if self.analysis is None:
+            return []
+        return (
+            ["moments"] if self.has_horn and not is_stated else list(dict.fromkeys(section.methods))
+        )
+
+    @property
+    def has_horn(self) -> bool:
+        return self.feed is not None and self.feed.is_horn
+
+    @property
+    def is_horn_alone(self) -> bool:
+        return self.has_horn and self.reflector is None and not self.solving.profiles
+
+    @property
+    def has_ideal(self) -> bool:
+        """Whether the spec asks for a shape of beam, which that of a horn alone need not."""
+        return self.target is not None and not (self.is_horn_alone and self.target.kind == "pencil")
+
+    @property
+    def varies_metal(self) -> bool:
+        return self.optimize is not None and self.optimize.varies_metal
 
     @property
     def is_judged_by_verdict(self) -> bool:
         """Whether the verdict alone sets the exit status and the top of the summary."""
-        return False
+        return self.varies_metal or self.is_horn_alone
 
     @property
     def chord_error(self) -> float:
@@ -102,6 +136,9 @@ class Spec(Section):
 
     def design(self) -> Inputs:
         """The library's objects, checked against one another."""
+        if self.is_horn_alone:
+            return self._horn_design()
+        assert self.aperture is not None and self.target is not None
         with under("aperture"):
             aperture = self.aperture.build()
         with under("target"):
@@ -121,13 +158,39 @@ class Spec(Section):
                 raise InputError(f"at the top of the band, {error}", "bandwidth") from None
             return Inputs(aperture, target, taper, goal.resolved(aperture, target), goal, field)
 
+    def _horn_design(self) -> Inputs:
+        """A horn's mouth stands in for the aperture, and its natural beam for the target."""
+        assert self.feed is not None
+        for key in ("aperture", "taper"):
+            if getattr(self, key) is not None:
+                raise InputError("is not for a horn alone; add [reflector], or leave it out", key)
+        with under("feed"):
+            horn = self.feed.horn(hertz=self.frequency)
+        aperture = mouth_aperture(horn)
+        with under("goal"):
+            stated = Goal() if self.goal is None else self.goal.build(self.frequency)
+            if self.target is None or not self.has_ideal:
+                target, goal = horn_goal(horn, stated)
+                return Inputs(aperture, target, GA1(), goal, stated, None)
+        with under("target"):
+            target = self.target.build(aperture)
+            enforce(target.rules_on(aperture))
+        with under("goal"):
+            return Inputs(aperture, target, GA1(), stated.resolved(aperture, target), stated, None)
+
     def resolved(self, design: Inputs) -> dict[str, Any]:
         """The spec as it was understood: lengths in wavelengths, and defaults filled in."""
         stated = self.model_dump(mode="json", exclude_none=True)
         if self.frequency is not None:
             stated["frequency"] = f"{self.frequency / 1e9:.12g} GHz"
-        stated["aperture"] |= parameters(design.aperture)
-        stated["taper"] = {"kind": "GA3", **stated.get("taper", {}), **parameters(design.taper)}
+        if not self.is_horn_alone:
+            stated["aperture"] |= parameters(design.aperture)
+            stated["taper"] = {"kind": "GA3", **stated.get("taper", {}), **parameters(design.taper)}
+        if self.optimize is not None:
+            stated["optimize"] |= self.optimize.objective(design.target)
+        if self.methods:
+            settings = self.solving.model_dump(mode="json", exclude_none=True)
+            stated["analysis"] = {**settings, "methods": self.methods}
         regions = {
             "coverage": design.goal.coverage,
             "sidelobe_regions": design.goal.sidelobe_regions,

@@ -1,21 +1,28 @@
 """The [analysis] stage: the metal's pattern by physical optics and by moments."""
 
+import contextlib
+from collections.abc import Iterator
+
 import jax
 import numpy as np
 
 from jaxaperture import fullwave
 from jaxaperture.aperture.radiation import radiate
+from jaxaperture.fullwave.band import TOLERANCE_DB, Band
 from jaxaperture.fullwave.physical_optics import check_bounces
 from jaxaperture.geometry import points as outlines
 from jaxaperture.goals.scoring import score_by_frequency, worst_over
-from jaxaperture.patterns import FarField
+from jaxaperture.io.notes import warn
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.progress import Progress
-from jaxaperture.report.verdict import TITLES
-from jaxaperture.results import Metal, MethodResult, RunData
+from jaxaperture.results import METHODS, TITLES, Metal, MethodResult, RunData
 from jaxaperture.spec import Inputs, Spec
+from jaxaperture.spec.analysis import AnalysisSection, Method
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError, enforce
 from jaxaperture.workflow.aperture import Bars
+
+_FEED_KEYS = ("source", "horn", "port", "wall", "inner")
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
@@ -23,71 +30,94 @@ def validate(spec: Spec, inputs: Inputs) -> None:
     with under("analysis"):
         enforce([outlines.refinement_rule(section.refinement)])
         check_bounces(section.bounces)
-        if section.frequencies % 2 == 0:
+        if section.frequencies is not None and section.frequencies % 2 == 0:
             raise InputError("must be odd, so that one is the design frequency", "frequencies")
         if section.extra_metal and "moments" not in spec.methods:
             raise InputError('is seen only by moments; add "moments" to methods', "extra_metal")
         if section.polarization == "circular" and inputs.aperture.kind == "cylindrical":
             raise InputError('must be "linear" for an omnidirectional antenna', "polarization")
+        if spec.is_horn_alone and "physical_optics" in spec.methods:
+            raise InputError('must be ["moments"] for a horn alone', "methods")
 
 
 def compute(run: RunData, bar: Bars) -> None:
     assert run.metal is not None
+    is_restated = run.spec.solving.frequencies is not None and run.inputs.goal.bandwidth
     for method in run.spec.methods:
-        run.analysis[method] = analyse(run, run.metal, method, bar(TITLES[method]))
+        # A search of the metal ends with this very analysis.
+        if method not in run.analysis or is_restated:
+            band = _solve(run, run.metal, method, bar(TITLES[method]))
+            _warn_of_gaps(band, method)
+            run.analysis[method] = scored(run, band)
 
 
-def analyse(run: RunData, metal: Metal, method: str, progress: Progress) -> MethodResult:
-    """One method's pattern and scores for this metal, over the goal's band."""
+@contextlib.contextmanager
+def keyed(section: str) -> Iterator[None]:
+    """Name the spec's key in an error from a solver, which may be that of another section."""
     try:
-        solution, far = _solve_band(run, metal, method, progress)
+        yield
     except InputError as error:
-        key = "feed" if error.key == "source" else ".".join(filter(None, ["analysis", error.key]))
+        key = error.key or ""
+        if key in _FEED_KEYS:
+            key = "feed.port" if key == "port" else "feed"
+        elif "." not in key:
+            owner = "analysis" if key in AnalysisSection.model_fields else section
+            key = f"{owner}.{key}" if key else owner
         raise InputError(error.problem, key) from None
+
+
+@quick_compilation()
+def scored(run: RunData, band: Band) -> MethodResult:
+    """A solved band with its scores and checks."""
+    far = band.far_field
     by_frequency = jax.device_get(score_by_frequency(far, run.inputs.target, run.inputs.goal))
-    checks = _measure(run, solution, far)
-    return MethodResult(solution, far, worst_over(by_frequency), by_frequency, checks)
+    checks = _measure(run, band)
+    return MethodResult(band.solution, far, worst_over(by_frequency), by_frequency, checks)
 
 
-def _solve_band(
-    run: RunData, metal: Metal, method: str, progress: Progress
-) -> tuple[fullwave.Solution, FarField]:
-    section, goal = run.spec.solving, run.inputs.goal
-    pieces = metal.profiles() if method == "moments" else metal.reflectors
-    # The highest frequency comes first, as it is the one that may not fit in memory.
-    ratios = np.union1d(np.linspace(*goal.band_edges(), section.frequencies).round(12), 1)[::-1]
-    count = len(ratios)
-    solutions: list[fullwave.Solution] = []
-
-    def report_fill(done: int, total: int) -> None:
-        progress(len(solutions) * total + done, count * total)
-
-    for ratio in ratios:
-        profiles = [ratio * points for points in pieces.values()]
-        source = metal.source.scaled(ratio)
-        if method == "moments":
-            solution = fullwave.solve_moments(
-                profiles,
-                source,
-                **section.stated("refinement", "max_memory_gb"),
-                progress=report_fill,
-            )
-        else:
-            sampling = fullwave.Sampling.fit(
-                profiles, source, refinement=section.refinement, headroom=0
-            )
-            solution = fullwave.solve_physical_optics(
-                profiles, source, bounces=section.bounces, sampling=sampling
-            )
-        solutions.append(solution)
-        progress(len(solutions), count)
-    fields = [one.to_far_field(polarization=section.polarization) for one in solutions]
-    return solutions[list(ratios).index(1)], FarField.stack(fields[::-1], ratios[::-1])
+def _solve(run: RunData, metal: Metal, method: Method, progress: Progress) -> Band:
+    pieces, source = metal.profiles(), metal.source
+    if method == "physical_optics":
+        pieces, source = metal.reflectors, _pattern_of(run, metal)
+    keys = ("polarization", "frequencies", "refinement", "bounces", "max_memory_gb")
+    with keyed("analysis"):
+        return fullwave.solve_band(
+            list(pieces.values()),
+            source,
+            run.inputs.goal.band_edges(),
+            method=method,
+            **run.spec.solving.stated(*keys),
+            progress=progress,
+        )
 
 
-def _measure(run: RunData, solution: fullwave.Solution, far: FarField) -> dict[str, float]:
+def _pattern_of(run: RunData, metal: Metal) -> fullwave.PlacedFeed:
+    """Physical optics takes a horn as the pattern that it has alone."""
+    if isinstance(metal.source, fullwave.PlacedFeed):
+        return metal.source
+    if run.antenna is not None and "horn" not in run.displacements:
+        return fullwave.PlacedFeed(run.antenna.feed, run.spec.solving.feed_z)
+    feed = fullwave.horn_feed(metal.source)
+    return fullwave.PlacedFeed(feed, feed.shift)
+
+
+def _warn_of_gaps(band: Band, method: Method) -> None:
+    if band.error_db is None and band.solved < band.needed:
+        warn(
+            f"analysis.frequencies = {band.solved} can hide the worst of the band, as this "
+            f"antenna's delays need {band.needed} or more; leave the key out to have it chosen."
+        )
+    if band.error_db is not None and band.error_db > TOLERANCE_DB:
+        warn(
+            f"By {METHODS[method]}, the pattern between the {band.solved} solved frequencies is "
+            f"known only within {band.error_db:.2g} dB, as the antenna may resonate; set "
+            "analysis.frequencies to look more closely."
+        )
+
+
+def _measure(run: RunData, band: Band) -> dict[str, float]:
     """Figures at the design frequency; those of the pattern are over the coverage."""
-    differences = {}
+    solution, far, differences = band.solution, band.far_field, {}
     if run.final is not None:
         theta, (first, last) = solution.theta_deg(), run.inputs.goal.coverage
         co = np.asarray(solution.gain_dbi(theta, far.phi_deg, polarization=far.polarization)[0])
@@ -103,4 +133,6 @@ def _measure(run: RunData, solution: fullwave.Solution, far: FarField) -> dict[s
         "radiated_power": float(solution.radiated_power()),
         "feed_fit": float(solution.feed_fit),
         "unknowns": solution.unknowns,
+        "solved_frequencies": band.solved,
+        **({} if band.error_db is None else {"band_error_db": band.error_db}),
     }

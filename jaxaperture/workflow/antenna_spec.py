@@ -5,7 +5,10 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import jaxaperture as ja
+from jaxaperture.feeds.horns import Horn
 from jaxaperture.io.text import write_lines
 from jaxaperture.results import RunData
 from jaxaperture.spec.base import Section
@@ -20,20 +23,26 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
     assert metal is not None
     feed, analysis = _feed(run)
     analysis |= {
-        "methods": spec.methods or spec.solving.methods,
+        "methods": spec.methods or (["moments"] if spec.has_horn else spec.solving.methods),
         "enforce_goal": spec.solving.enforce_goal or spec.is_judged_by_verdict,
         "profiles": [f"{name}.csv" for name in metal.reflectors],
         "extra_metal": [f"{name}.csv" for name in metal.profiles() if name.startswith("extra")],
     }
-    aperture = _stated(spec.aperture)
+    # An empty list of regions means none, but one of files is an error.
+    analysis = {k: x for k, x in (_stated(spec.analysis) | analysis).items() if x not in ([], None)}
+    aperture, goal = _stated(spec.aperture), _stated(spec.goal)
+    if spec.is_horn_alone:  # Its defaults follow the mouth, which a search may have changed.
+        resolved = spec.resolved(run.inputs)
+        for key in ("coverage", "sidelobe_regions"):
+            goal[key] = np.array(resolved["goal"][key], float).tolist()
     for key in aperture.keys() & {"diameter", "height", "radius"} if spec.wavelength_mm else ():
         aperture[key] = f"{aperture[key] * spec.wavelength_mm:.14g} mm"
     tables = {
         "aperture": aperture,
         "target": _stated(spec.target),
-        "goal": _stated(spec.goal),
+        "goal": goal,
         "feed": feed,
-        "analysis": _stated(spec.analysis) | analysis,
+        "analysis": analysis,
         "cad": _stated(spec.cad),
     }
 
@@ -54,9 +63,7 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
     if spec.frequency is not None:
         lines.append(f"frequency = {literal('frequency', spec.frequency)}")
     for name, table in tables.items():
-        keys = [
-            f"{k} = {literal(f'{name}.{k}', value)}" for k, value in table.items() if value != []
-        ]
+        keys = [f"{k} = {literal(f'{name}.{k}', value)}" for k, value in table.items()]
         lines += ["", f"[{name}]", *keys] if keys else []
     write_lines(folder / "antenna.toml", lines)
 
@@ -69,6 +76,10 @@ def _feed(run: RunData) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keys of [feed], and those of [analysis] that place it."""
     assert run.metal is not None
     source = run.metal.source
+    if isinstance(source, Horn):
+        inner = {} if source.inner is None else {"inner_file": "horn_inner.csv"}
+        keys = {"kind": "horn", "port": source.port, "file": "horn.csv", **inner}
+        return keys, {"feed_z": None, "feed_edge_angle": None}
     feed, placing = source.feed, {"feed_z": float(source.z), "feed_facing": source.facing}
     if isinstance(feed, ja.reflectors.CosineFeed):
         placing["feed_edge_angle"] = float(feed.edge_angle)

@@ -16,26 +16,32 @@ Bars = Callable[[str], Progress]
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
-    if spec.tolerance is not None:
+    if spec.tolerance is not None and not spec.tolerance.is_of_metal:
         with under("tolerance"):
-            ja.optimize.tolerance.check_errors(**spec.tolerance.model_dump())
+            ja.optimize.tolerance.check_errors(**spec.tolerance.options())
+
+
+@quick_compilation()
+def start_field(inputs: Inputs) -> ja.ApertureField:
+    """The field that the spec gives, or else the one that its taper and target make."""
+    return jax.device_get(inputs.given_field or ja.synthesize(*inputs[:3]))
 
 
 @quick_compilation()
 def _design_field(run: RunData, bar: Bars) -> None:
-    spec, (aperture, target, taper, goal, _, given_field) = run.spec, run.inputs
+    spec, (aperture, target, taper, goal) = run.spec, run.inputs[:4]
 
     def scored(field: ja.ApertureField) -> ApertureResult:
         scores = jax.device_get(ja.score(field, target, goal))
         return ApertureResult(field, ja.radiate(field), scores)
 
-    field = jax.device_get(given_field or ja.synthesize(aperture, target, taper))
+    field = start_field(run.inputs)
     if (section := spec.optimize) is None:
         run.start = run.final = scored(field)
         return
     with under("optimize"):
         options = section.options(spec.reflector is not None)
-        options |= {"minimize": section.minimize, "progress": bar(f"Optimising the {section.vary}")}
+        options |= {**section.objective(target), "progress": bar(f"Optimising the {section.vary}")}
         if section.vary == "taper":
             result = ja.optimize.vary_taper(aperture, target, taper, goal, **options)
         else:
@@ -58,6 +64,6 @@ def compute(run: RunData, bar: Bars) -> None:
                 options["vary"] = spec.optimize.vary
                 found = ja.optimize.trade_off_field(run.start.field, target, goal, **options)
         run.trade_off = found
-    if spec.tolerance is not None:
-        options = {**spec.tolerance.model_dump(), "progress": bar("Studying tolerances")}
+    if spec.tolerance is not None and not spec.tolerance.is_of_metal:
+        options = {**spec.tolerance.options(), "progress": bar("Studying tolerances")}
         run.tolerance = ja.optimize.tolerance_study(run.final.field, target, goal, **options)

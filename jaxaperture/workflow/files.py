@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from jaxaperture import io
+from jaxaperture.feeds.horns import Horn
 from jaxaperture.io.surfaces import FoldedProfile
 from jaxaperture.io.ticra import WHOLE_CIRCLE
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import PLANES_DEG
 from jaxaperture.report.aperture import trade_off_columns
 from jaxaperture.results import Metal, MethodResult, RunData
+from jaxaperture.validation import InputError
 from jaxaperture.workflow.antenna_spec import write_antenna_spec
 
 
@@ -37,14 +39,32 @@ def write_files(run: RunData, folder: Path) -> list[str]:
     for method, result in run.analysis.items():
         _write_pattern(run, result, folder / f"pattern_{method}.csv")
         _write_band(run, result, folder / f"band_{method}.csv")
-    if run.antenna is not None:
+    if run.antenna is not None and run.start_metal is None:  # Moved metal no longer fits the rays.
         io.write_reflector(folder / "reflector.csv", run.antenna)
     if run.metal is None:
         return []
-    for name, points in run.metal.profiles().items():
+    write_metal(run, folder)
+    return [*_write_s11(run, folder / "s11.s1p"), *_write_cad(run, run.metal, folder)]
+
+
+def write_metal(run: RunData, folder: Path) -> None:
+    """The final profiles, and the spec that analyses them."""
+    assert run.metal is not None
+    profiles = run.metal.profiles()
+    if (horn := run.metal.horn) is not None:
+        profiles |= zip(horn.profiles(), (horn.wall, horn.inner), strict=False)
+    for name, points in profiles.items():
         io.write_profile(folder / f"{name}.csv", points)
     write_antenna_spec(run, folder)
-    return _write_cad(run, run.metal, folder)
+
+
+def _write_s11(run: RunData, path: Path) -> list[str]:
+    far = run.analysis["moments"].far_field if "moments" in run.analysis else None
+    if far is None or far.s11 is None:
+        return []
+    hertz = run.spec.frequency
+    io.write_touchstone(path, (hertz or 1e9) * np.asarray(far.frequency_ratios), far.s11)
+    return [] if hertz else [f"The spec has no frequency, so {path.name} takes it as 1 GHz."]
 
 
 def _write_band(run: RunData, result: MethodResult, path: Path) -> None:
@@ -78,7 +98,7 @@ def _write_pattern(run: RunData, result: MethodResult, path: Path) -> None:
 
 
 def _write_cad(run: RunData, metal: Metal, folder: Path) -> list[str]:
-    profiles, wavelength_mm = metal.profiles(), run.spec.wavelength_mm
+    profiles, wavelength_mm = metal.curves(), run.spec.wavelength_mm
     options: dict[str, Any] = {"wavelength_mm": wavelength_mm, "chord_error": run.spec.chord_error}
     notes = []
     if wavelength_mm is None:
@@ -100,4 +120,26 @@ def _write_cad(run: RunData, metal: Metal, folder: Path) -> list[str]:
             io.write_stl(folder / f"{name}.stl", profile, **options)
     except ImportError as error:
         notes.append(f"No STL files were written, because {error}.")
+    if run.spec.cad and run.spec.cad.wants_step:
+        try:
+            _write_step(metal, folder / "antenna.step", wavelength_mm, run.spec.cad.thickness)
+        except (ImportError, InputError) as error:  # The rest of the results are worth keeping.
+            notes.append(f"No STEP file was written: {error}.")
     return notes
+
+
+def _write_step(
+    metal: Metal, path: Path, wavelength_mm: float | None, thickness: float | None
+) -> None:
+    """The feed lights the first reflector, and each reflector the next."""
+    source = metal.source
+    feed_z = np.max(source.wall[:, 1]) if isinstance(source, Horn) else source.z
+    middles = [points[len(points) // 2] for points in metal.reflectors.values()]
+    sources = [(0.0, float(feed_z)), *((float(rho), float(z)) for rho, z in middles)]
+    io.write_step(
+        path,
+        metal.curves(),
+        wavelength_mm=wavelength_mm,
+        thickness=dict.fromkeys(metal.reflectors, thickness) if thickness else None,
+        lit_from=dict(zip(metal.reflectors, sources, strict=False)),
+    )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxaperture import fullwave, io
+from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry import points as outlines
 from jaxaperture.reflectors.geometry import Kind, check_feed
 from jaxaperture.results import Metal, RunData
@@ -16,8 +17,11 @@ from jaxaperture.workflow.aperture import Bars
 def validate(spec: Spec, inputs: Inputs) -> None:
     reflectors = _own_reflectors(spec, inputs)
     _read(spec, "extra_metal")
+    if spec.has_horn and spec.solving.feed_facing == "down":
+        problem = 'must be "up" for a horn, which opens along +z; turn the reflectors over instead'
+        raise InputError(problem, "analysis.feed_facing")
     if spec.reflector is None:
-        _own_feed(spec, inputs, reflectors)
+        _own_source(spec, inputs, reflectors)
     elif spec.solving.feed_edge_angle is not None:
         raise InputError(
             "is for profiles alone; use reflector.edge_angle", "analysis.feed_edge_angle"
@@ -28,11 +32,33 @@ def compute(run: RunData, bar: Bars) -> None:
     spec, section = run.spec, run.spec.solving
     reflectors = _own_reflectors(spec, run.inputs)
     if run.antenna is None:
-        feed, _, run.phase_center = _own_feed(spec, run.inputs, reflectors)
+        feed, run.phase_center = _own_source(spec, run.inputs, reflectors)
     else:
-        feed, reflectors = run.antenna.feed, reflectors or run.antenna.profiles()
-    source = fullwave.PlacedFeed(feed, section.feed_z, facing=section.feed_facing)
+        feed, reflectors = (
+            run.antenna.horn or run.antenna.feed,
+            reflectors or run.antenna.profiles(),
+        )
+    source: fullwave.Horn | fullwave.PlacedFeed
+    if isinstance(feed, fullwave.Horn):
+        source = feed.moved(section.feed_z)
+        with under("feed"):
+            source.check(*run.inputs.goal.band_edges())
+    else:
+        source = fullwave.PlacedFeed(feed, section.feed_z, facing=section.feed_facing)
     run.metal = Metal(reflectors, source, _read(spec, "extra_metal"))
+
+
+def _own_source(
+    spec: Spec, inputs: Inputs, reflectors: dict[str, np.ndarray]
+) -> tuple[Feed | fullwave.Horn, float]:
+    """The feed or horn where rays shape nothing, and the z of its own that is now the origin."""
+    stated = spec.feed or FeedSection()
+    # A horn's file shares its coordinates with the profiles' files.
+    if stated.is_horn and (stated.file or not reflectors):
+        with under("feed"):
+            return stated.horn(hertz=spec.frequency), 0.0
+    feed, _, centre = _own_feed(spec, inputs, reflectors)
+    return getattr(feed, "horn", feed), centre
 
 
 def _own_reflectors(spec: Spec, inputs: Inputs) -> dict[str, np.ndarray]:

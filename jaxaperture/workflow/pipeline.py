@@ -1,11 +1,12 @@
 """Everything that a spec asks for, stage by stage."""
 
 import functools
-import importlib
+import importlib.util
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import jaxaperture as ja
 from jaxaperture.io.cad import check_chord_error
 from jaxaperture.io.notes import collected, warn
 from jaxaperture.io.results import staged, write_summary
@@ -101,10 +102,12 @@ def _compute(spec: Spec, report: StageProgress) -> Results:
     _validate_sections(spec)
     # Each is a module of this package with a `validate` and a `compute`. Most are slow to import.
     wanted = {
-        "aperture": True,
+        "aperture": not spec.is_judged_by_verdict,
         "reflector": spec.reflector,
-        "metal": spec.reflector or spec.analysis,
-        "analysis": spec.analysis,
+        "metal": spec.reflector or spec.methods,
+        "metal_search": spec.varies_metal,
+        "analysis": spec.methods,
+        "metal_tolerance": spec.tolerance and spec.tolerance.is_of_metal,
     }
     stages = [importlib.import_module(f"{__package__}.{name}") for name in wanted if wanted[name]]
     for stage in stages:
@@ -113,6 +116,13 @@ def _compute(spec: Spec, report: StageProgress) -> Results:
     try:
         for stage in stages:
             stage.compute(results, lambda name: functools.partial(report, name))
+            if results.interrupted:
+                break
+    except KeyboardInterrupt:
+        if results.start_metal is None:
+            raise
+        results.interrupted = True
+        _finish_search(results)
     except InputError as error:
         if results.optimization is None:
             raise
@@ -120,17 +130,39 @@ def _compute(spec: Spec, report: StageProgress) -> Results:
         unfinished.results = results
         raise unfinished from None
     results.verdict = judge(results)
+    if results.metal and results.metal.horn and "moments" in results.analysis:
+        edge_angle = spec.feed.edge_angle if spec.feed else None
+        results.horn = ja.fullwave.horn_figures(results.verdict.far_field, edge_angle)
     return results
+
+
+def _finish_search(results: Results) -> None:
+    """Ctrl-C may come between the end of a search and the scoring of its metal."""
+    if "moments" not in results.analysis:
+        from jaxaperture.workflow.metal_search import record
+
+        record(results)
 
 
 def _validate_sections(spec: Spec) -> None:
     if spec.trade_off is not None and spec.optimize is None:
         raise InputError("needs an [optimize] section too", "trade_off")
-    if spec.reflector is None and not spec.solving.profiles:
-        for section in ("analysis", "feed", "cad"):
-            if getattr(spec, section) is not None:
-                problem = "needs a [reflector] section too, or profiles in [analysis]"
-                raise InputError(problem, section)
+    studies_metal = spec.tolerance is not None and spec.tolerance.is_of_metal
+    if spec.reflector is None and not spec.solving.profiles and not spec.has_horn:
+        needing = {
+            "optimize.vary": spec.varies_metal,
+            "tolerance": studies_metal,
+            **{key: getattr(spec, key) for key in ("analysis", "feed", "cad")},
+        }
+        for key in filter(needing.get, needing):
+            raise InputError("needs a [reflector] section too, or profiles in [analysis]", key)
+    if spec.is_horn_alone and spec.optimize is not None and not spec.varies_metal:
+        raise InputError('must be "horn" for a horn alone', "optimize.vary")
+    if spec.is_judged_by_verdict and spec.tolerance is not None and not studies_metal:
+        problem = "needs surface_error, feed_shift or sub_shift, as this design is metal"
+        raise InputError(problem, "tolerance")
+    if spec.cad and spec.cad.wants_step and importlib.util.find_spec("OCP") is None:
+        raise InputError("needs the step extra: pip install 'jaxaperture[step]'", "cad.step")
     with under("cad" if spec.cad and spec.cad.chord_error is not None else "reflector"):
         check_chord_error(spec.chord_error)
 

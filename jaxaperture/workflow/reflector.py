@@ -5,7 +5,7 @@ import jax
 from jaxaperture import reflectors
 from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
-from jaxaperture.workflow.aperture import Bars
+from jaxaperture.workflow.aperture import Bars, start_field
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
@@ -15,8 +15,8 @@ def validate(spec: Spec, inputs: Inputs) -> None:
 
 
 def compute(run: RunData, bar: Bars) -> None:
-    assert run.spec.reflector and run.final
-    section, field = run.spec.reflector, run.final.field
+    section, field = run.spec.reflector, run.final.field if run.final else start_field(run.inputs)
+    assert section is not None
     antenna, run.phase_center = section.build(field, run.spec.feed, run.spec.frequency)
     run.antenna, run.mirrored = jax.device_get(antenna), antenna.field is not field
     run.inspection = reflectors.inspect(run.antenna)

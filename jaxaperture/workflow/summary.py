@@ -17,6 +17,7 @@ from jaxaperture.results import RunData
 from jaxaperture.spec.root import parameters
 
 GEOMETRY_KEYS = ("sub_diameter", "edge_angle", "feed_height")
+_OF_A_HORN_ALONE = ("phase_center", "edge_taper_db", "edge_angle")
 
 
 def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
@@ -45,6 +46,17 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
             "file_unit": unit_name(spec.wavelength_mm),
             "chord_error": spec.chord_error,
         }
+    if run.start_metal and run.optimization:
+        summary["optimization"] = {
+            "objective": run.objective,
+            "steps": len(run.optimization.history),
+            "interrupted": run.interrupted,
+            "min_curvature_radius": run.optimization.min_curvature_radius,
+            "displacement": {k: abs(rows[:, 1]).max() for k, rows in run.displacements.items()},
+        }
+    if run.horn:
+        left_out = () if spec.is_horn_alone else _OF_A_HORN_ALONE
+        summary["horn"] = {k: x for k, x in run.horn.as_dict().items() if k not in left_out}
     if run.analysis:
         summary["analysis"] = {
             method: {
@@ -59,7 +71,15 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
 
 
 def _top_level(run: RunData) -> dict[str, Any]:
-    assert run.start and run.final
+    if run.start is None or run.final is None:
+        start = run.optimization.start_scores if run.optimization else run.verdict.scores
+        return {
+            "edge_phase_deg": None,
+            **run.verdict.scores.as_dict(),
+            "missed": run.verdict.missed,
+            "parameters": {},
+            "start_scores": start.as_dict(),
+        }
     spec, (field, _, scores) = run.spec, run.final
     phase = np.asarray(field.phase_deg(field.sample_points()))
     taper = run.optimization.taper if run.optimization else None

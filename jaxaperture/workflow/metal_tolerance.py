@@ -1,0 +1,37 @@
+"""The [tolerance] stage for metal: the final antenna, solved again under random errors."""
+
+from jaxaperture import optimize
+from jaxaperture.numerics.jit import quick_compilation
+from jaxaperture.optimize.metal_tolerance import check_metal_errors
+from jaxaperture.results import RunData
+from jaxaperture.spec import Inputs, Spec
+from jaxaperture.spec.base import under
+from jaxaperture.validation import InputError
+from jaxaperture.workflow.analysis import keyed
+from jaxaperture.workflow.aperture import Bars
+
+
+def validate(spec: Spec, inputs: Inputs) -> None:
+    assert spec.tolerance is not None
+    with under("tolerance"):
+        options = spec.tolerance.options()
+        sampling = [options.pop(key) for key in ("correlation_length", "trials", "seed")]
+        check_metal_errors(options, *sampling)
+        for key in filter(options.get, options) if spec.is_horn_alone else ():
+            raise InputError("is for an antenna with reflectors, but this is a horn alone", key)
+
+
+def compute(run: RunData, bar: Bars) -> None:
+    section, metal, (_, target, _, goal) = run.spec.tolerance, run.metal, run.inputs[:4]
+    assert section is not None and metal is not None
+    with keyed("tolerance"), quick_compilation():
+        run.tolerance = optimize.metal_tolerance_study(
+            list(metal.reflectors.values()),
+            metal.source,
+            target,
+            goal,
+            fixed=metal.extra,
+            **section.options(),
+            **run.spec.solving.stated("polarization", "refinement"),
+            progress=bar("Studying tolerances"),
+        )
