@@ -15,6 +15,7 @@ from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import resolve
 from jaxaperture.goals.targets import Target
 from jaxaperture.optimize.descent import Loss
+from jaxaperture.optimize.horn_space import HornSpace
 from jaxaperture.optimize.metal_search import MetalResult, MetalSearch
 from jaxaperture.optimize.metal_space import MIN_CURVATURE_RADIUS, FeedSpace, FixedSource
 from jaxaperture.optimize.objectives import Maximize, Minimize, aimed
@@ -158,7 +159,7 @@ def vary_horn(
         maximize: "gain" or "return_loss", in place of `minimize`.
         fixed: More metal, which stays as it is.
         min_curvature_radius: The tightest bend that can be machined, in wavelengths; by default
-            a tenth of one.
+            a fifth of one.
         steps: The most steps, each with one Jacobian; by default from 60 for a small antenna
             down to 15. The search ends sooner once it gains nothing.
         refinement: Multiplies the density of the mesh.
@@ -210,8 +211,6 @@ def _vary(
         others = checked(fixed) if len(fixed) else []
         feed: SourceSpace = FixedSource(source)
         if frees_feed and isinstance(source, Horn):
-            from jaxaperture.optimize.horn_space import HornSpace
-
             feed = HornSpace.around(
                 source, min_curvature_radius, goal.band_edges(), [*moving, *others]
             )

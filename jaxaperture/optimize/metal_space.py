@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -14,7 +13,7 @@ from scipy.spatial import KDTree
 from jaxaperture.feeds.models import CoaxialFeed, CosineFeed
 from jaxaperture.feeds.sources import PlacedFeed, PointSource
 from jaxaperture.fullwave.moments import Source
-from jaxaperture.geometry.points import distance_to_segments
+from jaxaperture.geometry.points import distance_to_nearest
 from jaxaperture.geometry.profile import SAME_POINT, Profile, spline_rows
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.optimize.spaces import SourceSpace
@@ -181,13 +180,5 @@ class MetalSpace(eqx.Module):
         for index, own in enumerate(parts):
             others = [one for part in (*parts[:index], *parts[index + 1 :]) for one in part]
             ends = (xp.concatenate([one[cut] for one in others]) for cut in (np.s_[:-1], np.s_[1:]))
-            found.append(_distance_to(xp.concatenate(own), *ends))
+            found.append(distance_to_nearest(xp.concatenate(own), *ends))
         return found
-
-
-def _distance_to(points: Array, starts: Array, stops: Array) -> Array:
-    """From each point to its nearest segment, which alone carries the derivative."""
-    xp = array_module(points, starts)
-    fixed = (points, starts, stops) if xp is np else jax.lax.stop_gradient((points, starts, stops))
-    nearest = xp.argmin(distance_to_segments(fixed[0][:, None], fixed[1][None], fixed[2][None]), 1)
-    return distance_to_segments(points, starts[nearest], stops[nearest])
