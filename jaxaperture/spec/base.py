@@ -131,6 +131,11 @@ def _decibels(value: object, info: ValidationInfo) -> object:
 def _located(value: Any, info: ValidationInfo) -> Path:
     if not isinstance(value, str) or info.context is None:
         raise InputError(f"must be a file's name in quotes, but is {value!r}")
+    if re.search(r"[\b\t\n\f\r]", value):
+        raise InputError(
+            f"is {value!r}, as a backslash in double quotes begins an escape; write the path with "
+            "forward slashes, or in single quotes"
+        )
     path = info.context.folder / Path(value).expanduser()
     info.context.files.append(path)
     return path

@@ -28,10 +28,12 @@ _PLAIN_WORDS = {
 
 
 def bundled_names() -> list[str]:
+    """The names of the specs that come with the package."""
     return sorted(path.stem for path in _BUNDLED.glob("*.toml"))
 
 
 def bundled_text(name: str) -> str:
+    """The TOML text of a bundled spec."""
     if name not in bundled_names():
         raise InputError(f"{name!r} is not a bundled spec; {suggest(name, bundled_names())}")
     return read_text(_BUNDLED / f"{name}.toml")

@@ -17,12 +17,14 @@ _SMALLEST_USUAL_SIZE = 5.0
 _LARGEST_USUAL_SIZE_M = 40.0
 # Reflectors of many wavelengths are built between these frequencies, in hertz.
 _USUAL_FREQUENCIES = (3e8, 3e12)
+# Geostationary orbit is at 35,786 km, and the lowest orbits at 160,000 m.
+_HIGHEST_USUAL_ORBIT_KM = 150_000
 _SIZES = ("diameter", "height")
 
 
 def likely_slips(typed: Tables, understood: Tables) -> list[str]:
     """A sentence for each likely slip, which names the key and what may have been meant."""
-    checks = (_frequency, _sizes, _angles, _levels)
+    checks = (_frequency, _sizes, _angles, _altitude, _levels)
     return [sentence for check in checks for sentence in check(typed, understood)]
 
 
@@ -58,7 +60,7 @@ def _sizes(typed: Tables, understood: Tables) -> Iterator[str]:
         size = aperture.get(key)
         if not _is_bare(size) or size <= 0:
             continue
-        if size < _SMALLEST_USUAL_SIZE and size / wavelength > size:
+        if size < _SMALLEST_USUAL_SIZE and wavelength < 1:
             yield _bare_length(f"aperture.{key}", size, wavelength, "m")
         elif size * wavelength > _LARGEST_USUAL_SIZE_M or (size >= 600 and wavelength > 5e-3):
             yield _bare_length(f"aperture.{key}", size, wavelength, "mm")
@@ -77,32 +79,33 @@ def _bare_length(key: str, size: float, wavelength: float, unit: str) -> str:
 
 
 def _angles(typed: Tables, understood: Tables) -> Iterator[str]:
-    target, aperture = typed.get("target", {}), understood.get("aperture", {})
-    size = max((aperture.get(key, 0) for key in _SIZES), default=0)
-    # No aperture can shape a beam, or have sidelobes, within its own beamwidth.
-    beamwidth = math.degrees(1 / size) if size > 0 else 0.0
-    coverage = typed.get("goal", {}).get("coverage", [])
-    regions = typed.get("goal", {}).get("sidelobe_regions", [])
+    target, goal = typed.get("target", {}), typed.get("goal", {})
     shaped = understood.get("target", {})
-    beam = shaped.get("half_angle", shaped.get("stop", 0))
+    beam = shaped.get("half_angle", shaped.get("stop", 60 * ("altitude_km" in shaped)))
+    size = max(understood.get("aperture", {}).get(key, 0) for key in _SIZES)
+    # A flat top needs an aperture whose own beam is several times narrower.
+    narrowest = math.degrees(2 / size) if size > 0 else 0.0
+    regions = [angle for region in goal.get("sidelobe_regions", []) for angle in region]
+    # Each key's angles, and the largest value that is more likely radians than degrees.
     doubtful = {
-        "target.half_angle": ([target.get("half_angle")], min(math.pi / 2, beamwidth)),
-        "target.start and stop": ([target.get("start"), target.get("stop")], math.pi),
-        "goal.coverage": (coverage, min(math.pi, beam / 10)),
-        "goal.sidelobe_regions": (
-            [angle for region in regions for angle in region],
-            math.pi if beam > math.pi else 0,
-        ),
+        "target.half_angle": ([target.get("half_angle")], min(math.pi / 2, narrowest)),
+        "target.stop": ([target.get("stop")], math.pi),
+        "target.min_elevation": ([target.get("min_elevation")], 0.9),
+        "goal.coverage": (goal.get("coverage"), min(math.pi, beam / 10)),
+        "goal.sidelobe_regions": (regions, math.pi if beam > math.pi else 0),
         "reflector.edge_angle": ([typed.get("reflector", {}).get("edge_angle")], math.pi / 2),
     }
-    if aperture.get("kind") == "circular" and beamwidth < math.pi / 2:
-        del doubtful["target.start and stop"]
     for key, (angles, limit) in doubtful.items():
         if angles and all(map(_is_bare, angles)) and 0 < max(angles) <= 1.001 * limit:
             yield (
                 f"{key}: angles are in degrees, and {max(angles):g}° is very small here. If it is "
                 f"in radians, write {math.degrees(max(angles)):.4g}."
             )
+
+
+def _altitude(typed: Tables, understood: Tables) -> Iterator[str]:
+    if (km := understood.get("target", {}).get("altitude_km", 0)) >= _HIGHEST_USUAL_ORBIT_KM:
+        yield f"target.altitude_km = {km:g} is far beyond usual orbits. Did you mean {km / 1e3:g}?"
 
 
 def _levels(typed: Tables, understood: Tables) -> Iterator[str]:

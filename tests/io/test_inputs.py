@@ -1,0 +1,34 @@
+"""The profile and feed inputs, through the solvers and the shaping that their specs ask for."""
+
+import numpy as np
+import pytest
+
+from jaxaperture import fullwave, io, reflectors
+from jaxaperture.io.notes import collected
+from tests.inputs import INPUTS
+
+pytestmark = pytest.mark.slow
+
+
+def dish_solution(name, solve):
+    with collected():
+        (points,) = io.read_profiles(INPUTS / name, wavelength_mm=2.99792458)
+    edge_angle = np.degrees(np.arctan2(points[-1, 0], -points[-1, 1]))
+    return solve([points], fullwave.PlacedFeed(reflectors.CosineFeed(edge_angle), facing="down"))
+
+
+def peak(solution):
+    return float(solution.gain_dbi(np.zeros(1), 0.0)[0].max())
+
+
+def test_the_rounded_dish_has_the_exact_ones_gain_by_physical_optics():
+    for name in ("dish_wavelengths.csv", "dish.rsf", "dish_rounded.csv"):
+        solution = dish_solution(name, fullwave.solve_physical_optics)
+        assert peak(solution) == pytest.approx(33.62, abs=0.02)
+
+
+def test_the_rounded_dish_costs_the_moment_method_no_more_than_the_exact_one():
+    names = ("dish_wavelengths.csv", "dish_rounded.csv")
+    exact, rounded = (dish_solution(name, fullwave.solve_moments) for name in names)
+    assert peak(rounded) == pytest.approx(peak(exact), abs=0.02)
+    assert rounded.unknowns <= 1.1 * exact.unknowns
