@@ -16,8 +16,9 @@ from jaxaperture.validation import InputError
 AngleUnit = Literal["deg", "rad"]
 Scale = Literal["db", "power", "amplitude"]
 
-_OTHER_AXES = {"elevation", "elev", "el", "azimuth", "az", "sin", "cos", "u"}
+_OTHER_AXES = {"elevation", "elev", "el", "horizon", "azimuth", "az", "sin", "cos", "u"}
 _NO_AXIS = headings.LEVEL | headings.PHASE | {"abs", "re", "im", "real", "imag"}
+_ABSOLUTE = headings.DBI | headings.DBD | headings.GAIN | headings.LOWER | headings.UPPER
 # A little over 2π: larger angles cannot be radians.
 _LARGEST_RADIANS = 6.3
 
@@ -110,7 +111,7 @@ def stated_degrees(table: DataTable, column: Column) -> float | None:
     sizes = {ANGLE_UNITS[word] for word in column.words & {*ANGLE_UNITS}}
     if {"winkel", "grad"} <= column.words:  # In German a degree, and elsewhere 0.9 of one.
         return 1.0
-    if len(sizes) > 1 or (column.unknown_unit and not sizes):
+    if len(sizes) > 1 or column.has_factor or (column.unknown_unit and not sizes):
         raise InputError(
             f"{table.path}: the unit of {column} is not known; convert it to deg or rad"
         )
@@ -169,6 +170,8 @@ def stated_scale(column: Column) -> Scale | None:
 def level_scale(table: DataTable, column: Column, values: np.ndarray, scale: Scale | None) -> Scale:
     """Decibels, power or amplitude: as the user or the heading says, or as the values prove."""
     check_choice("scale", scale, Scale)
+    if column.has_factor:
+        raise InputError(f"{table.path}: {column} is a multiple of a unit; convert it to dBi or dB")
     stated, unit = stated_scale(column), column.unknown_unit
     if unit and not scale and (not stated or unit.startswith("db")):
         raise InputError(
@@ -208,6 +211,11 @@ def decibels(table: DataTable, column: Column, values: np.ndarray, scale: Scale)
             values = (10 if scale == "power" else 20) * np.log10(values)
     if is_attenuation(column, values):
         return 0.0 - values
+    if scale == "db" and values.min() == 0 < values.max() and not column.words & _ABSOLUTE:
+        warn(
+            f"{table.path}: {column} rises from 0 dB, as an attenuation does, but is read as a "
+            "level. If it counts downward, head it attenuation_db."
+        )
     return values + headings.DIPOLE_DBI if column.words & headings.DBD else values
 
 

@@ -23,6 +23,8 @@ _PAIRS: dict[tuple[str, str], Basis] = {
 _REAL_PART = re.compile(r"(?<![a-z])(re|real)(?![a-z])", re.I)
 # An unwrapped phase of 90 radians would put a feed's phase centre 7 wavelengths off the origin.
 _SURELY_DEGREES = 90.0
+# Losses can put a gain some way below a directivity, but seldom by more than this factor.
+_OUTSHONE = 2.0
 
 
 class UnknownPhaseUnit(InputError):
@@ -65,6 +67,7 @@ def read_levels(trace: Trace, column: str | int | None) -> Levels:
     parts = _from_components(trace, columns.stated_scale(total) if total else None)
     if total is not None:
         power = _power(trace, total)
+        _refuse_if_outshone(trace, total, power, sizes)
         if parts is None or not parts.power.any():
             return Levels(power, [total])
         factor = power.max() / parts.power.max()
@@ -79,6 +82,22 @@ def read_levels(trace: Trace, column: str | int | None) -> Levels:
     if chosen.component not in (None, "co") and "phi" not in chosen.fixed:
         warn(f"{trace.table.path}: {chosen} holds one polarisation, which is taken as the whole.")
     return _in_principal_plane(trace, chosen) or Levels(_power(trace, chosen), [chosen])
+
+
+def _refuse_if_outshone(
+    trace: Trace, total: Column, power: np.ndarray, sizes: list[Column]
+) -> None:
+    """A column named gain that is far below another in dBi may be cross-polar by another name."""
+    limits = headings.LOWER | headings.UPPER
+    for other in sizes:
+        is_level = other.words & (headings.DBI | headings.DBD) and not other.words & limits
+        if is_level and other != total and trace.table.holds_numbers(other):
+            highest = np.nanmax(trace.table.numbers(other, blanks=True))
+            if power.max() * _OUTSHONE < 10 ** (min(highest, 1000) / 10):
+                raise InputError(
+                    f"{trace.table.path}: {total} is well below {other}, so it may not be the "
+                    "whole gain; head them co and cross, or set `column` to one of them"
+                )
 
 
 def _from_components(trace: Trace, usual: Scale | None) -> Levels | None:
@@ -98,6 +117,9 @@ def _from_components(trace: Trace, usual: Scale | None) -> Levels | None:
         if pair[0] == "x" and not first.words & {"pol", "hpol", "ludwigx", "ex", "abs"}:
             continue
         if len({bool(c.words & headings.NORMALIZED) for c in (first, second)}) > 1:
+            continue
+        # Words that only one of them has, as "az" and "el", may name two planes.
+        if first.unknown_words and second.unknown_words not in ([], first.unknown_words):
             continue
         one, other = _power(trace, first, usual), _power(trace, second, usual)
         if pair[0] == "theta" and not np.ptp(trace.phi_deg) and "phi" not in first.fixed:

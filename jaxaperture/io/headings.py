@@ -44,7 +44,10 @@ WATTS = _words("w mw watt watts")
 LINEAR = _words("linear lin")
 GAIN = _words("gain directivity dir grlz")
 AMPLITUDE = _words("amplitude amp ampl magnitude mag field")
-ATTENUATION = _words("attenuation atten att attn loss down below suppression rejection")
+ATTENUATION = _words(
+    "attenuation atten att attn loss down below suppression rejection rolloff dampfung "
+    "daempfung atenuacao atenuacion attenuazione"
+)
 NORMALIZED = ATTENUATION | _words("normalize normalized normalised norm relative rel dbc dbr")
 LEVEL = DECIBELS | GAIN | WATTS | AMPLITUDE | ATTENUATION | {*VOLTS, "level", "power", "linear"}
 LOWER = _words("lower low lo min minimum floor inferior")
@@ -53,8 +56,10 @@ DERIVED = _words("ratio ideal ar xpd xpi discrimination isolation error uncertai
 """Columns in dB that are not a pattern's level."""
 
 _COMPONENTS = {
-    "cross": _words("cross cx xp cxp xpol xpolar cxpol crosspol crosspolar"),
-    "co": _words("co copol copolar"),
+    "cross": _words(
+        "cross cx xp cxp xpl xpol xpolar cxpol crosspol crosspolar contrapolar orthogonal vh hv"
+    ),
+    "co": _words("co copol copolar vv hh"),
     "theta": _words("theta etheta θ eθ eth"),
     "phi": _words("phi ephi φ eφ eph"),
     "left": _words("lhcp lhc lcp left elhcp"),
@@ -75,13 +80,25 @@ _VOCABULARY = frozenset().union(
     *(*_COMPONENTS.values(), _PLANES, _HARMLESS),
 )
 
+AGAINST_DIPOLE = re.compile(r"\b(to|over|re|ref|wrt|reference(?= ?[:=]))\b[^,;]{0,20}?dipole", re.I)
+# "Gain x10" and "Angle (0.1 deg)" give a multiple of a unit.
+_FACTOR = re.compile(
+    r"(?<![a-z])[x×*/] ?10+(?![\w.]| ?[kmg]hz)|\b10+ ?[x×](?![a-z])|[(\[] ?0[.,]0*1 ?(db|deg|°)",
+    re.I,
+)
 _REWRITES = {
     r"[°º˚]": " deg ",
     r"%": " percent ",
     r"\bd b": "db",
     r"db ?\(([idm])\)|db[ _-]([id])\b": r" db\1\2 ",
     r"(?<![a-z])([xyhv]|co)[ _.-]*pol[a-z]*": r" \1pol ",
-    r"(?<![a-z])([edh])[ _-]*plane|plan[eo][ _-]*([edh])(?![a-z])": r" \1\2plane ",
+    r"(?<![a-z])[dge](co|cx|xp|cross)(?![a-z])": r" \1 ",
+    r"(?<![a-z])([edh])[ _-]*(?:plane|cut|ebene)|plan[eo _-][ _-]*([edh])(?![a-z])": r" \1\2plane ",
+    r"(?<![a-z])xo?z(?![a-z])": " eplane ",
+    r"(?<![a-z])yo?z(?![a-z])": " hplane ",
+    r"roll[ _-]off|(?<=[(\[])[-−](?=db)": " rolloff ",
+    AGAINST_DIPOLE.pattern: " dbd ",
+    r"(?<![a-z])(rho|r|z)([cm]m)(?![a-z])": r"\1 \2",
     r"diagonal": " dplane ",
     r"l3([xy])": r" ludwig\1 ",
     r"arc[ _-]+(min|sec)": r"arc\1",
@@ -127,7 +144,7 @@ class Column:
     heading: str
     """Empty without a header."""
     implied: frozenset[str] = frozenset()
-    """Units that the heading lacks, and that a title or a comment gives."""
+    """Words that the heading lacks, and that a title, a comment or another heading implies."""
 
     @cached_property
     def words(self) -> set[str]:
@@ -150,6 +167,11 @@ class Column:
         found = (w for w in self.unknown_words if w in bracketed or w.startswith("db"))
         return next(found, None)
 
+    @property
+    def has_factor(self) -> bool:
+        """Whether the numbers count tenths of a unit, or some other multiple."""
+        return bool(_FACTOR.search(self.heading))
+
     @cached_property
     def component(self) -> str | None:
         """The polarisation that the column holds, if it holds only one."""
@@ -160,7 +182,7 @@ class Column:
         """The `theta` and `phi` in degrees, and `freq` in hertz, that the heading fixes."""
         planes = [angle for plane, angle in _PLANES.items() if plane in self.words]
         values = {"phi": planes[0]} if planes else {}
-        if found := _PLANE_ANGLE.search(_RANGE.sub(" ", self.heading)):
+        if found := _PLANE_ANGLE.search(_RANGE.sub(" ", _FACTOR.sub(" ", self.heading))):
             values["phi"] = parse_number(found[1] or found[2]) or 0.0
         if found := _STATED_FREQUENCY.search(self.heading):
             values["freq"] = (parse_number(found[1]) or 0.0) * HERTZ[found[2].lower()]

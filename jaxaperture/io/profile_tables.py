@@ -22,22 +22,20 @@ WAVELENGTH = 0.0
 
 _UNITS = METRES | dict.fromkeys(WAVELENGTHS, WAVELENGTH)
 _RHO, _Z = {"rho", "ρ", "r", "radius", "radial"}, {"z", "height", "axial"}
-_HARMLESS = {
-    "x",
-    "y",
-    "sub",
-    "subreflector",
-    "main",
-    "reflector",
-    "horn",
-    "dish",
-    "wall",
-    "profile",
-}
-_HARMLESS |= {"coordinate", "position", "distance", "measured", "nominal", "units", "unit", "of"}
+_HARMLESS = words_of(
+    "x y sub subreflector main reflector horn dish wall profile coordinate position distance "
+    "measured nominal units unit of"
+)
 _EXACT = re.compile(r"-?\d\.\d{16}e[-+]\d+")
-# "in" and "m" are units only where one is expected.
-_SHORT_UNIT = re.compile(r"(?:\bin\s+|\bunits?\s+|[:=(\[]\s*)(in|m)\b\.?(?!\s+\w|\.\w)", re.I)
+# These are other words too, so they are units only where one is expected.
+_AMBIGUOUS = {"in", "m", "mil", "um", "foot", "feet", "thou", "yard"}
+_EXPECTED_UNIT = re.compile(
+    rf"(?:\bin\s+|\bunits?\s+|[:=,(\[]\s*|^\W*)({'|'.join(_AMBIGUOUS)})\b\.?(?!\s+\w|[.-]\w)", re.I
+)
+_BAND = re.compile(r"\b[cm]m[ -]?(wave|band)|\b\w+met(er|re)[ -](wave|band)", re.I)
+_VAGUE_UNIT = re.compile(
+    r"(units|multiples|tenths|hundredths) of (an? |\d)|\b(si|metric|imperial|english) units", re.I
+)
 _ANNOUNCED = re.compile(
     r"\b(?:units?|dimensions|lengths)(?: are)?(?: in\b|\s*[:=])\s*([^\W\d_]+)", re.I
 )
@@ -56,19 +54,20 @@ class Drawn(NamedTuple):
 
 def read_profile_table(path: Path) -> list[Drawn]:
     table = read_table(path)
-    pairs = _pairs(table)
+    # A heading with nothing below it is a remark, as in "rho,z,mm".
+    remarks = table.remarks + [c.heading for c in table.columns if not table.holds_numbers(c)]
     profiles = []
-    for pair in pairs:
+    for pair in _pairs(table):
         points = np.column_stack([table.numbers(column) for column in pair])
         table.require(np.abs(points).max(axis=1) < 1e100, "rho and z must be finite")
         rho, z = (_heading_unit(table, column) for column in pair)
         if None in (rho, z):
-            stated = remarked_unit(path, table.remarks, quiet=(rho, z) != (None, None))
+            stated = remarked_unit(path, remarks, quiet=(rho, z) != (None, None))
             rho, z = (
                 next((u for u in order if u is not None), None)
                 for order in ((rho, stated, z), (z, stated, rho))
             )
-        elif any(_UNITS[word] not in (rho, z) for word in _declared(table.remarks)):
+        elif any(_UNITS[word] not in (rho, z) for word in _declared(remarks)):
             warn(
                 f"{path} names another unit above or below its table; that of the headings is used."
             )
@@ -104,7 +103,7 @@ def remarked_unit(path: Path, remarks: list[str], *, quiet: bool = False) -> flo
         is_unknown = (
             announced and not _declared([remark]) and announced[1].lower() not in ("the", "a")
         )
-        if is_unknown or re.search(r"(?i)(units|multiples|tenths|hundredths) of (an? |\d)", remark):
+        if is_unknown or _VAGUE_UNIT.search(remark):
             raise _unknown_unit(path, excerpt(remark))
     sizes = {_UNITS[word] for word in stated}
     if len(sizes) > 1:
@@ -112,7 +111,7 @@ def remarked_unit(path: Path, remarks: list[str], *, quiet: bool = False) -> flo
             f"{path} names several units, {' and '.join(stated)}; head the columns with the "
             "right one, as in rho_mm,z_mm"
         )
-    mentions = [r for r in remarks if words_of(r) & (METRES.keys() - {"in"})]
+    mentions = [r for r in remarks if words_of(_BAND.sub("", r)) & (METRES.keys() - {"in"})]
     if mentions and not sizes and not quiet:
         warn(
             f"{path} says {excerpt(mentions[0])} but gives its points no unit, so they are read "
@@ -122,9 +121,9 @@ def remarked_unit(path: Path, remarks: list[str], *, quiet: bool = False) -> flo
 
 
 def _declared(remarks: list[str]) -> list[str]:
-    remarks = [_ITS_WAVELENGTH.sub(" 0", remark) for remark in remarks]
-    short = [unit.lower() for remark in remarks for unit in _SHORT_UNIT.findall(remark)]
-    return [*declared(remarks, _UNITS.keys() - {"in", "m"}), *short]
+    remarks = [_BAND.sub("", _ITS_WAVELENGTH.sub(" 0", remark)) for remark in remarks]
+    expected = [unit.lower() for remark in remarks for unit in _EXPECTED_UNIT.findall(remark)]
+    return [*declared(remarks, _UNITS.keys() - _AMBIGUOUS), *expected]
 
 
 def _pairs(table: DataTable) -> list[tuple[Column, Column]]:
@@ -133,9 +132,8 @@ def _pairs(table: DataTable) -> list[tuple[Column, Column]]:
         return [(table.columns[0], table.columns[1])]
     across, up = table.named(_RHO), table.named(_Z)
     flat = [c for c in table.named({"x", "y"}) if table.numbers(c).any()] if not across else []
-    if flat and len(flat) == 2 - len(
-        up
-    ):  # A drawing's x and y, or a section in the plane of x and z.
+    # A drawing's x and y, or a section in the plane of x and z.
+    if flat and len(flat) == 2 - len(up):
         across, up = sorted(flat, key=lambda c: "y" in c.words)[:1], up or table.named({"y"})
 
     def part(column: Column) -> set[str]:

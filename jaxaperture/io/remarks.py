@@ -12,9 +12,9 @@ from jaxaperture.io.text import excerpt
 from jaxaperture.io.units import HERTZ
 
 # "Step 5 deg" and "Source 10 dBm" give the unit of one number, and not that of a column.
-_QUANTITY = re.compile(r"(?<![^\W\d])[-+]?\d[\d.,]*\s*([^\W\d_]+|°)")
+_QUANTITY = re.compile(r"(?<![^\W\d])[-+]?\d+(?:[.,]\d+)*\.?\s*([^\W\d_]+|°)")
 _REFERENCES = headings.DBI | headings.DBD | headings.ABSOLUTE_DB | {"dbc", "dbr"}
-_AGAINST_DIPOLE = re.compile(r"\b(to|over|re\.?) (a )?(half.wave )?dipole", re.IGNORECASE)
+_UNITS_ARE = re.compile(r"\bunits?\b *(?:[:=;,]|are\b) *(?:in )?([^\W\d_]+)", re.IGNORECASE)
 _AGAINST_PEAK = re.compile(r"(relative to|below|down from) (the )?(peak|max)", re.IGNORECASE)
 _DOWNWARD = re.compile(r"\D*(attenuation|(below|down from) (the )?(peak|max))\D*", re.IGNORECASE)
 
@@ -33,6 +33,10 @@ def with_remarks(table: DataTable, coordinate: Column) -> DataTable:
     """The table with its remarks' units applied to the columns that state none."""
     phases = [remark for remark in table.remarks if words_of(remark) & {"phase", "phases"}]
     others = [r for r in table.remarks if r not in phases or re.search("angle|theta", r, re.I)]
+    for remark in table.remarks:
+        if "horizon" in words_of(remark) and not coordinate.words & headings.THETA:
+            warn(f"{table.path} says {excerpt(remark)}, but its angles are read from the +z axis.")
+    has_co = any(column.component == "co" for column in table.columns)
     columns = []
     for column in table.columns:
         is_axis = column.words & headings.PHI and not column.words & headings.LEVEL
@@ -45,6 +49,8 @@ def with_remarks(table: DataTable, coordinate: Column) -> DataTable:
             implied = set(stated) if len(stated) == 1 and not column.words & {*HERTZ} else set()
         else:
             implied = _level_unit(table, column)
+        if has_co and column != coordinate and column.words & {"x", "gx", "cr"}:
+            implied.add("cross")
         columns.append(replace(column, implied=frozenset(implied)))
     return replace(table, columns=columns)
 
@@ -59,12 +65,13 @@ def _angle_unit(remarks: list[str], column: Column) -> set[str]:
 
 
 def _level_unit(table: DataTable, column: Column) -> set[str]:
-    remarks = [_AGAINST_DIPOLE.sub("dBd", remark) for remark in table.remarks]
+    remarks = [headings.AGAINST_DIPOLE.sub(" dBd ", remark) for remark in table.remarks]
     stated = declared(remarks, _REFERENCES)
     own = column.words & (_REFERENCES | headings.WATTS | {*headings.VOLTS} | headings.LINEAR)
     for remark in remarks:
         words = words_of(remark)
         unknown = any(re.fullmatch("db[a-z]+", word) for word in words - _REFERENCES)
+        unknown |= any(Column(0, unit).unknown_words for unit in _UNITS_ARE.findall(remark))
         is_cross = Column(0, remark).component == "cross" and not any(
             each.component for each in table.columns if each.words & headings.LEVEL
         )
@@ -76,6 +83,8 @@ def _level_unit(table: DataTable, column: Column) -> set[str]:
                 _passed_over(table, stated[unit])
         return set()
     implied = {*stated, *declared(remarks, {"db", "normalized", "normalised"})}
+    if "dbd" in stated and stated["dbd"] not in table.remarks:
+        warn(f"{table.path} refers its levels to a dipole, so they are read as dBd.")
     if any(_AGAINST_PEAK.search(remark) for remark in remarks):
         implied.add("relative")
     # "Attenuation: 10 dB" is a setting of the receiver.

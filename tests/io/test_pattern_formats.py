@@ -106,6 +106,11 @@ def test_a_format_is_known_by_its_content_and_refused_if_cut_short(saved, name):
         table("All gains in dBd\nAngle,Gain (dB)", LEVELS - 2.15),
         table("# unit: dBd\n# theta,level", LEVELS - 2.15),
         table("Gain relative to a half-wave dipole\nAngle,Gain", LEVELS - 2.15),
+        table("Reference: λ/2 dipole\nAngle,Gain (dB)", LEVELS - 2.15),
+        table("Angle,Gain [dB ref. dipole]", LEVELS - 2.15),
+        table("Pattern of the reference dipole\nAngle,Gain (dB)", LEVELS),
+        table("Angle,Dämpfung (dB)", PEAK - LEVELS),
+        table("Angle,Level (-dB)", PEAK - LEVELS),
         table("Source 10 dBm, step 0.09 rad\nAngle,Gain", LEVELS),
         table("Angles in radians\nAngle,Gain", LEVELS, angles=np.radians(ANGLES)),
         table("theta (mrad),Gain", LEVELS, angles=1e3 * np.radians(ANGLES)),
@@ -117,7 +122,7 @@ def test_a_format_is_known_by_its_content_and_refused_if_cut_short(saved, name):
     ids=lambda text: text[:30],
 )
 def test_a_unit_counts_wherever_it_stands(saved, text):
-    options = {"normalize": "sphere"} if re.search("below|Atten", text) else {}
+    options = {"normalize": "sphere"} if re.search("below|Atten|Dämpf|-dB", text) else {}
     pattern = io.read_pattern(saved(text), **options)
     assert peak_and_skirt(pattern) == pytest.approx((PEAK, AT_60), abs=0.002)
 
@@ -130,6 +135,10 @@ def test_a_unit_counts_wherever_it_stands(saved, text):
         ("theta_deg,Gain [Np]", "is not known"),
         ("theta_deg,Gain (%)", "is not known"),
         ("theta (turns),gain_dbi", "is not known"),
+        ("theta_deg,Gain (dBi) x10", "multiple of a unit"),
+        ("theta_deg,Gain (0.1 dBi)", "multiple of a unit"),
+        ("theta (0.1 deg),gain_dbi", "is not known"),
+        ("Angle from horizon (deg),gain_dbi", "no column is theta"),
         ("sin(theta),gain_dbi", "no column is theta"),
         ("theta_deg,X-pol gain (dBi)", "is cross-polar"),
     ],
@@ -147,6 +156,8 @@ def test_an_unknown_unit_or_a_lone_cross_polar_column_is_refused(saved, header, 
         (table("theta_deg,gain_dbi,xpol_dbi", LEVELS, LEVELS - 40), "not used: 'xpol_dbi'"),
         (table("theta_deg,co_dbi,cross_dbc", LEVELS, LEVELS - 40), "not used: 'cross_dbc'"),
         (table("Values in dBd\ntheta_deg,gain_dbi", LEVELS), "says 'Values in dBd'"),
+        (table("Units: nepers\ntheta_deg,gain", LEVELS), "says 'Units: nepers'"),
+        (table("Above the horizon\nangle,gain_dbi", LEVELS), "from the +z axis"),
         (table("Cross-polar cut\ntheta_deg,gain_dbi", LEVELS), "says 'Cross-polar cut'"),
     ],
     ids=lambda text: text[:30],
@@ -167,6 +178,9 @@ def test_what_is_passed_over_is_named(saved, text, words):
         "Theta (deg),0° cut (dBi),90° cut (dBi)",
         "theta_deg,Etheta (phi = 0) dBi,Ephi (phi = 90) dBi",
         "Gain in dBi\ntheta/phi,0,90",
+        "theta_deg,Gain xz-plane (dBi),yz-plane (dBi)",
+        "theta_deg,Etheta E-cut dBi,Ephi H-cut dBi",
+        "theta_deg,plan E (dBi),plan H (dBi)",
     ],
 )
 def test_planes_are_neither_added_nor_dropped(saved, header):
@@ -188,6 +202,24 @@ def test_co_and_cross_polar_levels_stay_apart(saved, header):
     far = pattern.to_far_field(polarization="linear")
     assert_allclose(20 * np.log10(np.abs([far.co, far.cross])[:, 0, 0]), [LEVELS, LEVELS - 8])
     assert pattern.to_far_field().cross is None
+
+
+@pytest.mark.parametrize("names", ["Co,X", "VV,VH", "Eco,Ecx", "co,xpl", "Copolar,Contrapolar"])
+def test_a_cross_polar_column_called_gain_is_not_the_whole(saved, names):
+    header = "theta_deg,{} (dBi),{} gain (dBi)".format(*names.split(","))
+    pattern = io.read_pattern(saved(table(header, LEVELS, LEVELS - 8)))
+    assert pattern.peak_directivity_dbi == pytest.approx(11.053, abs=0.001)
+
+
+@pytest.mark.parametrize("names", ["Port 1 (dBi),Port 2 gain (dBi)", "Etheta az dBi,Ephi el dBi"])
+def test_two_levels_of_unknown_meaning_are_neither_chosen_nor_added(saved, names):
+    with pytest.raises(InputError, match="`column`"):
+        io.read_pattern(saved(table(f"theta_deg,{names}", LEVELS, LEVELS - 8)))
+
+
+def test_an_attenuation_that_is_not_headed_so_is_warned_of(saved):
+    pattern = io.read_pattern(saved(table("theta_deg,dB", LEVELS[0] - LEVELS)), peak_dbi=PEAK)
+    assert "as an attenuation does" in " ".join(pattern.notes)
 
 
 def test_a_ranges_frequencies_head_its_columns(saved):

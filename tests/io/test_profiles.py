@@ -72,6 +72,13 @@ def test_each_input_is_the_same_dish(name):
         ("RHO_MM,Z_MM", 1),
         ("rho in mm,z in mm", 1),
         ("r/m,z/m", 1000),
+        ("rhomm,zmm", 1),
+        ("rho,z,mm", 1),
+        ("Dish no. 2, mm\nrho,z", 1),
+        ("# in\nrho,z", 25.4),
+        ("Dish, m\nrho,z", 1000),
+        ("Millimetre-wave dish, in cm\nrho,z", 10),
+        ("Dish for mm-wave use\nrho,z", MM),
         ("rho (µm),z (µm)", 1e-3),
         ("rho,z\nmils,mils", 0.0254),
         ("rho,z\n(in),(in)", 25.4),
@@ -108,6 +115,12 @@ def test_a_unit_counts_wherever_it_stands(saved, header, millimetres):
 def test_a_doubtful_unit_is_refused(saved, header, message):
     with pytest.raises(InputError, match=message):
         io.read_profile(saved(text(dish(21), header)))
+
+
+@pytest.mark.parametrize("title", ["Dish with a foot", "MIL-STD dish", "Rand um die Achse"])
+def test_a_word_that_is_a_unit_elsewhere_does_not_scale_the_metal(saved, title):
+    points, _ = read(saved(text(dish(21), f"{title}\nrho,z")), wavelength_mm=MM)
+    assert_allclose(points, dish(21), atol=1e-4)
 
 
 def test_a_size_that_does_not_fit_the_aperture_is_warned_of(saved):
