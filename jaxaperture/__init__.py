@@ -1,7 +1,19 @@
-"""Shaped-beam aperture synthesis in JAX.
+"""Shaped-beam antennas in JAX, from the aperture field to the metal.
 
-Lengths are in wavelengths and angles in degrees. The subpackages `optimize`, `sweep`,
-`reflectors`, `fullwave`, `io`, `plots` and `workflow` load when they are first used, as does `run`.
+Lengths are in wavelengths and angles in degrees. `run` does all that a spec asks. To go step by
+step, `synthesize` an aperture field, `radiate` it, and `score` it against a `Goal`. Examples in
+these docstrings assume `import jax, jax.numpy as jnp, numpy as np, jaxaperture as ja`.
+
+- `jaxaperture.tapers`: how power is spread over the aperture.
+- `jaxaperture.optimize`: varying a taper, a field or the metal; trade-offs and tolerances.
+- `jaxaperture.sweep`: scoring many designs at once.
+- `jaxaperture.reflectors`: feeds, and shaping a dual reflector by rays.
+- `jaxaperture.fullwave`: physical optics and the method of moments.
+- `jaxaperture.io`: patterns, masks, profiles and CAD files.
+- `jaxaperture.plots`: figures.
+- `jaxaperture.workflow`: what the commands do, from Python.
+
+All but `tapers` load when they are first used, as does `run`.
 """
 
 import importlib

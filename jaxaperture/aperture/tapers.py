@@ -144,27 +144,47 @@ class Cosine(_AmplitudeTaper):
 
 
 def GA1() -> Cosine:
-    """Uniform."""
+    """Uniform.
+
+    Returns:
+        The taper G = 1.
+    """
     return Cosine(1, 0)
 
 
 def GA2() -> Cosine:
-    """A gentle fall toward ξ = ±1."""
+    """A gentle fall toward ξ = ±1.
+
+    Returns:
+        The taper G = (1 + ¼ cos πξ)².
+    """
     return Cosine(1, 0.25)
 
 
 def GA4() -> Cosine:
-    """A fall to zero at ξ = ±1."""
+    """A fall to zero at ξ = ±1.
+
+    Returns:
+        The taper G = (½ + ½ cos πξ)².
+    """
     return Cosine(0.5, 0.5)
 
 
 def GA5() -> Cosine:
-    """A rise from zero at ξ = 0."""
+    """A rise from zero at ξ = 0.
+
+    Returns:
+        The taper G = (½ − ½ cos πξ)².
+    """
     return Cosine(0.5, -0.5)
 
 
 def GA6() -> Cosine:
-    """Zero at ξ = 0 and at ξ = ±1."""
+    """Zero at ξ = 0 and at ξ = ±1.
+
+    Returns:
+        The taper G = (½ − ½ cos 2πξ)².
+    """
     return Cosine(0.5, -0.5, 2)
 
 

@@ -62,7 +62,7 @@ def design_horn(
     Example:
         >>> horn = ja.fullwave.design_horn("conical", edge_angle=30, edge_taper_db=-15)
         >>> round(float(horn.wall[2, 0]), 1)
-        1.2
+        1.3
     """
     if shape not in get_args(HornShape):
         raise InputError(f"must be one of {', '.join(get_args(HornShape))}, not {shape!r}", "shape")

@@ -30,6 +30,7 @@ class PlaneWave(eqx.Module):
         return []
 
     def electric_field(self, points: Float[np.ndarray, "n 2"]) -> Complex[np.ndarray, "3 n"]:
+        """The field's ρ, φ and z harmonics at points (ρ, z) in wavelengths."""
         return np.outer([1, 1, 0], np.exp(-2j * np.pi * points[:, 1]))
 
 
@@ -44,6 +45,7 @@ class Dipole(Checked):
 
     @property
     def azimuthal_order(self) -> int:
+        """1 along x, and 0 along z."""
         return int(self.along == "x")
 
     def metal(self) -> list[np.ndarray]:
@@ -77,6 +79,7 @@ class PlacedFeed(Checked):
 
     @property
     def azimuthal_order(self) -> int:
+        """That of the feed."""
         return self.feed.azimuthal_order
 
     def metal(self) -> list[np.ndarray]:

@@ -35,6 +35,9 @@ def solve_physical_optics(
             subreflector, the main reflector and the subreflector again. More cost little.
         sampling: From `Sampling.fit`; needed under `jax.jit`, `jax.grad` and `jax.vmap`.
             There, reflectors that have outgrown it give NaN.
+
+    Returns:
+        The currents and their far field, which scores and plots take.
     """
     check_bounces(bounces)
     arrays, source = outlines.as_list(profiles), as_point_source(source)

@@ -50,7 +50,7 @@ class Rings(eqx.Module):
         return -1j * jnp.pi * jnp.stack(field)
 
 
-Columns = tuple[Complex[Array, "rows _"], Complex[Array, "rows _"]]
+Columns = tuple[Complex[Array, "_ _"], Complex[Array, "_ _"]]
 
 
 def _sum_over_rings(points: Array, columns: Columns, directions: Array) -> Columns:

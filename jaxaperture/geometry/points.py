@@ -38,7 +38,7 @@ def as_list(profiles: Any) -> list[Any]:
     return arrays
 
 
-def steps(points: Vectors) -> Float[np.ndarray, " points-1"]:
+def steps(points: Vectors) -> Float[np.ndarray, " steps"]:
     return np.linalg.norm(np.diff(points, axis=0), axis=1)
 
 

@@ -12,7 +12,7 @@ from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.numerics.splines import is_spaced_out, not_a_knot_slopes
 from jaxaperture.validation import InputError
 
-Vectors = Float[np.ndarray, "n 2"]
+Vectors = Float[np.ndarray, "_ 2"]
 
 CORNER_DEG = 20.0
 """A profile that turns by more than this at one point has a corner there."""

@@ -4,7 +4,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Inexact
 
 from jaxaperture.numerics.jit import array_module, float_dtype
 
@@ -13,8 +13,8 @@ class Cubic(eqx.Module):
     """The piecewise cubic with given values and slopes at rising knots."""
 
     knots: Float[Array, " knots"]
-    values: Float[Array, " knots"]
-    slopes: Float[Array, " knots"]
+    values: Inexact[Array, " knots"]
+    slopes: Inexact[Array, " knots"]
 
     def __call__(self, x: Array) -> Array:
         cell = jnp.clip(jnp.searchsorted(self.knots, x, side="right") - 1, 0, self.knots.size - 2)

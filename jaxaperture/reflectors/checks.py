@@ -72,7 +72,14 @@ class Blockage(NamedTuple):
 
 
 def inspect(antenna: Antenna) -> Inspection:
-    """Measure a shaped antenna, and trace rays through its profiles to check them."""
+    """Measure a shaped antenna, and trace rays through its profiles to check them.
+
+    Args:
+        antenna: From `design` or `shape`.
+
+    Returns:
+        Its sizes, spillover and blockage, and how well the rays give the aperture field back.
+    """
     require_type(antenna=(antenna, Antenna))
     if antenna.status != Status.OK:
         raise InputError(explain(antenna))

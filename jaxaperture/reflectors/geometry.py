@@ -98,10 +98,12 @@ class Geometry(Checked):
 
     @property
     def omnidirectional(self) -> bool:
+        """Whether the aperture is a cylinder."""
         return is_omnidirectional(self.kind)
 
     @property
     def axial_ray_to_rim(self) -> bool:
+        """Whether the feed's axial ray goes to the main reflector's rim, as in ADE and OADE."""
         return self.kind.endswith("E")
 
     @property

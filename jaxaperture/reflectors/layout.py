@@ -81,8 +81,20 @@ def design(
     It cannot be traced: pass the result's field, feed and geometry to `shape` for derivatives.
 
     Args:
+        field: The aperture field to make.
+        kind: "ADC" or "ADE" for a circular aperture, "OADC" or "OADE" for a cylindrical one.
+        feed: The feed, at the origin and looking along +z.
+        sub_diameter: The subreflector's diameter, in wavelengths.
+        edge_angle: The angle from the axis at which the feed sees its edge, in degrees.
+        feed_height: The feed's height above the main reflector's rim, in wavelengths.
         ray_order: Whether the rays from a cylindrical aperture spread apart or cross. The field
             is mirrored to suit, which leaves its pattern unchanged.
+        balance: What the feed's power is matched to, as for `shape`.
+        hub: "open", or "closed" to continue the main reflector to the axis or the horn.
+        support: "inner_conductor" lets that of a coaxial horn carry the subreflector.
+
+    Returns:
+        The antenna: both profiles, with the field, feed and geometry that gave them.
 
     Raises:
         InputError: If no layout can be built, or the best blocks over a quarter of the power.

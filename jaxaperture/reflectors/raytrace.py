@@ -34,7 +34,14 @@ class Trace:
 def trace(feed: Feed, sub: ArrayLike, main: ArrayLike, *, rays: int = 400) -> Trace:
     """Follow evenly spaced feed rays off the subreflector and then off the main reflector.
 
-    The profiles are (n, 2) points of (ρ, z), through which cubic splines are laid.
+    Args:
+        feed: The feed, at the origin and looking along +z.
+        sub: The subreflector's points (ρ, z) in wavelengths, through which a spline is laid.
+        main: Those of the main reflector.
+        rays: How many rays to follow.
+
+    Returns:
+        Where each ray meets the two reflectors, its direction after them, and its path.
     """
     sub_profile, main_profile = Profile(sub), Profile(main)
     edge = np.max(np.arctan2(*sub_profile.points.T))

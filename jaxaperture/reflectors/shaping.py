@@ -129,9 +129,15 @@ def shape(
     `jax.jit`, `jax.grad` and `jax.vmap` work on the field, the feed and the geometry.
 
     Args:
+        field: The aperture field to make.
+        feed: The feed, at the origin and looking along +z.
+        geometry: The kind of antenna and its layout.
         balance: What the feed's power is matched to. "field" takes the taper G itself, and
             "flux" takes G times the cosine of the ray's tilt from the aperture's normal.
         rays: How many points each profile has.
+
+    Returns:
+        The antenna, with both profiles as points (ρ, z) in wavelengths.
 
     Raises:
         InputError: If the reflectors cannot be built. When traced, see `Antenna.status`.
