@@ -55,7 +55,7 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
         if isinstance(value, Path):  # A copy keeps the folder whole wherever it is sent.
             copy = f"antenna_{key.removesuffix('.file').rpartition('.')[2]}{value.suffix}"
             value = shutil.copyfile(value, folder / copy).name
-        elif key.endswith(("frequency", "band")):
+        elif key.endswith("frequency"):
             value = f"{value / 1e9:.15g} GHz"
         return json.dumps(value, ensure_ascii=False)
 
