@@ -19,9 +19,10 @@ from jaxaperture.feeds.models import Feed
 from jaxaperture.fullwave.moments import Plan, Source, all_metal, as_source
 from jaxaperture.fullwave.physical_optics import solve_physical_optics
 from jaxaperture.fullwave.sampling import Sampling
-from jaxaperture.fullwave.solution import Solution
+from jaxaperture.fullwave.solution import Solution, gain_field
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import FarField, Polarization, even_angles
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError, Rule, enforce, whole_number
@@ -200,10 +201,12 @@ def source_radius(metal: Sequence[Profile], source: Source) -> float:
     return float(max(reach, abs(height) + nearest))
 
 
-def outputs(solution: Solution, theta_deg: np.ndarray) -> list[Complex[np.ndarray, " _"]]:
+def outputs(
+    solution: Solution, theta_deg: np.ndarray, calls: int
+) -> list[Complex[np.ndarray, " _"]]:
     """What is linear in the currents and smooth in frequency: e_theta, e_phi and any S11."""
     port = [] if solution.s11 is None else [solution.s11[None]]
-    return [*solution.far_field(theta_deg), *port]
+    return [*gain_field(solution, theta_deg, calls), *port]
 
 
 def far_field_of(
@@ -228,7 +231,7 @@ class _Solves:
     progress: Progress | None
 
     def __init__(self, solve: Callable[[float], Solution]) -> None:
-        self._solve = solve
+        self._solve, self._calls = solve, 0
         self._solutions: dict[float, Solution] = {}
 
     def at(self, ratios: np.ndarray) -> Complex[np.ndarray, "ratios outputs"]:
@@ -239,7 +242,10 @@ class _Solves:
             self._solutions[ratio] = self._solve(ratio)
             if self.progress:
                 self.progress(len(self._solutions), total)
-        return np.array([np.concatenate(outputs(self._solutions[k], self.theta)) for k in keys])
+        self._calls = self._calls or len(keys)
+        with quick_compilation():
+            each = [outputs(self._solutions[key], self.theta, self._calls) for key in keys]
+        return np.array(list(map(np.concatenate, each)))
 
     def design(self) -> Solution:
         return self._solutions.get(1.0) or self._solve(1.0)

@@ -25,7 +25,7 @@ from jaxaperture.fullwave.basis import (
 from jaxaperture.fullwave.matrix import Fill
 from jaxaperture.fullwave.mesh import Mesh, Shape, geometry_at
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.numerics.jit import any_traced
+from jaxaperture.numerics.jit import any_traced, compiled
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError
 
@@ -35,6 +35,10 @@ OnElements = Complex[ArrayLike, "elements functions"]
 
 def ring_points(shape: Shape) -> Array | np.ndarray:
     """The Gauss points of all the elements, as rows of (rho, z)."""
+    return (_traced_ring_points if any_traced(shape) else _ring_points)(shape)
+
+
+def _ring_points(shape: Shape) -> Array | np.ndarray:
     return geometry_at(shape, GAUSS_NODES[None])[:, :, 0].reshape(-1, 2)
 
 
@@ -96,7 +100,7 @@ def _factored(matrix: np.ndarray) -> tuple[Any, Any]:
     return linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False), linalg
 
 
-@jax.jit
+@compiled
 def _response(
     factors: Any, joins: Any, derivative: Array | None, moves: Array | None, changes: Array
 ) -> Array:
@@ -124,5 +128,6 @@ def _ring_currents(shape: Shape, coefficients: Any, order: int) -> OnRings:
     return (_weighted_basis(shape, order) * coefficients[:, None, None]).sum(-1).reshape(-1, 3).T
 
 
-_traced_voltages = jax.jit(_voltages, static_argnums=2)
-_traced_ring_currents = jax.jit(_ring_currents, static_argnums=2)
+_traced_ring_points = compiled(_ring_points)
+_traced_voltages = compiled(_voltages)
+_traced_ring_currents = compiled(_ring_currents)

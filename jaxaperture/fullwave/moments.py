@@ -1,5 +1,6 @@
 """The method of moments for perfectly conducting bodies of revolution."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +22,13 @@ from jaxaperture.fullwave.solution import Solution
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile, known_value
-from jaxaperture.numerics.jit import any_traced, on_host
+from jaxaperture.numerics.jit import (
+    any_traced,
+    compiled,
+    fast_compile_enabled,
+    on_host,
+    quick_compilation,
+)
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError, enforce, positive
@@ -115,7 +122,7 @@ class Plan:
         if isinstance(source, PointSource):
             source_z = float(source.z)
             clearance = outlines.clearance([one.points for one in metal], source_z)
-            with jax.enable_x64(True):
+            with jax.enable_x64(True), quick_compilation():
                 degree = choose_degree(source, clearance)
         mesh = build_mesh(metal, refinement=refinement, source_z=source_z)
         _check_memory(mesh.degrees.sum(), *limits)
@@ -123,7 +130,9 @@ class Plan:
 
     def solve(self, shape: Shape, source: Source, progress: Progress | None = None) -> Solution:
         """The solution with the mesh's elements at `shape`, differentiable in that and `source`."""
-        with jax.enable_x64(True):
+        # Beside the fill, the compiled parts take no time to run, so they need no optimising.
+        quick = contextlib.nullcontext() if fast_compile_enabled() else quick_compilation()
+        with jax.enable_x64(True), quick:
             parts, unknowns = self._radiating(shape, source, progress)
         if not any_traced(parts):
             # Outside the float64 block, this gives the arrays the user's own precision.
@@ -147,7 +156,8 @@ class Plan:
         if waves is None:
             delivered = np.pi * (currents.conj() * incident).sum().real
         else:
-            delivered = 1 + fields.work_against(currents, order)
+            work = _traced_work if any_traced(fields, currents) else Fields.work_against
+            delivered = 1 + work(fields, currents, order)
         return (Rings(points, currents, order), waves, delivered, fit, None), unknowns
 
     def _driven(
@@ -168,7 +178,7 @@ class Plan:
 
 
 _PORT = ports.incident_field, ports.normalise
-_TRACED_PORT = tuple(map(jax.jit, _PORT))
+_TRACED_PORT = tuple(map(compiled, _PORT))
 
 
 def _plane_wave(points: Array | np.ndarray) -> Array | np.ndarray:
@@ -181,20 +191,21 @@ def _incident_fields(waves: SphericalWaves, points: Array | np.ndarray) -> Field
     # Each field depends on its own point alone, so two slopes serve any number of parameters.
     fixed_waves, fixed = _values((waves, points))
     fields = _fields_at(waves, fixed)
-    return _to_first_order(fields, _field_slopes(fixed_waves, fixed), points - fixed)
+    return _to_first_order(fields, _field_slopes(fixed_waves, fixed), points, fixed)
 
 
-_fields_at = jax.jit(SphericalWaves.fields)
+_fields_at, _traced_work = compiled(SphericalWaves.fields), compiled(Fields.work_against)
 
 
-@jax.jit
+@compiled
 def _field_slopes(waves: SphericalWaves, points: Array) -> Fields:
     units = jnp.broadcast_to(jnp.eye(2)[:, None], (2, *points.shape))
     return jax.vmap(lambda unit: jax.jvp(waves.fields, (points,), (unit,))[1])(units)
 
 
-@jax.jit
-def _to_first_order(fields: Fields, slopes: Fields, moves: Array) -> Fields:
+@compiled
+def _to_first_order(fields: Fields, slopes: Fields, points: Array, fixed: Array) -> Fields:
+    moves = points - fixed
     return jax.tree.map(lambda f, s: f + (s * moves.T[:, None]).sum(0), fields, slopes)
 
 

@@ -16,6 +16,9 @@ from jaxaperture.patterns import FarField, Polarization, co_and_cross, even_angl
 from jaxaperture.patterns.polarization import faces_backward, mean_gain
 from jaxaperture.validation import InputError, Numbers, as_real, enforce, finite
 
+_WORTH_OPTIMISING = 8e6
+"""Pairs of a ring and an angle, on which optimised code saves the second that it costs."""
+
 
 class Solution(eqx.Module):
     """An analysed antenna or scatterer, as a pytree.
@@ -70,7 +73,7 @@ class Solution(eqx.Module):
         """
         angles = as_real(theta_deg)
         enforce([finite("theta_deg", angles)])
-        return _gain_field(self, angles)
+        return gain_field(self, angles)
 
     def co_and_cross(
         self,
@@ -173,7 +176,12 @@ def _resolved_field(solution: Solution, theta_deg: Array, radius: Array) -> tupl
     return validity * e_theta, validity * e_phi
 
 
-@jax.jit
+def gain_field(solution: Solution, theta_deg: ArrayLike, calls: int = 1) -> tuple[Array, Array]:
+    """`Solution.far_field`, compiled to suit about so many calls of this size."""
+    is_hot = calls * len(solution._currents.points) * np.size(theta_deg) > _WORTH_OPTIMISING
+    return _COMPILED_FIELDS[is_hot](solution, theta_deg)
+
+
 def _gain_field(solution: Solution, theta_deg: ArrayLike) -> tuple[Array, Array]:
     theta = jnp.deg2rad(jnp.ravel(theta_deg))
     field = solution._currents.far_field(theta)
@@ -196,4 +204,5 @@ def _co_and_cross(
     return co.reshape(shape), cross.reshape(shape)
 
 
+_COMPILED_FIELDS = compiled(_gain_field), compiled(_gain_field, hot=True)
 _level = jax.jit(level_db)

@@ -21,6 +21,7 @@ _FASTER_COMPILER: dict[str, str | int] = {
 }
 _UNOPTIMISED = {**_FASTER_COMPILER, "xla_backend_optimization_level": 0}
 _fast_compile = contextvars.ContextVar("fast_compile", default=False)
+_outside_jit = contextvars.ContextVar("outside_jit", default=False)
 
 
 def float_dtype() -> np.dtype:
@@ -72,7 +73,8 @@ def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callabl
 
     @functools.wraps(function)
     def call(*args: Any, _lower: bool = False, **kwargs: Any) -> Returned:
-        chosen: Any = quick() if fast_compile_enabled() and not any_traced(args, kwargs) else jitted
+        is_outermost = _outside_jit.get() or not any_traced(args, kwargs)
+        chosen: Any = quick() if fast_compile_enabled() and is_outermost else jitted
         with quick_compilation(False):  # only the outermost jit may take compiler options
             action = chosen.lower if _lower else chosen
             return action(*floats_to_arrays(args), **floats_to_arrays(kwargs))
@@ -90,13 +92,17 @@ def compiling_meanwhile(function: Callable[..., Any], *args: Any) -> Iterator[No
 
 
 @contextlib.contextmanager
-def quick_compilation(enabled: bool = True) -> Iterator[None]:
-    """Compile several times faster, for code that will run only a few times at half the speed."""
-    previous = _fast_compile.set(enabled)
+def quick_compilation(enabled: bool = True, *, outside_jit: bool = False) -> Iterator[None]:
+    """Compile several times faster, for code that will run only a few times at half the speed.
+
+    `outside_jit` vouches that no `jax.jit` traces the block, so derivatives compile quickly too.
+    """
+    previous = _fast_compile.set(enabled), _outside_jit.set(outside_jit)
     try:
         yield
     finally:
-        _fast_compile.reset(previous)
+        _fast_compile.reset(previous[0])
+        _outside_jit.reset(previous[1])
 
 
 def fast_compile_enabled() -> bool:

@@ -14,6 +14,7 @@ from jaxaperture.geometry.points import Profiles, checked
 from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import resolve
 from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.optimize.descent import Loss
 from jaxaperture.optimize.horn_space import HornSpace
 from jaxaperture.optimize.metal_search import MetalResult, MetalSearch
@@ -201,7 +202,7 @@ def _vary(
         ]
     )
     # Derivatives of the method of moments need float64, whatever the user's setting.
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), quick_compilation():
         source = _in_float64(as_source(source))
         if isinstance(source, PlaneWave):
             raise InputError("must be a feed or a horn, since a plane wave has no gain", "source")

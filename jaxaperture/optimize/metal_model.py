@@ -16,7 +16,7 @@ from jaxaperture.fullwave.moments import Plan, Source
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.goals import Scores
 from jaxaperture.numerics.elementary import matmul
-from jaxaperture.numerics.jit import array_module, compiled, on_host
+from jaxaperture.numerics.jit import array_module, compiled, on_host, quick_compilation
 from jaxaperture.optimize.metal_space import MetalSpace
 from jaxaperture.patterns import FarField, Polarization, even_angles
 
@@ -24,6 +24,8 @@ _HEADROOM = 2.0
 """How many wavelengths further from the origin the metal may come to reach."""
 _REMESH_GROWTH = 1.15
 """New bends ask for more elements. Up to this many more, the old mesh is within 0.01 dB."""
+_CHEAP_ELEMENTS = 30
+_CALLS_PER_PLAN = 20
 
 Fields = Complex[Array | np.ndarray, "solved outputs *parameters"]
 """The joined `outputs` at each solved frequency."""
@@ -75,7 +77,7 @@ class MetalModel:
         max_memory_gb: float | None,
     ) -> None:
         self.space, self.frequencies, self.polarization = space, frequencies, polarization
-        self.settings = frequencies.edges, refinement, max_memory_gb
+        self.refinement, self.memory_gb = refinement, max_memory_gb
         metal, source, _ = self._metal(np.zeros(space.size))
         self.order = source.azimuthal_order
         top, radius = frequencies.edges[1], source_radius(metal, source)
@@ -87,17 +89,26 @@ class MetalModel:
             self.order,
             polarization,
         )
-        self._adopt(plan_band(metal, source, *self.settings, differentiated=True))
+        self._adopt(self._roomy(metal, source, self._plan(metal, source)))
 
     def replan(self, point: np.ndarray) -> bool:
         """Take a new plan if the metal has outgrown the old one, and say whether it had."""
-        old = self.plan
-        new = plan_band(*self._metal(point)[:2], *self.settings, differentiated=True)
+        metal, source, _ = self._metal(point)
+        old, new = self.plan, self._plan(metal, source)
         if len(new.mesh) >= _REMESH_GROWTH * len(old.mesh):
-            self._adopt(new)
+            self._adopt(self._roomy(metal, source, new))
         elif new.feed_degree > old.feed_degree:
             self._adopt(dataclasses.replace(old, feed_degree=new.feed_degree))
         return self.plan is not old
+
+    def _plan(self, metal: list[Profile], source: Source, finer: float = 1.0) -> Plan:
+        edges, refinement, memory = self.frequencies.edges, finer * self.refinement, self.memory_gb
+        return plan_band(metal, source, edges, refinement, memory, differentiated=True)
+
+    def _roomy(self, metal: list[Profile], source: Source, plan: Plan) -> Plan:
+        """A small mesh gets elements to spare, which cost less than compiling for a new one."""
+        finer = min(_CHEAP_ELEMENTS / (len(plan.mesh) * self.frequencies.count**0.5), 2.0)
+        return self._plan(metal, source, finer) if finer > 1 else plan
 
     def _adopt(self, plan: Plan) -> None:
         # Nearer than this, a fresh analysis would keep fewer of the feed's waves.
@@ -121,7 +132,9 @@ class MetalModel:
         """The state at a point."""
         metal, source, constraints = self._metal(point)
         shape = self.plan.mesh.placement.shape(metal)
-        fields = [np.concatenate(self._radiate(shape, source, r)) for r in self.frequencies.solved]
+        fields = [
+            np.concatenate(self._radiate(r * shape, source, r)) for r in self.frequencies.solved
+        ]
         return State(np.array(fields), constraints)
 
     def differentiate(self, point: np.ndarray) -> State:
@@ -137,9 +150,10 @@ class MetalModel:
 
         def at(ratio: float) -> np.ndarray:
             def along(*change: Array) -> list[Array]:
-                return jax.jvp(lambda *x: self._radiate(*x, *still, ratio), values, [*change])[1]
+                point = [ratio * values[0], *values[1:]]
+                return jax.jvp(lambda *x: self._radiate(*x, *still, ratio), point, [*change])[1]
 
-            return np.concatenate(jax.vmap(along, out_axes=-1)(*slopes))
+            return np.hstack(jax.vmap(along)(ratio * slopes[0], *slopes[1:])).T
 
         return State(np.array([at(ratio) for ratio in self.frequencies.solved]), constraints.T)
 
@@ -148,7 +162,9 @@ class MetalModel:
         return list(map(Profile.through, self.space.templates, points)), source, constraints
 
     def _radiate(self, shape: Shape, source: Source, ratio: float) -> list[Array]:
-        return outputs(self.plan.solve(ratio * shape, source.scaled(ratio)), self.theta)
+        with quick_compilation(outside_jit=True):
+            solution = self.plan.solve(shape, source.scaled(ratio))
+            return outputs(solution, self.theta, _CALLS_PER_PLAN * self.frequencies.count)
 
 
 _outline = compiled(MetalSpace.outline)

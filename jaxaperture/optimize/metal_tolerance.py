@@ -94,7 +94,9 @@ def metal_tolerance_study(
         parts = zip(nominal, [*flawed, *others, *moved.metal()], rows, strict=True)
         shape = plan.mesh.placement.shape([one.through(points[own]) for one, points, own in parts])
         solutions = (plan.solve(ratio * shape, moved.scaled(ratio)) for ratio in band.solved)
-        fields = np.array([np.concatenate(outputs(each, theta)) for each in solutions])
+        fields = np.array(
+            [np.concatenate(outputs(each, theta, trials * band.count)) for each in solutions]
+        )
         fields = band.interpolation(band.shown) @ fields
         far = far_field_of(fields, band.shown, source.azimuthal_order, polarization)
         found.append(jax.device_get(score(far, target, goal)))
