@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, PlainSerializer
+from pydantic import BeforeValidator, PlainSerializer, Strict
 
 from jaxaperture import io, tapers
 from jaxaperture.aperture.fields import ApertureField
@@ -144,17 +144,30 @@ def default_taper(aperture: Aperture, target: Target | None = None) -> tapers.Ta
     return tapers.GA3(xi1=edge + (1 - edge) * default.xi1, xi2=edge + (1 - edge) * default.xi2)
 
 
-class MaskFile(Section):
-    file: File
+_Limits = list[Annotated[float, Strict()]]
+"""In dBi, with nan where there is no limit."""
+
+
+class MaskSection(Section):
+    file: File | None = None
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
     peak_dbi: Decibels | None = None
     side: Side | None = None
+    theta_deg: list[Angle] | None = None
+    lower_dbi: _Limits | None = None
+    upper_dbi: _Limits | None = None
 
     def build(self) -> Mask:
-        """The mask that the file holds."""
+        """The mask that the file holds, or that the lists give."""
+        limits, reading = ("lower_dbi", "upper_dbi"), ("angle_unit", "scale", "peak_dbi", "side")
         with under("goal.mask"):
-            return io.read_mask(self.file, **self.stated("angle_unit", "scale", "peak_dbi", "side"))
+            if self.file is not None:
+                self.check_keys("a mask from a file", ["file"], reading)
+                return io.read_mask(self.file, **self.stated(*reading))
+            self.check_keys("a mask without a file", ["theta_deg"], limits)
+        with under("goal"):
+            return Mask(self.theta_deg or [], **self.stated(*limits))
 
 
 def _file_alone(value: Any) -> Any:
@@ -170,7 +183,7 @@ class GoalSection(Section):
     ripple_db: Decibels | None = None
     sidelobe_db: Decibels | None = None
     gain_margin_db: Decibels | None = None
-    mask: Annotated[MaskFile | None, BeforeValidator(_file_alone)] = None
+    mask: Annotated[MaskSection | None, BeforeValidator(_file_alone)] = None
     bandwidth: Number = 0.0
     band: list[_Gigahertz] | None = None
     gain_dbi: Decibels | None = None
