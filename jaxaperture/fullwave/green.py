@@ -27,6 +27,12 @@ _PATH_END, _PATH_KNEE, _PATH_STEP = 4.0, 2.1, 0.32
 """For v with k Im(R) = -v²: exp(-v²) is cut at 1e-7, and the step keeps the error near that."""
 _NODES_AT_ONCE = 6
 """So few that NumPy's temporary arrays stay in the cache."""
+_TANGENT = (
+    np.array([2027025, -270270, 6930, -36]) * np.pi ** np.arange(1, 8, 2),
+    np.array([2027025, -945945, 51975, -630, 1]) * np.pi ** np.arange(0, 9, 2),
+)
+"""Lambert's continued fraction for tan(pi x). Its angle is within 1e-10 up to x = 1/2, and it
+takes a third of the time of NumPy's tangent, which most processors do not vectorise."""
 
 Pairs = Float[Array | np.ndarray, " pairs"]
 Green = Complex[Array | np.ndarray, "kinds 3 pairs"]
@@ -99,10 +105,29 @@ def _in_steps(nodes: Nodes) -> list[Nodes]:
 
 
 def _cosine_and_sine(turns: Array, size: Array | float) -> tuple[Array, Array]:
-    """Both times `size`, from the tangent of half the angle: one call, and a vectorised one."""
-    tangent = array_module(turns).tan(np.pi * turns)
-    size = 2 * size / (1 + tangent * tangent)
-    return size * (0.5 - 0.5 * tangent * tangent), size * tangent
+    """Both times `size`, from the tangent of half the angle, which is `odd` over `even`."""
+    odd = turns - array_module(turns).rint(turns)
+    square = odd * odd
+    odd *= _horner(_TANGENT[0], square)
+    even = _horner(_TANGENT[1], square)
+    sine = odd * even
+    odd *= odd
+    even *= even
+    size = size / (even + odd)
+    even -= odd
+    even *= size
+    sine *= size
+    sine += sine
+    return even, sine
+
+
+def _horner(coefficients: np.ndarray, x: Array) -> Array:
+    total = coefficients[-1] * x
+    for coefficient in coefficients[-2:0:-1]:
+        total += coefficient
+        total *= x
+    total += coefficients[0]
+    return total
 
 
 def _along_ring(gap_squared: Pairs, radii_product: Pairs, nodes: Nodes, slopes: bool) -> Green:

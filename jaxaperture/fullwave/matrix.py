@@ -24,6 +24,8 @@ from jaxaperture.progress import Progress
 PairList = Int[np.ndarray, "pairs 2"]
 _CLOSEST = 1e-7
 """Points of a near pair that are closer than this part of an element carry no weight."""
+_DISTANT_GAP = 1.5
+"""Small features further apart than this many of their lengths are distant."""
 
 
 class Batching(NamedTuple):
@@ -140,9 +142,16 @@ class Fill:
         apart = np.argwhere(self.is_separated[rows.start : rows.stop]) + np.array([rows.start, 0])
         gaps = self._distances(apart) - self.reach[apart].sum(1)
         gaps = np.maximum(gaps, NEAR_GAP * self.lengths[apart].max(1))
-        size = self.batching.separated
-        for pairs, blocks in self._batches(reactions.separated, size, elements, apart, gaps):
-            yield pairs, blocks, False
+        is_distant = (self.mesh.degrees[apart] <= reactions.DISTANT_DEGREE).all(1)
+        is_distant &= gaps > _DISTANT_GAP * self.lengths[apart].max(1)
+        for function, size, chosen in (
+            (reactions.separated, self.batching.separated, ~is_distant),
+            (reactions.distant, 2 * self.batching.separated, is_distant),
+        ):
+            for pairs, blocks in self._batches(
+                function, size, elements, apart[chosen], gaps[chosen]
+            ):
+                yield pairs, blocks, False
 
     def _distances(self, pairs: PairList) -> np.ndarray:
         return np.linalg.norm(self.centres[pairs[:, 0]] - self.centres[pairs[:, 1]], axis=1)

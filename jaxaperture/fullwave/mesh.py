@@ -144,6 +144,10 @@ class Mesh:
         outline = self.outline()
         length = np.linalg.norm(np.diff(outline, axis=1), axis=-1).sum(1)
         pairs = KDTree(outline[:, 4]).query_pairs(2.5 * length.max(), output_type="ndarray")
+        # Circles round the elements rule most pairs out, at far less cost than their outlines.
+        reach = np.linalg.norm(outline - outline[:, 4:5], axis=-1).max(1)
+        apart = np.linalg.norm(outline[pairs[:, 0], 4] - outline[pairs[:, 1], 4], axis=1)
+        pairs = pairs[apart - reach[pairs].sum(1) < NEAR_GAP * length[pairs].max(1)]
         gap = _gaps(outline[pairs[:, 0]], outline[pairs[:, 1]])
         own = np.repeat(np.arange(len(self))[:, None], 2, axis=1)
         return np.concatenate([own, pairs[gap < NEAR_GAP * length[pairs].max(1)]])

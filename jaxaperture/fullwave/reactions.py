@@ -27,6 +27,9 @@ OUTER_NODES, _OUTER_WEIGHTS = _x * (3 - _x**2) / 2, _w * 1.5 * (1 - _x**2)
 _x, _w = leggauss(14)
 INNER_NODES, _INNER_WEIGHTS = ((1 + _x) / 2) ** 3, _w * 1.5 * ((1 + _x) / 2) ** 2
 """Its second, from 0 to 1: nodes that crowd as a cube toward the logarithmic peak."""
+DISTANT_DEGREE = 4
+"""The highest degree of a current that `distant` serves."""
+_FEW_NODES = np.array(leggauss(DISTANT_DEGREE + 2))[:, None]
 
 Blocks = Complex[Array | np.ndarray, "pairs *sides functions _"]
 """Reactions, as [pair, function, function]. Or the derivatives of the reaction on each side, as
@@ -49,7 +52,17 @@ class _Samples(NamedTuple):
 
 def separated(first: Elements, second: Elements, rule: Rule, order: int) -> Blocks:
     """Pairs of elements that plain Gauss quadrature serves."""
-    u, weights = GAUSS_NODES[None], GAUSS_WEIGHTS[None]
+    return _by_gauss(first, second, rule, order, GAUSS_NODES[None], GAUSS_WEIGHTS[None])
+
+
+def distant(first: Elements, second: Elements, rule: Rule, order: int) -> Blocks:
+    """Small features that lie far apart for their size, and so need fewer nodes."""
+    return _by_gauss(first, second, rule, order, *_FEW_NODES)
+
+
+def _by_gauss(
+    first: Elements, second: Elements, rule: Rule, order: int, u: np.ndarray, weights: np.ndarray
+) -> Blocks:
     sides = (_Samples(u, weights, geometry_at(x.shape, u), x.coefficients) for x in (first, second))
     return _blocks(*sides, rule, order)
 

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 import jaxaperture as ja
 from jaxaperture import fullwave, reflectors, spec
 from jaxaperture.fullwave.mesh import build_mesh
-from jaxaperture.geometry.points import checked, turns
+from jaxaperture.geometry.points import checked
+from jaxaperture.geometry.profile import Profile
 from jaxaperture.spec.design import default_taper
 from jaxaperture.spec.reflector import ReflectorSection
 from tests.inputs import INPUTS
@@ -39,7 +40,7 @@ def test_both_solvers_accept_the_default_antenna_over_a_band(kind, seed):
         for ratio in (0.9, 1.1):
             metal = [ratio * points for points in antenna.profiles().values()]
             assert fullwave.Sampling.fit(metal, antenna.feed).feed_degree >= 1
-            assert len(build_mesh(checked(metal), source_z=0.0)) >= 6
+            assert len(build_mesh([*map(Profile, checked(metal))], source_z=0.0)) >= 6
 
 
 def test_a_small_dish_gets_a_broader_feed_and_is_solved():
@@ -62,7 +63,8 @@ def test_a_closed_hub_runs_smoothly_on_to_the_axis(circular, cylindrical, kind):
     assert_allclose(main[-len(antenna.main) :], antenna.main[::step])
     assert main[0, 0] == 0
     assert main[0, 1] == main[1, 1] < 0
-    assert turns(checked([main])[0]).max() < np.radians(5)
+    heading = np.diff(checked([main])[0], axis=0) @ np.array([1, 1j])
+    assert abs(np.angle(heading[1:] / heading[:-1])).max() < np.radians(5)
 
 
 def test_an_unknown_hub_is_refused(circular):
