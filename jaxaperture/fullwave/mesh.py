@@ -72,8 +72,8 @@ class Placement(NamedTuple):
     joint_of_end: Int[np.ndarray, " ends"]
     """For each end, the first of those that meet it."""
 
-    def shape(self, profiles: Sequence[Profile]) -> Shape:
-        """The elements on these profiles, differentiably."""
+    def shape(self, profiles: Sequence[Profile]) -> Float[Array | np.ndarray, "elements terms _"]:
+        """The `Shape` on these profiles, differentiably, or its change from their displacements."""
         arc = np.repeat(np.arange(len(self.fractions)), list(map(len, self.fractions)))
         fractions, parts, first = np.concatenate(self.fractions), [], 0
         for rows in self.arcs:
@@ -99,7 +99,7 @@ def _fit(
         ends.append(profile.points[end_rows])
     # Ends that nearly meet are drawn together.
     joined = xp.concatenate(ends)
-    pull = (joined[joint_of_end] - joined).reshape(-1, 2, 2)[arc]
+    pull = (joined[joint_of_end] - joined).reshape(-1, 2, joined.shape[1])[arc]
     return _FIT[None] @ (xp.concatenate(pieces) + xp.dstack([1 - fractions, fractions]) @ pull)
 
 

@@ -55,7 +55,7 @@ class Profile(eqx.Module):
     def length(self) -> Float[ArrayLike, ""]:
         return self.knots[-1]
 
-    def __call__(self, along: Float[ArrayLike, "*shape"]) -> Float[Array | np.ndarray, "*shape 2"]:
+    def __call__(self, along: Float[ArrayLike, "*shape"]) -> Float[Array | np.ndarray, "*shape _"]:
         """Points of the curve, which runs straight on past its ends."""
         (start, first, second, third), offset, beyond = self._cubic(along)
         slope = first + offset * (2 * second + 3 * offset * third)
@@ -75,8 +75,8 @@ class Profile(eqx.Module):
         rows = array_module(self).searchsorted(self.knots, self.knots)
         return jax.tree.unflatten(jax.tree.structure(self), _spline(points, rows))
 
-    def displacement(self, moves: Float[ArrayLike, "n 2"]) -> "Profile":
-        """The spline of these moves of its `points`, which is how the whole curve then moves."""
+    def displacement(self, moves: Float[ArrayLike, "n _"]) -> "Profile":
+        """The spline of moves of its `points`, in any number of columns: how the curve moves."""
         leaves = moves, self.knots, not_a_knot_slopes(self.knots, moves)
         return jax.tree.unflatten(jax.tree.structure(self), leaves)
 

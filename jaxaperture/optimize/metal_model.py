@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from jaxaperture.feeds.horns import Horn
 from jaxaperture.fullwave.band import Frequencies, far_field_of, outputs, plan_band, source_radius
 from jaxaperture.fullwave.mesh import Shape
 from jaxaperture.fullwave.moments import Plan, Source
@@ -24,7 +25,7 @@ _HEADROOM = 2.0
 """How many wavelengths further from the origin the metal may come to reach."""
 _REMESH_GROWTH = 1.15
 """New bends ask for more elements. Up to this many more, the old mesh is within 0.01 dB."""
-_CHEAP_ELEMENTS = 30
+_CHEAP_ELEMENTS, _COARSEST = 30, 0.75
 _CALLS_PER_PLAN = 20
 
 Fields = Complex[Array | np.ndarray, "solved outputs *parameters"]
@@ -89,26 +90,31 @@ class MetalModel:
             self.order,
             polarization,
         )
-        self._adopt(self._roomy(metal, source, self._plan(metal, source)))
+        # A small mesh gets elements to spare, which cost less than compiling for a new one. Over a
+        # band a large one does with fewer, as their error is far below the ripple.
+        elements = len(self._plan(metal, source, 1.0).mesh) * frequencies.count**0.5
+        is_coarse = frequencies.count > 1 and not isinstance(source, Horn)
+        least = max(_COARSEST, _COARSEST / refinement) if is_coarse else 1.0
+        self.density = float(np.clip(_CHEAP_ELEMENTS / elements, least, min(2.0, 16 / refinement)))
+        self._adopt(self._plan(metal, source, self.density))
 
     def replan(self, point: np.ndarray) -> bool:
         """Take a new plan if the metal has outgrown the old one, and say whether it had."""
         metal, source, _ = self._metal(point)
-        old, new = self.plan, self._plan(metal, source)
+        old, new = self.plan, self._plan(metal, source, min(self.density, 1.0))
         if len(new.mesh) >= _REMESH_GROWTH * len(old.mesh):
-            self._adopt(self._roomy(metal, source, new))
+            self._adopt(self._plan(metal, source, self.density))
         elif new.feed_degree > old.feed_degree:
             self._adopt(dataclasses.replace(old, feed_degree=new.feed_degree))
         return self.plan is not old
 
-    def _plan(self, metal: list[Profile], source: Source, finer: float = 1.0) -> Plan:
-        edges, refinement, memory = self.frequencies.edges, finer * self.refinement, self.memory_gb
+    def _plan(self, metal: list[Profile], source: Source, density: float) -> Plan:
+        edges, refinement, memory = (
+            self.frequencies.edges,
+            density * self.refinement,
+            self.memory_gb,
+        )
         return plan_band(metal, source, edges, refinement, memory, differentiated=True)
-
-    def _roomy(self, metal: list[Profile], source: Source, plan: Plan) -> Plan:
-        """A small mesh gets elements to spare, which cost less than compiling for a new one."""
-        finer = min(_CHEAP_ELEMENTS / (len(plan.mesh) * self.frequencies.count**0.5), 2.0)
-        return self._plan(metal, source, finer) if finer > 1 else plan
 
     def _adopt(self, plan: Plan) -> None:
         # Nearer than this, a fresh analysis would keep fewer of the feed's waves.
@@ -142,8 +148,9 @@ class MetalModel:
         (metal, source, _), placement = self._metal(point), self.plan.mesh.placement
         moves, changes, constraints = on_host(_outline_slopes(self.space, point))
         # The elements follow the splines linearly, so NumPy gives that part without compiling.
-        each = (list(map(Profile.displacement, metal, own)) for own in zip(*moves, strict=True))
-        values, slopes = [placement.shape(metal)], [np.array(list(map(placement.shape, each)))]
+        shape, columns = placement.shape(metal), map(np.hstack, moves)
+        shifts = placement.shape(list(map(Profile.displacement, metal, columns)))
+        values, slopes = [shape], [np.moveaxis(shifts.reshape(*shape.shape[:2], -1, 2), 2, 0)]
         still = [source]
         if self.space.feed.size:
             values, slopes = [*values, still.pop()], [*slopes, changes]

@@ -86,13 +86,13 @@ class MetalSearch:
                 "is NaN or infinite for the antenna that the search starts from", "loss"
             )
         if steps is None:
-            cost = start_band.solved * start_band.solution.unknowns**2
+            cost = start_band.needed * start_band.solution.unknowns**2
             steps = int(np.clip(_WORK / cost, *_STEPS))
         report = progress or (lambda done, total: None)
         driver, interrupted = Driver(start, [self.goal], self.objective), False
         try:
             report(0, steps + 1)
-            driver.follow(self._stages(start.scores, start_band, steps, report))
+            driver.follow(self._stages(start.scores, steps, report))
         except KeyboardInterrupt:
             interrupted = True
 
@@ -118,14 +118,13 @@ class MetalSearch:
         common = band.far_field, None, best.scores, *driver.record(0)
         return MetalResult(*common, profiles, source, band, start_band, radius, interrupted)
 
-    def _stages(self, start: Scores, band: Band, steps: int, report: Progress) -> Iterator[Stage]:
+    def _stages(self, start: Scores, steps: int, report: Progress) -> Iterator[Stage]:
         """Each step's design, if it can be built."""
         limits = gain_guard(self.goal, self.objective, start)
         limits |= held_limits(self.goal, self.objective, start)
         space = MetalSpace.around(self.profiles, self.fixed, self.feed, self.min_radius)
         metal = all_metal([*self.profiles, *self.fixed], self.source)
         frequencies = Frequencies.fit(metal, self.goal.band_edges())
-        frequencies = dataclasses.replace(frequencies, count=band.solved)
         model = MetalModel(
             space, frequencies, self.polarization, self.refinement, self.max_memory_gb
         )

@@ -40,8 +40,8 @@ def test_the_bundled_specs_optimise_ga3(run_spec, name, ripple):
 @pytest.mark.parametrize(
     ("name", "bandwidth", "ripple", "sidelobe", "margin"),
     [
-        ("flat_top", 0, 0.05, -60, -1),
-        ("isoflux", 0, 0.2, -45, -1),
+        ("flat_top", 0, 0.01, -60, -1),
+        ("isoflux", 0, 0.01, -45, -1),
         ("cosecant", 0, 0.45, -50, -1),
         ("flat_top", 0.1, 0.25, -40, -1),
         ("isoflux", 0.1, 0.55, -40, -1),

@@ -76,6 +76,25 @@ def test_a_users_loss_and_optimiser_with_frozen_parameters():
     assert abs(result.field.phase_deg(1.0) + 1100) <= np.abs(np.array(reachable) + 1100).min() + 0.1
 
 
+def test_a_schedule_runs_on_through_the_stages():
+    """Once its rate has fallen to zero, more stages can change nothing."""
+    brief = optax.sgd(lambda count: jnp.where(count < 10, 1e-3, 0.0))
+    result = optimize.vary_taper(
+        APERTURE, TARGET, Gaussian(0.5, 0.5), GOAL,
+        loss=lambda field: field.amplitude(1.0), optimizer=brief, starts=1,
+    )  # fmt: skip
+    losses = result.history[:, 0]
+    assert losses[10] < losses[0] and np.ptp(losses[10:]) == 0
+
+
+def test_a_loss_that_is_never_a_number_is_refused():
+    with pytest.raises(ja.InputError, match="loss: was NaN"):
+        optimize.vary_taper(
+            APERTURE, TARGET, Gaussian(0.5, 0.5), GOAL,
+            loss=lambda field: jnp.nan * field.amplitude(1.0), starts=1, steps=1,
+        )  # fmt: skip
+
+
 @pytest.mark.slow
 def test_cosine_coefficients_lower_the_sidelobes_under_a_ripple_limit_with_optax_lbfgs():
     goal = SMALL.limited(ripple_db=8)

@@ -37,6 +37,10 @@ def members(kind, public):
     return {name for name in names if not name.startswith("_")}
 
 
+def has_own_arguments(path, value):
+    return callable(value) and not path.endswith(("Status", "Warning"))
+
+
 def library():
     named = {}
     for suffix in MODULES:
@@ -44,7 +48,7 @@ def library():
         named |= {f"ja{suffix}.{name}": getattr(module, name) for name in module.__all__}
     classes = set(filter(inspect.isclass, named.values()))
     for path, value in named.items():
-        yield path + (call_form(value) if callable(value) and "Status" not in path else "")
+        yield path + (call_form(value) if has_own_arguments(path, value) else "")
         for member in members(value, classes) if value in classes else ():
             method = getattr(value, member, None)
             yield f"{path}.{member}" + (call_form(method) if inspect.isroutine(method) else "")
