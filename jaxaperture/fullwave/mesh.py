@@ -90,7 +90,7 @@ def _fit(
     joint_of_end: Rows,
     arc: Rows,
     fractions: Array | np.ndarray,
-) -> Shape:
+) -> Float[Array | np.ndarray, "elements terms _"]:
     """A part has one profile's rows at the ends of arcs, those for each element, and fractions."""
     xp, pieces, ends = array_module(profiles), [], []
     for profile, (end_rows, element_rows, along) in zip(profiles, parts, strict=True):

@@ -27,6 +27,8 @@ _REMESH_GROWTH = 1.15
 """New bends ask for more elements. Up to this many more, the old mesh is within 0.01 dB."""
 _CHEAP_ELEMENTS, _COARSEST = 30, 0.75
 _CALLS_PER_PLAN = 20
+_WORTH_OPTIMISING = 300
+"""Elements times frequencies, from which optimised code repays ten seconds of compiling."""
 
 Fields = Complex[Array | np.ndarray, "solved outputs *parameters"]
 """The joined `outputs` at each solved frequency."""
@@ -134,6 +136,10 @@ class MetalModel:
         walls = metal[: len(self.space.walls)]
         return [one.points[np.diff(one.knots, prepend=-1) > 0] for one in walls], source
 
+    def constraints(self, point: np.ndarray) -> np.ndarray:
+        """Values that are at most 0 where the antenna can be built."""
+        return np.asarray(_outline(self.space, point)[2])
+
     def solve(self, point: np.ndarray) -> State:
         """The state at a point."""
         metal, source, constraints = self._metal(point)
@@ -169,7 +175,8 @@ class MetalModel:
         return list(map(Profile.through, self.space.templates, points)), source, constraints
 
     def _radiate(self, shape: Shape, source: Source, ratio: float) -> list[Array]:
-        with quick_compilation(outside_jit=True):
+        is_brief = len(self.plan.mesh) * self.frequencies.count < _WORTH_OPTIMISING
+        with quick_compilation(is_brief, outside_jit=True):
             solution = self.plan.solve(shape, source.scaled(ratio))
             return outputs(solution, self.theta, _CALLS_PER_PLAN * self.frequencies.count)
 

@@ -22,19 +22,18 @@ from jaxaperture.optimize.minimax import Minimax
 from jaxaperture.optimize.objectives import gain_guard, held_limits
 from jaxaperture.optimize.spaces import SourceSpace
 from jaxaperture.optimize.surrogate import SmoothScorer, Surrogate
-from jaxaperture.optimize.trust_region import Stepper, trust_region
+from jaxaperture.optimize.trust_region import ROUNDING, Stepper, trust_region
 from jaxaperture.patterns import FarField, Polarization
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError
 
 _STEPS = (15, 60)
-_WORK = 2e8
-"""Steps × frequencies × unknowns² of a default search: some minutes on two cores."""
+_WORK = 3.6e7
+"""Steps × frequencies × unknowns² of a default search: 20 steps for a dish of 200 wavelengths."""
 _FLAT_DB = 0.03
 """Less ripple than this is below the accuracy of the mesh."""
 _PATIENCE, _LEAST_GAIN_DB = 4, 0.02
 """A search ends when so many steps together gain less than this."""
-_ROUNDING = 1e-9
 
 Antenna = tuple[list[Vectors], Source]
 
@@ -136,7 +135,7 @@ class MetalSearch:
 
         for point, here in itertools.islice(trust_region(model, stepper, judge, state), steps):
             merits.append(stepper.merit(here))
-            can_be_built = here.state.constraints.max(initial=0) <= _ROUNDING
+            can_be_built = here.state.constraints.max(initial=0) <= ROUNDING
             loss = self._loss(model.resampling(here.state.fields)) if self.loss else None
             found = [Candidate(model.antenna(point), here.scores, loss)] if can_be_built else []
             yield Stage(found, np.array([merits[-1:]]))

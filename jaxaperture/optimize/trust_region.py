@@ -17,7 +17,9 @@ from jaxaperture.validation import InputError
 
 _FIRST_DAMPING = 100.0
 """In dB for each square wavelength of step. The first steps then move the metal by about 0.1."""
-_TRIALS = 6
+_TRIALS, _CORRECTIONS = 6, 3
+ROUNDING = 1e-9
+"""A constraint of the metal that is broken by less than this holds."""
 _GOOD = 0.7
 """A step that gains this part of what it promised needs no correction."""
 _DAMPING_FACTORS = ((_GOOD, 1 / 3), (0.5, 1 / 1.5), (0.25, 1.0), (0.0, 2.0), (-math.inf, 4.0))
@@ -47,6 +49,14 @@ def trust_region(
     def attempt(anchor: Anchor) -> tuple[Anchor, float, float]:
         """The solved step, its merit, and the merit that it promised."""
         step, promised = stepper.step(anchor, damping)
+        # The metal's constraints need no solve, so their curvature is corrected beforehand.
+        for _ in range(_CORRECTIONS):
+            if (found := model.constraints(point + step)).max(initial=0) <= ROUNDING:
+                break
+            shifted = State(
+                anchor.state.fields, found - jacobian.constraints @ (step - anchor.step)
+            )
+            step, promised = stepper.step(anchor._replace(state=shifted), damping)
         try:
             state = model.solve(point + step)
         except InputError:  # such as a port below cutoff
@@ -55,7 +65,8 @@ def trust_region(
         return trial, np.nan_to_num(stepper.merit(trial), nan=math.inf), promised
 
     while True:
-        stepper.linearise(here.state, model.differentiate(point))
+        jacobian = model.differentiate(point)
+        stepper.linearise(here.state, jacobian)
         merit = stepper.merit(here)
         for _ in range(_TRIALS):
             trial, reached, promised = attempt(here)
