@@ -25,8 +25,8 @@ def variant(case: str, vary: str | None, limits: str = "sidelobe_db = -40") -> s
 
 def specs() -> Iterator[tuple[str, str]]:
     """Each row's label and spec."""
-    yield "flat-top, stock", variant("flat-top", None, "")
-    yield "flat-top, stock, again", variant("flat-top", None, "")
+    yield "flat-top, default", variant("flat-top", None, "")
+    yield "flat-top, default, again", variant("flat-top", None, "")
     for case, sidelobe in SIDELOBE_LIMITS.items():
         yield f"{case}, taper", variant(case, "taper")
         if case == "flat-top":
@@ -43,8 +43,8 @@ def specs() -> Iterator[tuple[str, str]]:
     yield "isoflux, taper, compensated", _compensated(variant("isoflux", "taper"))
     for first in (0, 20):
         text = variant("isoflux", None).replace("coverage = [0,", f"coverage = [{first},")
-        yield f"isoflux, stock, from {first}°", text
-        yield f"isoflux, stock, from {first}°, compensated", _compensated(text)
+        yield f"isoflux, default, from {first}°", text
+        yield f"isoflux, default, from {first}°, compensated", _compensated(text)
 
 
 def _compensated(text: str) -> str:
