@@ -111,7 +111,7 @@ def stray_lobe(field: Radiator, target: Target, goal: Goal | None = None) -> Lob
         overlooked &= (theta < float(first)) | (theta > float(last))
     for name in ("mask_upper", "envelope"):
         overlooked &= np.isinf(bounds.get(name, np.inf))
-    lobe = _highest_crest(theta, dbi, overlooked)
+    lobe = _highest_crest(theta, dbi, overlooked & _parted_from_beam(theta, dbi, target))
     return lobe if lobe is not None and lobe.relative_db > STRONG_LOBE_DB else None
 
 
@@ -130,6 +130,15 @@ def _sample(field: Radiator, far: FarField, refinement: int) -> tuple[np.ndarray
 def _outside_beam(theta: np.ndarray, target: Target) -> np.ndarray:
     start, stop = map(float, target.beam())
     return (theta < start) | (theta > stop)
+
+
+def _parted_from_beam(theta: np.ndarray, dbi: np.ndarray, target: Target) -> np.ndarray:
+    """Where a dip to half power lies toward the beam. A shoulder on the beam's flank has none."""
+    start, stop = map(float, target.beam())
+    after = np.minimum.accumulate(np.where(theta[None, None] >= stop, dbi, np.inf), axis=-1)
+    before = np.where(theta[None, None] <= start, dbi, np.inf)[..., ::-1]
+    dip = np.minimum(after, np.minimum.accumulate(before, axis=-1)[..., ::-1])
+    return dbi - dip > 10 * math.log10(2)
 
 
 def _highest_crest(theta: np.ndarray, dbi: np.ndarray, counted: np.ndarray) -> Lobe | None:

@@ -197,6 +197,17 @@ def test_a_strong_lobe_is_stray_unless_the_goal_looks_at_it():
     )
 
 
+def test_a_shoulder_of_the_beam_does_not_hide_a_stray_lobe():
+    theta, target, goal = (
+        [0, 25, 26, 27, 40, 160, 180],
+        ja.FlatTop(25),
+        ja.Goal((0, 20), [(40, 90)]),
+    )
+    shoulder, parted = ([13, 10, dip, 10, -10, -20, 8] for dip in (9, 6))
+    assert stray_lobe(ja.FarField.from_levels(theta, shoulder), target, goal).theta_deg == 180
+    assert stray_lobe(ja.FarField.from_levels(theta, parted), target, goal).theta_deg == 27
+
+
 def test_a_band_in_hertz_becomes_ratios_to_the_design_frequency():
     section = GoalSection(band=["14 GHz", "14.5 GHz"])
     assert section.build(14.25e9).band_center is None
