@@ -37,6 +37,9 @@ def test_the_commands_and_snippets_run(page, tmp_path):
         assert language in ("python", "sh", "toml", "csv", "text")
         if named := re.match(rf"# (\S+\.{language})\n", text):
             (tmp_path / named[1]).write_text(text[named.end() :], encoding="utf-8")
+        elif added := re.match(r"# add to (\S+)\n", text):
+            with (tmp_path / added[1]).open("a", encoding="utf-8") as file:
+                file.write(text)
         elif language == "python":
             snippets.append(text)
         # The commands that install are run by test_install.py and by .ci/run.
