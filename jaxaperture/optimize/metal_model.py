@@ -78,7 +78,10 @@ class MetalModel:
         polarization: Polarization,
         refinement: float,
         max_memory_gb: float | None,
+        resonates: bool = False,
     ) -> None:
+        """An antenna that `resonates` is solved at twice the frequencies, but for its Jacobian."""
+        self.sampled = frequencies.doubled() if resonates else frequencies
         self.space, self.frequencies, self.polarization = space, frequencies, polarization
         self.refinement, self.memory_gb = refinement, max_memory_gb
         metal, source, _ = self._metal(np.zeros(space.size))
@@ -86,7 +89,7 @@ class MetalModel:
         top, radius = frequencies.edges[1], source_radius(metal, source)
         self.theta = even_angles(top * (radius + _HEADROOM))[::2]
         self.resampling = Resampling(
-            frequencies.interpolation(frequencies.shown),
+            self.sampled.interpolation(frequencies.shown),
             self.across_angles(even_angles(top * radius)),
             frequencies.shown,
             self.order,
@@ -144,9 +147,7 @@ class MetalModel:
         """The state at a point."""
         metal, source, constraints = self._metal(point)
         shape = self.plan.mesh.placement.shape(metal)
-        fields = [
-            np.concatenate(self._radiate(r * shape, source, r)) for r in self.frequencies.solved
-        ]
+        fields = [np.concatenate(self._radiate(r * shape, source, r)) for r in self.sampled.solved]
         return State(np.array(fields), constraints)
 
     def differentiate(self, point: np.ndarray) -> State:
@@ -168,7 +169,9 @@ class MetalModel:
 
             return np.hstack(jax.vmap(along)(ratio * slopes[0], *slopes[1:])).T
 
-        return State(np.array([at(ratio) for ratio in self.frequencies.solved]), constraints.T)
+        fields = np.array([at(ratio) for ratio in self.frequencies.solved])
+        to_sampled = self.frequencies.interpolation(self.sampled.solved)
+        return State(np.tensordot(to_sampled, fields, 1), constraints.T)
 
     def _metal(self, point: np.ndarray) -> tuple[list[Profile], Source, np.ndarray]:
         points, source, constraints = on_host(_outline(self.space, point))

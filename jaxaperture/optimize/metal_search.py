@@ -3,7 +3,9 @@
 import dataclasses
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -14,6 +16,7 @@ from jaxaperture.fullwave.moments import Source, all_metal
 from jaxaperture.geometry.profile import Profile, Vectors
 from jaxaperture.goals import Goal, Scores, score
 from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.optimize.descent import Loss
 from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage
 from jaxaperture.optimize.metal_model import MetalModel, State
@@ -22,7 +25,7 @@ from jaxaperture.optimize.minimax import Minimax
 from jaxaperture.optimize.objectives import gain_guard, held_limits
 from jaxaperture.optimize.spaces import SourceSpace
 from jaxaperture.optimize.surrogate import SmoothScorer, Surrogate
-from jaxaperture.optimize.trust_region import ROUNDING, Stepper, trust_region
+from jaxaperture.optimize.trust_region import ROUNDING, Stepper, TrustRegion
 from jaxaperture.patterns import FarField, Polarization
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError
@@ -34,8 +37,18 @@ _FLAT_DB = 0.03
 """Less ripple than this is below the accuracy of the mesh."""
 _PATIENCE, _LEAST_GAIN_DB = 4, 0.02
 """A search ends when so many steps together gain less than this."""
+_WORTH_OPTIMISING = 20_000
+"""Samples of a far field, from which optimised code for its scores repays the compiling."""
+_CORRECTING_STEPS = (2, 3)
+"""The steps of each further round, after a fresh analysis has missed a limit that the model met."""
 
-Antenna = tuple[list[Vectors], Source]
+
+class Antenna(NamedTuple):
+    """A design, with its point in the search space unless it is the start."""
+
+    profiles: list[Vectors]
+    source: Source
+    point: np.ndarray | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,10 +89,12 @@ class MetalSearch:
     max_memory_gb: float | None
     optimizer: optax.GradientTransformation | None
     loss: Loss | None
+    _region: TrustRegion = dataclasses.field(init=False)
+    _errors: defaultdict[str, float] = dataclasses.field(default_factory=lambda: defaultdict(float))
 
     def run(self, steps: int | None, progress: Progress | None) -> MetalResult:
         """Take at most `steps` Jacobians. Ctrl-C ends the search with the best design so far."""
-        start, start_band = self._analysed((self.profiles, self.source))
+        start, start_band = self._analysed(Antenna(self.profiles, self.source))
         if start.loss is not None and not math.isfinite(start.loss):
             raise InputError(
                 "is NaN or infinite for the antenna that the search starts from", "loss"
@@ -89,59 +104,79 @@ class MetalSearch:
             steps = int(np.clip(_WORK / cost, *_STEPS))
         report = progress or (lambda done, total: None)
         driver, interrupted = Driver(start, [self.goal], self.objective), False
-        try:
-            report(0, steps + 1)
-            driver.follow(self._stages(start.scores, steps, report))
-        except KeyboardInterrupt:
-            interrupted = True
+        best, band, taken = start, start_band, itertools.count(1)
 
-        best, band = start, start_band
-        while driver.best[0] is not start:
+        def advance(count: int, point: np.ndarray | None) -> None:
+            for stage in itertools.islice(self._stages(start.scores, start_band, point), count):
+                driver.follow([stage])
+                report(min(next(taken), steps), steps + 1)
+
+        point = None
+        for count in (steps, *_CORRECTING_STEPS):
             try:
-                found = self._analysed(driver.best[0].design)
+                if point is None:
+                    report(0, steps + 1)
+                advance(count, point)
+            except KeyboardInterrupt:
+                interrupted = True
+            if (leader := driver.best[0]) is best:
+                break
+            try:
+                fresh = self._analysed(leader.design)
             except KeyboardInterrupt:
                 if interrupted:
                     raise
-                interrupted = True
-                continue
+                interrupted, fresh = True, self._analysed(leader.design)
             best, band = min(
-                (best, band), found, key=lambda x: x[0].rank(self.goal, self.objective)
+                (best, band), fresh, key=lambda x: x[0].rank(self.goal, self.objective)
             )
-            break
+            # Where only the fresh analysis misses a limit, the model learns its error and goes on.
+            slipped = {*self.goal.missed(fresh[0].scores)} - {*self.goal.missed(leader.scores)}
+            if interrupted or self.loss or self.optimizer or not slipped - {self.objective}:
+                break
+            for name in self.goal.excess_db(leader.scores):
+                self._errors[name] += getattr(fresh[0].scores, name) - getattr(leader.scores, name)
+            driver.best, point = [best], leader.design.point
         if not interrupted:
             report(steps + 1, steps + 1)
-        profiles, source = best.design
-        radius = min(
-            (Profile(x).smallest_radius(self.min_radius / 2) for x in profiles), default=math.inf
-        )
+        profiles, source, _ = best.design
+        radii = (Profile(each).smallest_radius(self.min_radius / 2) for each in profiles)
         common = band.far_field, None, best.scores, *driver.record(0)
+        radius = min(radii, default=math.inf)
         return MetalResult(*common, profiles, source, band, start_band, radius, interrupted)
 
-    def _stages(self, start: Scores, steps: int, report: Progress) -> Iterator[Stage]:
-        """Each step's design, if it can be built."""
-        limits = gain_guard(self.goal, self.objective, start)
-        limits |= held_limits(self.goal, self.objective, start)
-        space = MetalSpace.around(self.profiles, self.fixed, self.feed, self.min_radius)
-        metal = all_metal([*self.profiles, *self.fixed], self.source)
-        frequencies = Frequencies.fit(metal, self.goal.band_edges())
-        model = MetalModel(
-            space, frequencies, self.polarization, self.refinement, self.max_memory_gb
-        )
-        state = model.solve(np.zeros(space.size))
-        stepper, merits = self._stepper(model, limits, state), []
-
-        def judge(state: State) -> Scores:
-            return self._scores(model.resampling(state.fields))
-
-        for point, here in itertools.islice(trust_region(model, stepper, judge, state), steps):
+    def _stages(self, start: Scores, band: Band, point: np.ndarray | None) -> Iterator[Stage]:
+        """Each step's design, if it can be built; from the start, or on from a point."""
+        if point is None:
+            space = MetalSpace.around(self.profiles, self.fixed, self.feed, self.min_radius)
+            metal = all_metal([*self.profiles, *self.fixed], self.source)
+            samples, point = Frequencies.fit(metal, self.goal.band_edges()), np.zeros(space.size)
+            settings = self.polarization, self.refinement, self.max_memory_gb
+            model = MetalModel(space, samples, *settings, resonates=band.solved > band.needed)
+            state = model.solve(point)
+            limits = gain_guard(self.goal, self.objective, start)
+            limits |= held_limits(self.goal, self.objective, start)
+            self._region = TrustRegion(model, self._stepper(model, limits, state), self._judge)
+        else:
+            state = self._region.model.solve(point)
+        model, stepper, merits = self._region.model, self._region.stepper, []
+        for reached, here in self._region.steps(point, state):
             merits.append(stepper.merit(here))
             can_be_built = here.state.constraints.max(initial=0) <= ROUNDING
             loss = self._loss(model.resampling(here.state.fields)) if self.loss else None
-            found = [Candidate(model.antenna(point), here.scores, loss)] if can_be_built else []
-            yield Stage(found, np.array([merits[-1:]]))
-            report(len(merits), steps + 1)
+            found = Candidate(Antenna(*model.antenna(reached), reached), here.scores, loss)
+            yield Stage([found] if can_be_built else [], np.array([merits[-1:]]))
             if can_be_built and isinstance(stepper, Minimax) and self._has_settled(merits):
                 return
+
+    def _judge(self, state: State) -> Scores:
+        """The model's scores, less the errors that fresh analyses have shown in them."""
+        field = self._region.model.resampling(state.fields)
+        with quick_compilation(field.co.size < _WORTH_OPTIMISING):
+            scores = self._scores(field)
+        return dataclasses.replace(
+            scores, **{n: getattr(scores, n) + x for n, x in self._errors.items()}
+        )
 
     def _stepper(self, model: MetalModel, limits: dict[str, float], start: State) -> Stepper:
         if self.loss is None and self.optimizer is None:
@@ -157,8 +192,8 @@ class MetalSearch:
 
     def _analysed(self, antenna: Antenna) -> tuple[Candidate[Antenna], Band]:
         band = solve_band(
-            [*antenna[0], *self.fixed],
-            antenna[1],
+            [*antenna.profiles, *self.fixed],
+            antenna.source,
             self.goal.band_edges(),
             polarization=self.polarization,
             refinement=self.refinement,

@@ -23,8 +23,10 @@ from jaxaperture.optimize.metal_model import Anchor
 
 BUILD_MARGIN = 1e-3
 """Steps aim this far inside the metal's constraints, so that second-order errors keep them."""
-_ROUNDS, _NEW_ROWS = 4, 500
+_ROUNDS, _NEW_ROWS = 5, 300
 """How often a step's program takes in new peaks, and how many of each term at a time."""
+_OUT_OF_REACH_DB = 6.0
+"""A row so far inside its limit is left out, until a step brings it nearer."""
 
 
 class Minimax(GoalRows):
@@ -61,6 +63,7 @@ class _Program:
         self.chosen = [rows.active for rows in minimax.rows]
         self.slopes = [self._slopes(rows, rows.active) for rows in minimax.rows]
         self.binding = np.zeros(0, int)
+        self.promised: dict[str, float] = {}
         self.names = list(dict.fromkeys(rows.score for rows in minimax.rows))
         self.tops = self._tops(self._values(self.samples * 0))
         # The true scores lie between the samples, and on scales of their own.
@@ -75,31 +78,34 @@ class _Program:
         values = self._values(self.change)
         tops = self._tops(values)
         for index, (rows, value) in enumerate(zip(minimax.rows, values, strict=True)):
-            if rows.score == "ripple_db":
-                value = (
-                    value - value.max(axis=(1, 2), keepdims=True) + self.ripples[:, None, None] / 2
-                )
-            is_limit = rows.score != minimax.objective
-            # Rows far inside their limit cannot come to bind in one step.
-            least = (
-                minimax.limits[rows.score] - self.offsets[rows.score] - 6
-                if is_limit and rows.score != "ripple_db"
-                else -np.inf
-            )
-            padded = np.pad(value, ((0, 0), (0, 0), (1, 1)), constant_values=-np.inf)
-            peaks = np.flatnonzero(
-                (value >= padded[..., 2:]) & (value > padded[..., :-2]) & (value > least)
-            )
-            peaks = np.setdiff1d(peaks, self.chosen[index])
-            new = peaks[np.argsort(-value.ravel()[peaks])[: _NEW_ROWS + 10 * len(value)]]
+            new = self._new_rows(rows, value, tops[rows.score], self.chosen[index])
             self.chosen[index] = np.append(self.chosen[index], new)
             self.slopes[index] = np.vstack([self.slopes[index], self._slopes(rows, new)])
         constraints = self.anchor.state.constraints + minimax.jacobian.constraints @ change
-        padded = np.pad(constraints, 1, constant_values=-np.inf)
-        near = (constraints > -0.15) & (constraints >= padded[2:]) & (constraints >= padded[:-2])
+        near = (constraints > -0.15) & _peaks(constraints, axis=0)
         self.binding = np.union1d(self.binding, np.flatnonzero(near | (constraints > -0.01)))
         self.binding = self.binding[minimax.jacobian.constraints[self.binding].any(axis=1)]
         return minimax.merit_of({n: tops[n] + self.offsets[n] for n in self.names}, constraints)
+
+    def _new_rows(self, rows: Rows, value: np.ndarray, top: float, taken: np.ndarray) -> np.ndarray:
+        """Peaks in angle that may come to bind. The cost of the program grows with their number."""
+        minimax, name, is_ripple = self.minimax, rows.score, rows.score == "ripple_db"
+        wanted, highest = _peaks(value, axis=2), value.max(axis=(1, 2), keepdims=True)
+        if is_ripple:
+            # On this scale the highest and the lowest row of a frequency both equal its ripple.
+            value, highest = (x - highest + self.ripples[:, None, None] for x in (value, highest))
+        elif name != minimax.objective:
+            wanted &= value > minimax.limits[name] - self.offsets[name] - _OUT_OF_REACH_DB
+        if len(value) > 1:
+            # Neighbouring frequencies and planes nearly repeat each other, until a step parts them.
+            wanted &= value >= value.max(axis=1, keepdims=True)
+            if name in self.promised:
+                wanted &= value > self.promised[name] - max(top - self.promised[name], 0) / 2
+            else:
+                wanted &= _peaks(value, axis=0) | (is_ripple & (value >= highest))
+        peaks = np.setdiff1d(np.flatnonzero(wanted), taken)
+        rank = value + np.where(is_ripple & (value >= highest), _OUT_OF_REACH_DB, 0)
+        return peaks[np.argsort(-rank.ravel()[peaks])[:_NEW_ROWS]]
 
     def solve(self, around: np.ndarray, damping: float) -> tuple[np.ndarray, float]:
         """The program's step and merit, with magnitudes linearised at the step `around`."""
@@ -163,7 +169,8 @@ class _Program:
             strict=False,
         ):
             rows.active, rows.multipliers = chosen[own > 1e-5], own[own > 1e-5]
-        levels = {n: x[size + i] + self.offsets[n] for i, n in enumerate(self.names)}
+        self.promised = dict(zip(self.names, x[size:], strict=False))
+        levels = {name: level + self.offsets[name] for name, level in self.promised.items()}
         return x[:size], minimax.merit_of(levels, x[slack : slack + 1])
 
     def _reference(self, rows: Rows) -> np.ndarray:
@@ -230,3 +237,10 @@ class _Program:
         turned = slopes * (field.conj() / size / 10 ** ((reference + level) / 20))[:, None]
         turns = turned.imag * np.sqrt(DB_PER_NEPER / np.maximum(size, 0.3))[:, None]
         return level + DB_PER_NEPER * (size - 1), DB_PER_NEPER * turned.real, turns
+
+
+def _peaks(values: np.ndarray, axis: int) -> np.ndarray:
+    """Where values are above the one before, and not below the next."""
+    with np.errstate(invalid="ignore"):  # rows that ask nothing are -inf
+        rises = np.diff(values, axis=axis, prepend=-np.inf, append=-np.inf) > 0
+    return np.delete(rises, -1, axis) & ~np.delete(rises, 0, axis)

@@ -5,8 +5,10 @@ supports a long step. A damping term keeps the step to where that model holds.
 """
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -39,50 +41,59 @@ class Stepper(Protocol):
         """The step of least merit plus damping·|step|²/2, and the merit that it should reach."""
 
 
-def trust_region(
-    model: MetalModel, stepper: Stepper, judge: Callable[[State], Scores], start: State
-) -> Iterator[tuple[np.ndarray, Anchor]]:
-    """Each better point and its solution, until no step gains anything."""
-    point = none = np.zeros(model.space.size)
-    here, damping = Anchor(none, start, judge(start)), _FIRST_DAMPING
+@dataclasses.dataclass
+class TrustRegion:
+    """`judge` gives the scores of a state."""
 
-    def attempt(anchor: Anchor) -> tuple[Anchor, float, float]:
-        """The solved step, its merit, and the merit that it promised."""
-        step, promised = stepper.step(anchor, damping)
-        # The metal's constraints need no solve, so their curvature is corrected beforehand.
-        for _ in range(_CORRECTIONS):
-            if (found := model.constraints(point + step)).max(initial=0) <= ROUNDING:
-                break
-            shifted = State(
-                anchor.state.fields, found - jacobian.constraints @ (step - anchor.step)
-            )
-            step, promised = stepper.step(anchor._replace(state=shifted), damping)
-        try:
-            state = model.solve(point + step)
-        except InputError:  # such as a port below cutoff
-            return here, math.inf, promised
-        trial = Anchor(step, state, judge(state))
-        return trial, np.nan_to_num(stepper.merit(trial), nan=math.inf), promised
+    model: MetalModel
+    stepper: Stepper
+    judge: Callable[[State], Scores]
+    damping: float = _FIRST_DAMPING
 
-    while True:
-        jacobian = model.differentiate(point)
-        stepper.linearise(here.state, jacobian)
-        merit = stepper.merit(here)
+    def steps(self, point: np.ndarray, state: State) -> Iterator[tuple[np.ndarray, Anchor]]:
+        """Each better point and its solution, until no step gains anything."""
+        none = np.zeros_like(point)
+        here = Anchor(none, state, self.judge(state))
+        while (trial := self._better(point, here)) is not None:
+            point, here = point + trial.step, trial._replace(step=none)
+            # Metal that a new mesh would refuse is still sound on the old one, and is checked last.
+            with contextlib.suppress(InputError):
+                if self.model.replan(point):
+                    state = self.model.solve(point)
+                    here = Anchor(none, state, self.judge(state))
+            yield point, here
+
+    def _better(self, point: np.ndarray, here: Anchor) -> Anchor | None:
+        """The first step that gains, from one Jacobian."""
+        jacobian = self.model.differentiate(point)
+        self.stepper.linearise(here.state, jacobian)
+        merit, attempt = self.stepper.merit(here), partial(self._attempt, point, jacobian)
         for _ in range(_TRIALS):
             trial, reached, promised = attempt(here)
-            if trial is not here and merit - reached < _GOOD * (merit - promised):
+            if reached < math.inf and merit - reached < _GOOD * (merit - promised):
                 # The same Jacobian about the trial's own values corrects the step for curvature.
                 trial, reached = min((trial, reached), attempt(trial)[:2], key=lambda x: x[1])
             gained = (merit - reached) / max(merit - promised, 1e-9)
-            damping *= next((x for least, x in _DAMPING_FACTORS if gained > least), 4.0)
+            self.damping *= next((x for least, x in _DAMPING_FACTORS if gained > least), 4.0)
             if reached < merit:
+                return trial
+        return None
+
+    def _attempt(
+        self, point: np.ndarray, jacobian: State, anchor: Anchor
+    ) -> tuple[Anchor, float, float]:
+        """The solved step, its merit, and the merit that it promised."""
+        step, promised = self.stepper.step(anchor, self.damping)
+        # The metal's constraints need no solve, so their curvature is corrected beforehand.
+        for _ in range(_CORRECTIONS):
+            if (found := self.model.constraints(point + step)).max(initial=0) <= ROUNDING:
                 break
-        else:
-            return
-        point, here = point + trial.step, trial._replace(step=none)
-        # Metal that a new mesh would refuse is still sound on the old one, and is checked last.
-        with contextlib.suppress(InputError):
-            if model.replan(point):
-                state = model.solve(point)
-                here = Anchor(none, state, judge(state))
-        yield point, here
+            shifted = found - jacobian.constraints @ (step - anchor.step)
+            corrected = anchor._replace(state=State(anchor.state.fields, shifted))
+            step, promised = self.stepper.step(corrected, self.damping)
+        try:
+            state = self.model.solve(point + step)
+        except InputError:  # such as a port below cutoff
+            return anchor, math.inf, promised
+        trial = Anchor(step, state, self.judge(state))
+        return trial, np.nan_to_num(self.stepper.merit(trial), nan=math.inf), promised
