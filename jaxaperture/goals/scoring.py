@@ -137,7 +137,8 @@ def _require_span(theta: np.ndarray, goal: Goal) -> None:
 
 def _judge(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
     """A table that leaves out some of an envelope's angles can break it, but not meet it."""
-    scores = _score(far, target, goal, worst)
+    scores = _score(far, target, goal)  # one compilation, whether or not the worst is wanted
+    scores = _worst_over(scores) if worst else scores
     if goal.envelope is None or far.is_band_limited:
         return scores
     first = ENVELOPES[goal.envelope].first_deg(goal.diameter * far.frequency_ratios[-1])
@@ -150,7 +151,7 @@ def _judge(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
 
 
 @compiled
-def _score(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
+def _score(far: FarField, target: Target, goal: Goal) -> Scores:
     count, planes, angles = far.co.shape
 
     def one_cut(parts: tuple[Array, Array | None, Array]) -> dict[str, tuple[Array, Array]]:
@@ -169,8 +170,10 @@ def _score(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
         highest["cross"] -= highest["peak"]
     if far.s11 is not None:
         highest["reflection"] = level_db(far.s11)
-    band = void_if_invalid(assemble(highest, where, target.peak_ideal_dbi()), target, goal)
-    return worst_over(band) if worst else band
+    return void_if_invalid(assemble(highest, where, target.peak_ideal_dbi()), target, goal)
+
+
+_worst_over = compiled(worst_over)
 
 
 def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[str, tuple[Array, Array]]:

@@ -3,6 +3,7 @@
 import jax
 
 from jaxaperture import reflectors
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.workflow.aperture import Bars, start_field
@@ -14,6 +15,7 @@ def validate(spec: Spec, inputs: Inputs) -> None:
     section.check(inputs.aperture, spec.feed, spec.frequency)
 
 
+@quick_compilation()
 def compute(run: RunData, bar: Bars) -> None:
     section, field = run.spec.reflector, run.final.field if run.final else start_field(run.inputs)
     assert section is not None
