@@ -165,7 +165,7 @@ class RunData:
 
         assert self.spec.optimize is not None
         words = self.spec.optimize.objective(self.inputs.target)
-        return aimed(self.inputs.goal, words.get("minimize"), words.get("maximize"))[1]  # type: ignore[arg-type]
+        return aimed(self.inputs.goal, words.get("minimize"), words.get("maximize"))[1]
 
     def scores_by_method(self) -> dict[Method, Scores]:
         """The final design's scores by each method that ran, from the least exact."""

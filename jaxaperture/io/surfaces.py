@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxaperture.geometry.points import checked
+from jaxaperture.geometry.points import checked, same_point_tolerance
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.io.table import write_csv
 from jaxaperture.io.text import write_lines
@@ -75,8 +76,14 @@ def write_rsf(
 
 def as_profile(given: ArrayLike | Profile) -> Profile:
     """The curve in NumPy's double precision, and exactly on the axis where it is all but so."""
-    points = np.asarray(given.points if isinstance(given, Profile) else given)
-    return Profile(checked([points])[0])
+    if not isinstance(given, Profile):
+        return Profile(checked([np.asarray(given)])[0])
+    # Its corners stay as they are: a horn has some that are too slight to be found again.
+    profile = jax.tree.map(lambda leaf: np.array(leaf, float), given)
+    points = profile.points
+    checked([points])
+    points[points[:, 0] < same_point_tolerance([points]), 0] = 0
+    return profile.through(points)
 
 
 def is_closed(profile: Profile) -> bool:

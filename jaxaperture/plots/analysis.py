@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.goals import Goal, score_by_frequency
+from jaxaperture.goals.figures import STRONG_LOBE_DB
 from jaxaperture.goals.scores import LABELS, SENSES
 from jaxaperture.goals.scoring import CHECKED_PER_CYCLE, prepare
 from jaxaperture.goals.targets import Pencil, Target
@@ -46,6 +47,8 @@ def plot_methods(
     start = None if before is None else _far_field(before, polarization, planes)
     figure = plot_pattern({**curves, **fields}, target, goal, before=start)
     whole, close = figure.axes
+    if any(map(_has_strong_back_lobe, fields.values())):
+        whole.set_xlim(0, 180)
     shapes = np.array([(1, 1), *(far.co.shape[:2] for far in fields.values())]).max(axis=0)
     over = [word for word, count in zip(("band", "planes"), shapes, strict=True) if count > 1]
     where = "" if phi_deg is None else f" at φ = {phi_deg:g}°"
@@ -181,6 +184,11 @@ def plot_return_loss(
     plane.set_aspect("equal", adjustable="datalim")
     style.legend_above(figure, level)
     return figure
+
+
+def _has_strong_back_lobe(far: FarField) -> bool:
+    theta, _, highest = far.extremes_dbi()
+    return bool(highest[theta > 90].max(initial=-np.inf) > highest.max() + STRONG_LOBE_DB)
 
 
 def _frequency_axis(frequency: float | None) -> tuple[float, str]:

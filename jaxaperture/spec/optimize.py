@@ -49,7 +49,7 @@ class OptimizeSection(Section):
         buildable = _BUILDABLE if for_reflector and keys == _FIELD_KEYS else {}
         return {**buildable, **self.stated(*keys)}
 
-    def objective(self, target: Target) -> dict[str, str]:
+    def objective(self, target: Target) -> dict[str, Any]:
         """`minimize` or `maximize` as stated, or else what such a design is usually made for."""
         if stated := self.stated("minimize", "maximize"):
             return stated

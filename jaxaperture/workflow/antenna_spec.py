@@ -52,6 +52,8 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
             return "{ " + ", ".join(pairs) + " }"
         if isinstance(value, list):
             return "[" + ", ".join(literal(key, each) for each in value) + "]"
+        if isinstance(value, float) and not np.isfinite(value):
+            return str(value)  # TOML spells these as Python does, and JSON otherwise.
         if isinstance(value, Path):  # A copy keeps the folder whole wherever it is sent.
             copy = f"antenna_{key.removesuffix('.file').rpartition('.')[2]}{value.suffix}"
             value = shutil.copyfile(value, folder / copy).name

@@ -15,7 +15,7 @@ from jaxaperture.workflow.aperture import Bars
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
-    reflectors = _own_reflectors(spec, inputs)
+    reflectors = own_reflectors(spec, inputs)
     _read(spec, "extra_metal")
     if spec.has_horn and spec.solving.feed_facing == "down":
         problem = 'must be "up" for a horn, which opens along +z; turn the reflectors over instead'
@@ -30,7 +30,7 @@ def validate(spec: Spec, inputs: Inputs) -> None:
 
 def compute(run: RunData, bar: Bars) -> None:
     spec, section = run.spec, run.spec.solving
-    reflectors = _own_reflectors(spec, run.inputs)
+    reflectors = own_reflectors(spec, run.inputs)
     if run.antenna is None:
         feed, run.phase_center = _own_source(spec, run.inputs, reflectors)
     else:
@@ -61,7 +61,7 @@ def _own_source(
     return getattr(feed, "horn", feed), centre
 
 
-def _own_reflectors(spec: Spec, inputs: Inputs) -> dict[str, np.ndarray]:
+def own_reflectors(spec: Spec, inputs: Inputs) -> dict[str, np.ndarray]:
     aperture = inputs.aperture
     width = aperture.size if aperture.kind == "circular" else 2 * vars(aperture)["radius"]
     profiles = _read(spec, "profiles", float(width))

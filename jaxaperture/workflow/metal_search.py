@@ -6,6 +6,7 @@ from jaxaperture import optimize
 from jaxaperture.geometry.points import distance_to_segments
 from jaxaperture.geometry.profile import Profile, cross
 from jaxaperture.numerics.jit import quick_compilation
+from jaxaperture.optimize.objectives import aimed
 from jaxaperture.results import Metal, RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under
@@ -22,6 +23,10 @@ def validate(spec: Spec, inputs: Inputs) -> None:
     vary = spec.optimize.vary
     with under("optimize"):
         spec.optimize.options()
+        words = spec.optimize.objective(inputs.target)
+        aimed(inputs.goal, words.get("minimize"), words.get("maximize"))
+        if words.get("maximize") == "return_loss" and not spec.has_horn and vary != "horn":
+            raise InputError('"return_loss" needs [feed] kind = "horn"', "maximize")
         if vary == "horn" and not spec.has_horn:
             raise InputError('"horn" needs [feed] kind = "horn"', "vary")
         if vary != "horn" and spec.is_horn_alone:
@@ -39,6 +44,7 @@ def compute(run: RunData, bar: Bars) -> None:
         **run.spec.solving.stated("polarization", "refinement", "max_memory_gb"),
         "progress": bar(f"Optimising the {section.vary}"),
     }
+    options["progress"](0, 1)  # The start's own analysis comes before the first step.
     with keyed("optimize"), quick_compilation():
         if section.vary == "horn":
             fixed = list(start.profiles().values())

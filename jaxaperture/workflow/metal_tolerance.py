@@ -9,6 +9,7 @@ from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
 from jaxaperture.workflow.analysis import keyed
 from jaxaperture.workflow.aperture import Bars
+from jaxaperture.workflow.metal import own_reflectors
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
@@ -19,6 +20,8 @@ def validate(spec: Spec, inputs: Inputs) -> None:
         check_metal_errors(options, *sampling)
         for key in filter(options.get, options) if spec.is_horn_alone else ():
             raise InputError("is for an antenna with reflectors, but this is a horn alone", key)
+        if options.get("sub_shift") and len(own_reflectors(spec, inputs)) == 1:
+            raise InputError("needs a subreflector", "sub_shift")
 
 
 def compute(run: RunData, bar: Bars) -> None:
