@@ -21,7 +21,7 @@ from jaxaperture.patterns import FarField
 
 _SHARPNESS = 128.0
 """Smooth scores are then within a few per cent of the true ones."""
-_CHUNKS = 4
+_CHUNKS = 12
 
 
 class SmoothScorer(eqx.Module):

@@ -126,7 +126,7 @@ def test_a_users_loss_and_optimiser_move_the_metal():
     found = optimize.vary_surfaces(*ANTENNA, GOAL, loss=loss, steps=3)
     assert loss(found.field) < loss(found.start_band.far_field) - 1
     found = optimize.vary_surfaces(
-        *ANTENNA, ja.Goal(**REGIONS), optimizer=optax.adam(3e-4), steps=8
+        *ANTENNA, ja.Goal(**REGIONS), optimizer=optax.adam(1e-3), steps=8
     )
     assert found.scores.ripple_db < found.start_scores.ripple_db / 2
     assert min(Profile(each).smallest_radius(0.25) for each in found.profiles) > 0.49
