@@ -88,10 +88,6 @@ class GoalSamples(eqx.Module):
             references[name, level] = jnp.where(inside, reference(theta), others)
         return cls(theta, target.peak_ideal_dbi(), references)
 
-    @property
-    def mask_dbi(self) -> Array | None:
-        return self.references.get(("mask", "co"))
-
     def smooth_scores(
         self,
         co: Complex[Array, "frequencies planes angles"],

@@ -67,7 +67,8 @@ def read_levels(trace: Trace, column: str | int | None) -> Levels:
     parts = _from_components(trace, columns.stated_scale(total) if total else None)
     if total is not None:
         power = _power(trace, total)
-        _refuse_if_outshone(trace, total, power, sizes)
+        if not trace.needs_phase:  # A feed is made of its components alone.
+            _refuse_if_outshone(trace, total, power, sizes)
         if parts is None or not parts.power.any():
             return Levels(power, [total])
         factor = power.max() / parts.power.max()

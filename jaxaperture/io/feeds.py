@@ -15,6 +15,7 @@ from jaxaperture.validation import InputError
 
 # A feed that is 20 dB down on its axis has a null there.
 _AXIAL_NULL = 1e-2
+# Leaving out more would change a gain by up to half a decibel.
 _MOST_POWER_LEFT_OUT = 0.1
 # This fraction of the power changes a gain by 0.004 dB.
 _NEGLIGIBLE_POWER = 1e-3

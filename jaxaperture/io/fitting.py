@@ -15,6 +15,7 @@ from jaxaperture.io.precision import scatter, staircase_step
 _NEGLIGIBLE = 1e-3
 # A cubic has four coefficients, so it says nothing about the errors of fewer points than this.
 _FEWEST_POINTS = 8
+# Enough that the solvers' own spline through the samples follows the fitted one.
 _SAMPLES_PER_SPAN = 16
 # As a fraction of the arc. A poor first fit must not send a point to another part of the curve.
 _LONGEST_SLIDE = 0.05

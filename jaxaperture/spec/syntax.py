@@ -12,6 +12,7 @@ from jaxaperture.validation import InputError
 _STRING_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
 # Each pattern is sought in the line with its strings emptied and its comment removed.
 _CAUSES = (
+    (r"^```", "it is the fence of a Markdown code block; delete it"),
     (r"[“”„‟‘’‚«»″´`]", "it has smart quotes, as a word processor types them; use straight ones"),
     (r"[−–—‐‑‒－]", "it has a typographic minus or dash; type a plain hyphen, -"),
     (r"^\s*(//|;|%|!)|\s(//|;|%\s*\w)", "a comment must begin with #"),

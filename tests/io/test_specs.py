@@ -140,6 +140,7 @@ def test_each_broken_input_gives_its_line_and_cause(name, message):
         ("[goal", "closing bracket"),
         ('kind = "circular', "never closed"),
         ("diameter =\u00a020", "no-break space"),
+        ("```toml", "Markdown"),
         ("// a remark", "begin with #"),
         ("first = 2", "given twice"),
     ],
