@@ -1,7 +1,8 @@
 """The radiation integral as a real matrix product, with one matrix for all designs of a size.
 
 A field's nodes move with its blockage and breakpoints, so the matrix cannot be built on them.
-It holds the kernel's Chebyshev series in each fixed zone of ξ, and acts on the field's moments.
+It holds the kernel's Chebyshev series in each fixed zone of ξ, and acts on the field's projections
+on those polynomials.
 The kernel depends on size and direction only through v = L·u, so it serves every size too.
 """
 
@@ -47,7 +48,7 @@ class Sources(NamedTuple):
 class Kernel(eqx.Module):
     """The real part of the kernel and, for a cylinder, its imaginary part."""
 
-    parts: tuple[Float[Array, "moments samples"], ...]
+    parts: tuple[Float[Array, "terms samples"], ...]
 
     @classmethod
     def build(cls, shape: type[Aperture], max_size: float, v: np.ndarray) -> "Kernel":
@@ -67,8 +68,8 @@ class Kernel(eqx.Module):
         self, field: Sources, sizes: Float[Array, " sizes"]
     ) -> Complex[Array, "sizes samples"]:
         """∫ f·kernel·w dξ at each v, with the phase that the field has at each size."""
-        moments = _moments(field, sizes)
-        products = [jax.lax.complex(*matmul(moments, part)) for part in self.parts]
+        projections = _project(field, sizes)
+        products = [jax.lax.complex(*matmul(projections, part)) for part in self.parts]
         return products[0] if len(products) == 1 else products[0] + 1j * products[1]
 
 
@@ -114,8 +115,8 @@ def _cached_kernel(shape: type[Aperture], max_size: float, dtype: np.dtype) -> K
     return Kernel.build(shape, max_size, _sample_points(shape, max_size))
 
 
-def _moments(field: Sources, sizes: Array) -> Float[Array, "2 sizes moments"]:
-    """The real and imaginary Chebyshev moments of the field in every zone."""
+def _project(field: Sources, sizes: Array) -> Float[Array, "2 sizes terms"]:
+    """The field's real and imaginary projections on Chebyshev polynomials, in every zone."""
     aperture, mesh, nodes = field
     edges = zone_edges(aperture.axis_start, aperture.max_size)
     zones, width = edges.size - 1, edges[1] - edges[0]
