@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, ArrayLike, Bool
 
 Real: TypeAlias = float | np.floating | np.ndarray | Array
 """A parameter or a score: a number, which may be traced, or an array that holds a batch."""
@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     """None, in a field that is filled in before use. As in typeshed, no caller need check it."""
 else:
     MaybeNone = None
+
+# An array of NumPy's or of JAX's, in code that gives back the kind that it was given. No static
+# type says that, so the tests check these arrays and their shapes at run time.
+if TYPE_CHECKING:
+    AnyArray = Any
+else:
+    AnyArray = ArrayLike
 
 
 class InputError(ValueError):

@@ -10,13 +10,14 @@ import functools
 from collections import defaultdict
 
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Float
 from numpy.polynomial import legendre
 from scipy import sparse
 
 from jaxaperture.fullwave.mesh import DEGREE, Mesh
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.numerics.polynomials import in_powers, polynomials
+from jaxaperture.validation import AnyArray
 
 GAUSS_NODES, GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 2)
 
@@ -45,16 +46,16 @@ def _in_powers_of_u(order: int) -> Float[np.ndarray, "powers 4 functions"]:
 
 
 def current_factors(
-    geometry: Float[ArrayLike, "*points 2 2"],
-) -> Float[Array | np.ndarray, "*points 4"]:
+    geometry: Float[AnyArray, "*points 2 2"],
+) -> Float[AnyArray, "*points 4"]:
     """rho', rho, z' and 1, from the position and its slope."""
     rho, slope = geometry[..., 0, 0], geometry[..., 1, :]
     return array_module(geometry).stack([slope[..., 0], rho, slope[..., 1], 1 + 0 * rho], axis=-1)
 
 
 def current_polynomials(
-    u: Float[ArrayLike, "*points"], order: int
-) -> Float[Array | np.ndarray, "*points 4 functions"]:
+    u: Float[AnyArray, "*points"], order: int
+) -> Float[AnyArray, "*points 4 functions"]:
     """What `current_factors` multiply to give each function's three components and its charge."""
     return polynomials(_in_powers_of_u(order), u)
 

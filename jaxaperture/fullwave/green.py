@@ -17,6 +17,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxaperture.numerics.jit import array_module
+from jaxaperture.validation import AnyArray
 
 WAVENUMBER = 2 * np.pi
 LEAST_PHASE = 6.0
@@ -34,10 +35,10 @@ _TANGENT = (
 """Lambert's continued fraction for tan(pi x). Its angle is within 1e-10 up to x = 1/2, and it
 takes a third of the time of NumPy's tangent, which most processors do not vectorise."""
 
-Pairs = Float[Array | np.ndarray, " pairs"]
-Green = Complex[Array | np.ndarray, "kinds 3 pairs"]
+Pairs = Float[AnyArray, " pairs"]
+Green = Complex[AnyArray, "kinds 3 pairs"]
 """For n = 0, 1 and 2: the function, and then perhaps its derivatives by d² and by rho rho'."""
-Nodes = Float[Array | np.ndarray, "2 _"]
+Nodes = Float[AnyArray, "2 _"]
 """Nodes and their weights."""
 
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 from jax.custom_derivatives import SymbolicZero
-from jaxtyping import Array, ArrayLike, Complex
+from jaxtyping import Array, Complex
 
 from jaxaperture.fullwave.basis import (
     GAUSS_NODES,
@@ -27,18 +27,18 @@ from jaxaperture.fullwave.mesh import Mesh, Shape, geometry_at
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.numerics.jit import any_traced, compiled
 from jaxaperture.progress import Progress
-from jaxaperture.validation import InputError
+from jaxaperture.validation import AnyArray, InputError
 
-OnRings = Complex[ArrayLike, "3 rings"]
-OnElements = Complex[ArrayLike, "elements functions"]
+OnRings = Complex[AnyArray, "3 rings"]
+OnElements = Complex[AnyArray, "elements functions"]
 
 
-def ring_points(shape: Shape) -> Array | np.ndarray:
+def ring_points(shape: Shape) -> AnyArray:
     """The Gauss points of all the elements, as rows of (rho, z)."""
     return (_traced_ring_points if any_traced(shape) else _ring_points)(shape)
 
 
-def _ring_points(shape: Shape) -> Array | np.ndarray:
+def _ring_points(shape: Shape) -> AnyArray:
     return geometry_at(shape, GAUSS_NODES[None])[:, :, 0].reshape(-1, 2)
 
 
@@ -115,7 +115,7 @@ def _response(
     return spread.reshape(changes.shape)
 
 
-def _weighted_basis(shape: Shape, order: int) -> Array | np.ndarray:
+def _weighted_basis(shape: Shape, order: int) -> AnyArray:
     factors = current_factors(geometry_at(shape, GAUSS_NODES[None])) * GAUSS_WEIGHTS[None, :, None]
     return (factors[..., None] * current_polynomials(GAUSS_NODES[None], order))[:, :, :3]
 

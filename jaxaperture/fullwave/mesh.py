@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Float, Int
 from numpy.polynomial import chebyshev
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -23,7 +23,7 @@ from jaxaperture.geometry.points import clearance, distance_to_segments, same_po
 from jaxaperture.geometry.profile import Profile, Vectors
 from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.numerics.polynomials import in_powers, polynomials
-from jaxaperture.validation import InputError
+from jaxaperture.validation import AnyArray, InputError
 
 GEOMETRY_DEGREE = 8
 # At refinement 1 an element is at most a wavelength long, and turns by at most this.
@@ -42,17 +42,17 @@ _FIT = np.linalg.inv(chebyshev.chebvander(_FITTED_AT, GEOMETRY_DEGREE))
 _TERMS = in_powers(chebyshev.cheb2poly, GEOMETRY_DEGREE)
 _TERMS_AND_SLOPES = np.stack([_TERMS, np.diag(np.arange(1, GEOMETRY_DEGREE + 1), 1) @ _TERMS], 1)
 
-Shape = Float[Array | np.ndarray, "elements terms 2"]
+Shape = Float[AnyArray, "elements terms 2"]
 """Chebyshev coefficients of (rho, z) on each element."""
-Rows = Int[Array | np.ndarray, "..."]
+Rows = Int[AnyArray, "..."]
 
 
-def shape_functions(u: Float[ArrayLike, "*points"]) -> Float[Array | np.ndarray, "*points 2 terms"]:
+def shape_functions(u: Float[AnyArray, "*points"]) -> Float[AnyArray, "*points 2 terms"]:
     """What each of an element's coefficients adds to its position, and to its slope."""
     return polynomials(_TERMS_AND_SLOPES, u)
 
 
-def geometry_at(shape: Shape, u: Float[ArrayLike, "#elements n"]) -> Array | np.ndarray:
+def geometry_at(shape: Shape, u: Float[AnyArray, "#elements n"]) -> AnyArray:
     """For each element and u, the position (rho, z) and then its derivative with respect to u."""
     functions = shape_functions(u)
     flat = functions.reshape(len(u), -1, functions.shape[-1]) @ shape
@@ -72,7 +72,7 @@ class Placement(NamedTuple):
     joint_of_end: Int[np.ndarray, " ends"]
     """For each end, the first of those that meet it."""
 
-    def shape(self, profiles: Sequence[Profile]) -> Float[Array | np.ndarray, "elements terms _"]:
+    def shape(self, profiles: Sequence[Profile]) -> Float[AnyArray, "elements terms _"]:
         """The `Shape` on these profiles, differentiably, or its change from their displacements."""
         arc = np.repeat(np.arange(len(self.fractions)), list(map(len, self.fractions)))
         fractions, parts, first = np.concatenate(self.fractions), [], 0
@@ -86,11 +86,11 @@ class Placement(NamedTuple):
 
 def _fit(
     profiles: list[Profile],
-    parts: list[tuple[Rows, Rows, Array | np.ndarray]],
+    parts: list[tuple[Rows, Rows, AnyArray]],
     joint_of_end: Rows,
     arc: Rows,
-    fractions: Array | np.ndarray,
-) -> Float[Array | np.ndarray, "elements terms _"]:
+    fractions: AnyArray,
+) -> Float[AnyArray, "elements terms _"]:
     """A part has one profile's rows at the ends of arcs, those for each element, and fractions."""
     xp, pieces, ends = array_module(profiles), [], []
     for profile, (end_rows, element_rows, along) in zip(profiles, parts, strict=True):

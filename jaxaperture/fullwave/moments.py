@@ -31,7 +31,7 @@ from jaxaperture.numerics.jit import (
 )
 from jaxaperture.numerics.memory import available_bytes
 from jaxaperture.progress import Progress
-from jaxaperture.validation import InputError, enforce, positive
+from jaxaperture.validation import AnyArray, InputError, enforce, positive
 
 Source = PointSource | PlaneWave | Horn
 
@@ -161,7 +161,7 @@ class Plan:
         return (Rings(points, currents, order), waves, delivered, fit, None), unknowns
 
     def _driven(
-        self, shape: Shape, points: Array | np.ndarray, horn: Horn, progress: Progress | None
+        self, shape: Shape, points: AnyArray, horn: Horn, progress: Progress | None
     ) -> tuple[Any, int]:
         """The same for a horn, under an incident wave of unit power."""
         _values(horn).check()
@@ -181,11 +181,11 @@ _PORT = ports.incident_field, ports.normalise
 _TRACED_PORT = tuple(map(compiled, _PORT))
 
 
-def _plane_wave(points: Array | np.ndarray) -> Array | np.ndarray:
+def _plane_wave(points: AnyArray) -> AnyArray:
     return np.array([[1], [1], [0]]) * np.e ** (-2j * np.pi * points[None, :, 1])
 
 
-def _incident_fields(waves: SphericalWaves, points: Array | np.ndarray) -> Fields:
+def _incident_fields(waves: SphericalWaves, points: AnyArray) -> Fields:
     if not any_traced(points):
         return on_host(_fields_at(waves, points))
     # Each field depends on its own point alone, so two slopes serve any number of parameters.

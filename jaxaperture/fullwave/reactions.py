@@ -20,6 +20,7 @@ from jaxaperture.fullwave.basis import (
 from jaxaperture.fullwave.green import WAVENUMBER, Rule, modal_green
 from jaxaperture.fullwave.mesh import Shape, geometry_at, shape_functions
 from jaxaperture.numerics.jit import array_module
+from jaxaperture.validation import AnyArray
 
 _x, _w = leggauss(18)
 OUTER_NODES, _OUTER_WEIGHTS = _x * (3 - _x**2) / 2, _w * 1.5 * (1 - _x**2)
@@ -31,7 +32,7 @@ DISTANT_DEGREE = 4
 """The highest degree of a current that `distant` serves."""
 _FEW_NODES = np.array(leggauss(DISTANT_DEGREE + 2))[:, None]
 
-Blocks = Complex[Array | np.ndarray, "pairs *sides functions _"]
+Blocks = Complex[AnyArray, "pairs *sides functions _"]
 """Reactions, as [pair, function, function]. Or the derivatives of the reaction on each side, as
 [pair, side, function, coefficient], by that side's shape and then by the other's."""
 
@@ -40,14 +41,14 @@ class Elements(NamedTuple):
     """One side of each pair. With `coefficients`, the current on it, derivatives are computed."""
 
     shape: Shape
-    coefficients: Complex[Array | np.ndarray, "elements functions"] | None
+    coefficients: Complex[AnyArray, "elements functions"] | None
 
 
 class _Samples(NamedTuple):
-    u: Float[Array | np.ndarray, "#pairs n"]
-    weights: Float[Array | np.ndarray, "#pairs n"]
-    geometry: Float[Array | np.ndarray, "pairs n 2 2"]
-    coefficients: Complex[Array | np.ndarray, "pairs functions"] | None
+    u: Float[AnyArray, "#pairs n"]
+    weights: Float[AnyArray, "#pairs n"]
+    geometry: Float[AnyArray, "pairs n 2 2"]
+    coefficients: Complex[AnyArray, "pairs functions"] | None
 
 
 def separated(first: Elements, second: Elements, rule: Rule, order: int) -> Blocks:
@@ -70,8 +71,8 @@ def _by_gauss(
 def near(
     first: Elements,
     second: Elements,
-    cuts: Float[Array | np.ndarray, "pairs outer"],
-    reaches: Float[Array | np.ndarray, "pairs outer"],
+    cuts: Float[AnyArray, "pairs outer"],
+    reaches: Float[AnyArray, "pairs outer"],
     rule: Rule,
     order: int,
 ) -> Blocks:

@@ -5,13 +5,13 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
 
 from jaxaperture.geometry.profile import SAME_POINT, Profile, Vectors, distinct_rows, known_value
 from jaxaperture.numerics.jit import array_module
-from jaxaperture.validation import InputError, Rule, is_traced
+from jaxaperture.validation import AnyArray, InputError, Rule, is_traced
 
-Profiles = Sequence[Float[ArrayLike, "_ 2"]]
+Profiles = Sequence[Float[AnyArray, "_ 2"]]
 
 
 def refinement_rule(refinement: float) -> Rule:
@@ -88,10 +88,10 @@ def smooth_arcs(points: Vectors) -> list[Vectors]:
 
 
 def distance_to_segments(
-    point: Float[ArrayLike, "*#batch 2"],
-    start: Float[ArrayLike, "*#batch 2"],
-    stop: Float[ArrayLike, "*#batch 2"],
-) -> Float[ArrayLike, "*batch"]:
+    point: Float[AnyArray, "*#batch 2"],
+    start: Float[AnyArray, "*#batch 2"],
+    stop: Float[AnyArray, "*#batch 2"],
+) -> Float[AnyArray, "*batch"]:
     """With a finite derivative even for a point on its segment."""
     along = stop - start
     fraction = ((point - start) * along).sum(-1) / ((along**2).sum(-1) + 1e-100)
@@ -99,8 +99,8 @@ def distance_to_segments(
 
 
 def distance_to_nearest(
-    points: Float[ArrayLike, "n 2"], starts: Float[ArrayLike, "m 2"], stops: Float[ArrayLike, "m 2"]
-) -> Float[ArrayLike, " n"]:
+    points: Float[AnyArray, "n 2"], starts: Float[AnyArray, "m 2"], stops: Float[AnyArray, "m 2"]
+) -> Float[AnyArray, " n"]:
     """From each point to its nearest segment, which alone carries the derivative."""
     xp = array_module(points, starts)
     fixed = (points, starts, stops) if xp is np else jax.lax.stop_gradient((points, starts, stops))

@@ -6,11 +6,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.numerics.splines import is_spaced_out, not_a_knot_slopes
-from jaxaperture.validation import InputError
+from jaxaperture.validation import AnyArray, InputError
 
 Vectors = Float[np.ndarray, "_ 2"]
 
@@ -34,11 +34,11 @@ class Profile(eqx.Module):
         slopes: The derivative of the curve at each point.
     """
 
-    points: Float[Array | np.ndarray, "n 2"]
-    knots: Float[Array | np.ndarray, " n"]
-    slopes: Float[Array | np.ndarray, "n 2"]
+    points: Float[AnyArray, "n 2"]
+    knots: Float[AnyArray, " n"]
+    slopes: Float[AnyArray, "n 2"]
 
-    def __init__(self, points: Float[ArrayLike, "_ 2"]) -> None:
+    def __init__(self, points: Float[AnyArray, "_ 2"]) -> None:
         known = known_value(points)
         if known is not None:
             if known.ndim != 2 or known.shape[1] != 2 or not np.isfinite(known).all():
@@ -52,30 +52,30 @@ class Profile(eqx.Module):
             self.points, self.knots, self.slopes = _spline(np.asarray(points, float), rows)
 
     @property
-    def length(self) -> Float[ArrayLike, ""]:
+    def length(self) -> Float[AnyArray, ""]:
         return self.knots[-1]
 
-    def __call__(self, along: Float[ArrayLike, "*shape"]) -> Float[Array | np.ndarray, "*shape _"]:
+    def __call__(self, along: Float[AnyArray, "*shape"]) -> Float[AnyArray, "*shape _"]:
         """Points of the curve, which runs straight on past its ends."""
         (start, first, second, third), offset, beyond = self._cubic(along)
         slope = first + offset * (2 * second + 3 * offset * third)
         return start + offset * (first + offset * (second + offset * third)) + beyond * slope
 
-    def velocity(self, along: Float[ArrayLike, "*shape"]) -> Float[Array | np.ndarray, "*shape 2"]:
+    def velocity(self, along: Float[AnyArray, "*shape"]) -> Float[AnyArray, "*shape 2"]:
         """The derivative with respect to `along`, whose size is near 1."""
         (_, first, second, third), offset, _ = self._cubic(along)
         return first + offset * (2 * second + 3 * offset * third)
 
-    def tangent(self, along: Float[ArrayLike, "*shape"]) -> Float[Array | np.ndarray, "*shape 2"]:
+    def tangent(self, along: Float[AnyArray, "*shape"]) -> Float[AnyArray, "*shape 2"]:
         velocity = self.velocity(along)
         return velocity / (velocity**2).sum(-1, keepdims=True) ** 0.5
 
-    def through(self, points: Float[ArrayLike, "n 2"]) -> "Profile":
+    def through(self, points: Float[AnyArray, "n 2"]) -> "Profile":
         """The profile with these in place of its `points`, and its corners in the same rows."""
         rows = array_module(self).searchsorted(self.knots, self.knots)
         return jax.tree.unflatten(jax.tree.structure(self), _spline(points, rows))
 
-    def displacement(self, moves: Float[ArrayLike, "n _"]) -> "Profile":
+    def displacement(self, moves: Float[AnyArray, "n _"]) -> "Profile":
         """The spline of moves of its `points`, in any number of columns: how the curve moves."""
         leaves = moves, self.knots, not_a_knot_slopes(self.knots, moves)
         return jax.tree.unflatten(jax.tree.structure(self), leaves)
@@ -109,7 +109,7 @@ class Profile(eqx.Module):
                 return points
             along = np.sort(np.append(along, (along[:-1] + along[1:])[too_far] / 2))
 
-    def _cubic(self, along: ArrayLike) -> tuple[tuple[Array, ...], Array, Array]:
+    def _cubic(self, along: AnyArray) -> tuple[tuple[Array, ...], Array, Array]:
         """The coefficients of the cell that holds `along`, the way into it, and any overshoot."""
         xp = array_module(self, along)
         points, knots, slopes, along = map(
@@ -125,13 +125,13 @@ class Profile(eqx.Module):
         return coefficients, (inside - knots[cell])[..., None], (along - inside)[..., None]
 
 
-def known_value(values: ArrayLike) -> np.ndarray | None:
+def known_value(values: AnyArray) -> np.ndarray | None:
     """The numbers themselves, which `jax.grad` keeps at hand; None under `jax.jit` or `vmap`."""
     known = values.to_concrete_value() if isinstance(values, jax.core.Tracer) else values
     return None if known is None else np.asarray(known)
 
 
-def distinct_rows(points: Float[ArrayLike, "n 2"]) -> Array | np.ndarray:
+def distinct_rows(points: Float[AnyArray, "n 2"]) -> AnyArray:
     """Whether each point stays when a crowd is thinned to one, as rays crowd beside a null."""
     xp = array_module(points)
     along = xp.cumsum(xp.pad(xp.linalg.norm(xp.diff(1.0 * points, axis=0), axis=1), (1, 0)))
@@ -140,7 +140,7 @@ def distinct_rows(points: Float[ArrayLike, "n 2"]) -> Array | np.ndarray:
     return is_spaced_out(along, xp.minimum(spacing, along[-1] / 100))
 
 
-def spline_rows(points: Array | np.ndarray) -> Int[Array | np.ndarray, " rows"]:
+def spline_rows(points: AnyArray) -> Int[AnyArray, " rows"]:
     """The distinct points, with each corner twice. Traced, the last one fills a fixed size."""
     xp, count = array_module(points), len(points)
     padded = {"size": count, "fill_value": count - 1} if xp is jnp else {}
@@ -152,7 +152,7 @@ def spline_rows(points: Array | np.ndarray) -> Int[Array | np.ndarray, " rows"]:
     return xp.repeat(rows, 1 + xp.pad(is_corner, 1), **padded)
 
 
-def _spline(points: Array | np.ndarray, rows: Array | np.ndarray) -> tuple[Array, Array, Array]:
+def _spline(points: AnyArray, rows: AnyArray) -> tuple[Array, Array, Array]:
     xp, points = array_module(points), points[rows]
     is_cell = xp.diff(rows) > 0
     squares = xp.where(is_cell, (xp.diff(points, axis=0) ** 2).sum(1), 1)
@@ -162,11 +162,11 @@ def _spline(points: Array | np.ndarray, rows: Array | np.ndarray) -> tuple[Array
     return points, knots, not_a_knot_slopes(knots, points)
 
 
-def cross(a: ArrayLike, b: ArrayLike) -> Array | np.ndarray:
+def cross(a: AnyArray, b: AnyArray) -> AnyArray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def bend(a: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array | np.ndarray:
+def bend(a: AnyArray, b: AnyArray, c: AnyArray) -> AnyArray:
     """The signed curvature of the circle through three points."""
     first, second, whole = (((q - p) ** 2).sum(-1) for p, q in ((a, b), (b, c), (a, c)))
     return 2 * cross(b - a, c - b) / (first * second * whole) ** 0.5

@@ -4,9 +4,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Inexact
+from jaxtyping import Array, Bool, Float, Inexact
 
 from jaxaperture.numerics.jit import array_module, float_dtype
+from jaxaperture.validation import AnyArray
 
 
 class Cubic(eqx.Module):
@@ -48,8 +49,8 @@ def cubic_spline(knots: Array, values: Array) -> Cubic:
 
 
 def not_a_knot_slopes(
-    knots: Float[ArrayLike, " n"], values: Float[ArrayLike, "n columns"]
-) -> Float[ArrayLike, "n columns"]:
+    knots: Float[AnyArray, " n"], values: Float[AnyArray, "n columns"]
+) -> Float[AnyArray, "n columns"]:
     """The slopes of de Boor's not-a-knot spline, which starts afresh at each repeated knot.
 
     A piece of one cell is straight, and one of two cells is a parabola.
@@ -83,7 +84,7 @@ def not_a_knot_slopes(
     return _solve_tridiagonal(below[:, 0], diagonal[:, 0], above[:, 0], right)
 
 
-def is_spaced_out(knots: Float[ArrayLike, " n"], least: ArrayLike) -> Bool[ArrayLike, " n"]:
+def is_spaced_out(knots: Float[AnyArray, " n"], least: AnyArray) -> Bool[AnyArray, " n"]:
     """True at both ends, and at rising knots between that are `least` or more apart."""
     xp = array_module(knots, least)
     knots = xp.asarray(knots)

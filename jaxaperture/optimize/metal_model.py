@@ -20,6 +20,7 @@ from jaxaperture.numerics.elementary import matmul
 from jaxaperture.numerics.jit import array_module, compiled, on_host, quick_compilation
 from jaxaperture.optimize.metal_space import MetalSpace
 from jaxaperture.patterns import FarField, Polarization, even_angles
+from jaxaperture.validation import AnyArray
 
 _HEADROOM = 2.0
 """How many wavelengths further from the origin the metal may come to reach."""
@@ -30,7 +31,7 @@ _CALLS_PER_PLAN = 20
 _WORTH_OPTIMISING = 300
 """Elements times frequencies, from which optimised code repays ten seconds of compiling."""
 
-Fields = Complex[Array | np.ndarray, "solved outputs *parameters"]
+Fields = Complex[AnyArray, "solved outputs *parameters"]
 """The joined `outputs` at each solved frequency."""
 
 
@@ -38,7 +39,7 @@ class State(NamedTuple):
     """An antenna as the optimiser sees it. A Jacobian has a last axis more on each array."""
 
     fields: Fields
-    constraints: Float[Array | np.ndarray, "constraints *parameters"]
+    constraints: Float[AnyArray, "constraints *parameters"]
 
 
 class Anchor(NamedTuple):
@@ -52,9 +53,9 @@ class Anchor(NamedTuple):
 class Resampling(eqx.Module):
     """From a state's fields to the far field at every frequency that is shown, traceably."""
 
-    across_band: Complex[Array | np.ndarray, "shown solved"]
-    across_angles: Float[Array | np.ndarray, "even angles"]
-    ratios: Float[Array | np.ndarray, " shown"]
+    across_band: Complex[AnyArray, "shown solved"]
+    across_angles: Float[AnyArray, "even angles"]
+    ratios: Float[AnyArray, " shown"]
     order: int = eqx.field(static=True)
     polarization: Polarization = eqx.field(static=True)
 
