@@ -119,12 +119,16 @@ def show(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> No
 def parser(description: str | None) -> argparse.ArgumentParser:
     options = argparse.ArgumentParser(description=description)
     options.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    options.add_argument(
+        "--against", metavar="CHECKOUT", help="a folder or a git revision to compare with"
+    )
     return options
 
 
-def start(description: str | None) -> argparse.Namespace:
+def start(description: str | argparse.ArgumentParser | None) -> argparse.Namespace:
     """Read the command line, switch on float64 and name the device."""
-    arguments = parser(description).parse_args()
+    is_parser = isinstance(description, argparse.ArgumentParser)
+    arguments = (description if is_parser else parser(description)).parse_args()
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # leave a child some GPU
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_enable_compilation_cache", False)  # so that compilation is timed

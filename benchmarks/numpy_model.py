@@ -20,7 +20,11 @@ NODES, ANGLES = 256, 901
 
 class NumpyModel:
     def __init__(
-        self, diameter: float = DIAMETER, nodes: int = NODES, angles: int = ANGLES
+        self,
+        diameter: float = DIAMETER,
+        nodes: int = NODES,
+        angles: int = ANGLES,
+        dtype: str = "float64",
     ) -> None:
         x, weights = legendre.leggauss(nodes)
         half_width = (1 - BLOCKAGE) / 2
@@ -41,9 +45,13 @@ class NumpyModel:
         self.coverage = slice(round(COVERAGE_END / 90 * (angles - 1)) + 1)
         self.sidelobes = slice(round(SIDELOBE_START / 90 * (angles - 1)), None)
         self.ideal = 2 / (1 - np.cos(np.radians(HALF_ANGLE)))
+        for name in ("xi", "areas", "to_power", "to_turns", "kernel", "sphere"):
+            setattr(self, name, getattr(self, name).astype(dtype))
 
     def amplitude(self, designs: np.ndarray) -> np.ndarray:
-        xi1, xi2, alpha1, alpha2, beta1, beta2, chi1, chi2 = designs.T[..., None]
+        xi1, xi2, alpha1, alpha2, beta1, beta2, chi1, chi2 = designs.astype(self.xi.dtype).T[
+            ..., None
+        ]
         fall = np.maximum(
             (xi1 - self.xi) * ((1 - chi1) / (xi1 - BLOCKAGE)),
             (self.xi - xi2) * ((1 - chi2) / (1 - xi2)),
@@ -56,6 +64,8 @@ class NumpyModel:
         drop = np.log(np.subtract(1, fall, out=fall), out=fall)
         drop *= alpha
         drop += lift
+        if drop.dtype == np.float32:  # subnormal numbers would slow the products many times
+            np.maximum(drop, -20, out=drop)
         return np.exp(drop, out=drop)
 
     def score_block(self, designs: np.ndarray) -> np.ndarray:
@@ -68,8 +78,8 @@ class NumpyModel:
 
         # NumPy vectorises only the float32 sine, which is ample once whole turns are removed.
         turns -= np.rint(turns)
-        phase = np.float32(2 * np.pi) * turns.astype(np.float32)
-        sources = np.empty((2, *phase.shape))
+        phase = np.float32(2 * np.pi) * turns.astype(np.float32, copy=False)
+        sources = np.empty((2, *phase.shape), amplitude.dtype)
         np.multiply(np.cos(phase), amplitude, out=sources[0])
         np.multiply(np.sin(phase), amplitude, out=sources[1])
         field = sources.reshape(2 * count, -1) @ self.kernel

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,9 +11,14 @@ from threadpoolctl import threadpool_limits
 
 import jaxaperture as ja
 from benchmarks import measuring
+from benchmarks.checkouts import HERE, call, checkouts
 from benchmarks.numpy_model import BLOCKAGE, DIAMETER, HALF_ANGLE, NumpyModel
 
-_STEPS = {"NumPy, the headline's resolution": 0.175, "NumPy, four times finer": 0.044}
+_STEPS = {
+    "NumPy, the headline's resolution": 0.175,
+    "NumPy, twice as fine": 0.088,
+    "NumPy, four times finer": 0.044,
+}
 """Between samples of v = diameter·sin θ. The first is the headline's 0.1° at 100 wavelengths."""
 
 
@@ -65,7 +71,18 @@ class NumpyGrid:
         )
 
 
-def main(quick: bool) -> None:
+def sweep_again(axes: dict[str, list[float]]) -> float:
+    """The seconds of the best sweep after the first."""
+    grid = ja.sweep.Grid(ja.CircularAperture(100, 0.05), ja.FlatTop(20), ja.tapers.GA3(), axes)
+    seconds = []
+    for _ in range(3):
+        began = time.perf_counter()
+        ja.sweep.run(grid)
+        seconds.append(time.perf_counter() - began)
+    return min(seconds[1:])
+
+
+def main(quick: bool, against: str | None) -> None:
     side, taper = 8 if quick else 150, ja.tapers.GA3()
     diameters, angles = np.linspace(20, 30 if quick else 100, side), np.linspace(5, 40, side)
     axes = {"aperture.diameter": diameters, "target.half_angle": angles}
@@ -94,9 +111,14 @@ def main(quick: bool) -> None:
         rates = f"{side**2 / timing.seconds:,.0f}", f"{timing.seconds / ours:.2f}"
         errors = f"{error.max():.4f}", f"{np.sum(error > 0.02)} of {error.size}"
         lines.append([name, *rates, *errors, f"{timing.first_extra:.1f}"])
+    with checkouts(against) as roots:
+        for name in (name for name in roots if roots[name] != HERE):
+            seconds, _ = call(roots[name], sweep_again, {k: x.tolist() for k, x in axes.items()})
+            lines.append([name, f"{side**2 / seconds:,.0f}", f"{seconds / ours:.2f}", "", "", ""])
     header = ("", "Designs/s", "× our time", "Worst error (dB)", "Over 0.02 dB", "Compile (s)")
     measuring.show(f"Diameter × half angle: {side**2:,} designs", header, lines)
 
 
 if __name__ == "__main__":
-    main(measuring.start(__doc__).quick)
+    arguments = measuring.start(__doc__)
+    main(arguments.quick, arguments.against)
