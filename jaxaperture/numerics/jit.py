@@ -58,6 +58,14 @@ def _are_known(*options: tuple[str, str | int]) -> bool:
     return True
 
 
+def compile_with(lowered: jax.stages.Lowered, options: dict[str, str | int]) -> jax.stages.Compiled:
+    """With these options, or else without: a later XLA may need a pass that they disable."""
+    try:
+        return lowered.compile(options)  # type: ignore[arg-type]
+    except jax.errors.JaxRuntimeError:
+        return lowered.compile()
+
+
 def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callable[..., Returned]:
     """Like `eqx.filter_jit`, but a new Python float does not cause a new compilation.
 

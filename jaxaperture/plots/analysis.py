@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxaperture.fullwave.solution import Solution
 from jaxaperture.goals import Goal, score_by_frequency
 from jaxaperture.goals.figures import STRONG_LOBE_DB
 from jaxaperture.goals.scores import LABELS, SENSES
@@ -200,6 +199,8 @@ def _frequency_axis(frequency: float | None) -> tuple[float, str]:
 def _far_field(
     source: Radiator, polarization: Polarization, phi_deg: Sequence[float] | None = None
 ) -> FarField:
+    from jaxaperture.fullwave.solution import Solution  # slow, and most reports need no solver
+
     if isinstance(source, Solution):
         return source.to_far_field(polarization=polarization, phi_deg=phi_deg)
     far = as_far_field(source, "solutions")

@@ -67,6 +67,9 @@ def plot_through(results: "xr.Dataset", leaders: "xr.Dataset", x: str, y: str | 
     labels = {key: as_shown(cut, key)[0] for key in shown}
     cut = cut.assign_coords({key: as_shown(cut, key)[1] for key in shown})
     figure, panels = style.new_figure(rows, len(names) // rows, height=3.3 * rows, sharey=bool(y))
+    # Fixed margins, since working them out takes as long as drawing.
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(0.085, 0.16 / rows, 0.965, 1 - 0.16 / rows, 0.2 if y else 0.3, 0.5)
     for axes, name in zip(np.ravel(panels), names, strict=True):
         values, limit = cut[name], results.attrs.get(f"limit_{name}")
         if y is None:
@@ -78,7 +81,8 @@ def plot_through(results: "xr.Dataset", leaders: "xr.Dataset", x: str, y: str | 
         for colour, width in (("white", 3.0), (style.IDEAL, 1.2)):
             axes.plot(*ring, "o", ms=9, mfc="none", mec=colour, mew=width, clip_on=False)
         _scale(axes, "x", values[x].values)
-        axes.set(xlabel=style.literal(labels[x]), title=textwrap.fill(LABELS[name], 28))
+        axes.set_xlabel(style.literal(labels[x]))
+        axes.set_title(textwrap.fill(LABELS[name], 28), y=1)
     for axes in np.ravel(panels)[:: len(names) // rows]:
         axes.set_ylabel(style.literal(labels[y] if y else ""))
     return figure
@@ -134,7 +138,7 @@ def _heat_map(figure: Figure, axes: Axes, values: "xr.DataArray", limit: float |
     colours = colormaps["viridis_r" if SENSES[str(values.name)] > 0 else "viridis"]
     levels = np.ma.masked_invalid(values.values)
     mesh = axes.pcolormesh(_edges(x), _edges(y), levels, cmap=colours.with_extremes(bad="#d5d9e0"))
-    bar = figure.colorbar(mesh, ax=axes, pad=0.02)
+    bar = figure.colorbar(mesh, ax=axes, pad=0.03, fraction=0.07)
     if limit is not None and min(levels.shape) > 1 and levels.min() < limit < levels.max():
         axes.contour(x, y, levels, [limit], colors=style.LIMIT, linestyles="solid")
         bar.ax.axhline(limit, color=style.LIMIT)

@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +11,7 @@ from jaxaperture.sweep._fast.extrema import ExtremumQuery, Search, extrema, inte
 from jaxaperture.sweep._fast.trapezoid import GradedRule, running_integral
 
 
+@functools.partial(jax.jit, static_argnums=0)
 def search_for(search, signals, query):
     return extrema(search, signals, [jax.tree.map(lambda x: x[..., None], query)])[0]
 
@@ -21,7 +24,8 @@ def test_interpolation_follows_a_wave_to_the_ends_of_the_cells():
         return np.stack([np.cos(rates * x), np.sin(rates * x)], axis=1)
 
     samples = jnp.asarray(wave(np.arange(-8, 28)[:, None] + 0.5))
-    np.testing.assert_allclose(interpolate(search, samples, positions), wave(positions), atol=2e-6)
+    found = jax.jit(interpolate, static_argnums=0)(search, samples, positions)
+    np.testing.assert_allclose(found, wave(positions), atol=2e-6)
 
 
 def test_the_logarithm_is_right_to_rounding():
@@ -32,19 +36,21 @@ def test_the_logarithm_is_right_to_rounding():
 
 
 @pytest.mark.parametrize("rule", [GradedRule(112, 8), GradedRule(208, 32)])
-def test_the_crowded_rule_integrates_waves_and_roots(rule):
+def test_the_graded_rule_integrates_waves_and_roots(rule):
     x, weights = rule.nodes_and_weights()
     assert weights @ np.cos(250 * x) == pytest.approx(np.sin(250) / 250, abs=2e-7)
     assert weights @ (x * (1 - x)) ** 0.1 == pytest.approx(special.beta(1.1, 1.1), abs=1e-6)
-    np.testing.assert_allclose(rule.spacing_at(np.minimum(x, 1 - x)), weights, rtol=0.25)
+    np.testing.assert_allclose(jax.jit(rule.spacing_at)(np.minimum(x, 1 - x)), weights, rtol=0.25)
 
-    running, total = running_integral((weights * (np.sqrt(x) + np.cos(20 * x)))[:, None])
+    running, total = jax.jit(running_integral)((weights * (np.sqrt(x) + np.cos(20 * x)))[:, None])
     np.testing.assert_allclose(running[:, 0], x**1.5 / 1.5 + np.sin(20 * x) / 20, atol=2e-7)
     assert total[0] == pytest.approx(1 / 1.5 + np.sin(20) / 20, abs=1e-7)
 
 
-@pytest.mark.parametrize("rule", [GradedRule(112, 8), GradedRule(976, 37), GradedRule(720, 160)])
-def test_the_crowded_rule_keeps_its_bound_up_to_half_a_turn_between_nodes(rule):
+@pytest.mark.parametrize(
+    "rule", [GradedRule(112, 8), GradedRule(128, 16), GradedRule(976, 37), GradedRule(720, 160)]
+)
+def test_the_graded_rule_keeps_its_bound_up_to_half_a_turn_between_nodes(rule):
     x, weights = rule.nodes_and_weights()
     rates = np.linspace(0.01, 3.2, 300) / rule.spacing
     exact = (np.exp(1j * rates) - 1) / (1j * rates)

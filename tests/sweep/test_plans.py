@@ -10,6 +10,7 @@ import xarray as xr
 
 import jaxaperture as ja
 from jaxaperture.numerics import jit
+from jaxaperture.sweep._fast.fusion import materialize
 from jaxaperture.sweep._fast.loop import Loop
 from jaxaperture.sweep._fast.schedule import score_workload
 from jaxaperture.sweep._fast.tiles import Workload, pack
@@ -76,6 +77,16 @@ def test_an_option_that_xla_has_lost_is_left_out(monkeypatch):
     assert jit.cpu_compiler_options(jit._UNOPTIMISED) == known
     with jit.quick_compilation():
         assert jit.compiled(lambda x: 2 * x)(21.0) == 42
+
+
+def test_options_with_which_xla_fails_are_dropped():
+    lowered = jax.jit(lambda x: 2 * x).lower(21.0)
+    assert jit.compile_with(lowered, {"xla_cpu_long_gone": True})(21.0) == 42
+
+
+def test_a_pass_that_xla_has_renamed_costs_only_time():
+    lowered = jax.jit(lambda x: 2 * materialize(x)).lower(21.0)
+    assert lowered.compile({"xla_disable_hlo_passes": "long-gone"})(21.0) == 42
 
 
 def test_other_back_ends_get_no_options(monkeypatch):

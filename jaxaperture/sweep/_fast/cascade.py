@@ -20,7 +20,7 @@ from jaxaperture.sweep.family import Family
 
 _TRUSTED_DB = 0.016
 """The greatest error bound that is accepted. It leaves 0.004 dB for what the bound ignores."""
-_WORTH_COMPILING_ONCE = (100_000, 30_000, 50)
+_WORTH_COMPILING_ONCE = (400_000, 30_000, 50)
 """For each level, the fewest patterns that repay the wait for its compilation; timed."""
 _WORTH_COMPILING = (20_000, 2_000, 50)
 """The same for a process that is likely to sweep again."""
@@ -59,7 +59,9 @@ class FastScorer:
         shared = tuple(key for key in keys if key.startswith(sections))
         sharing, members = group.per_setting if by_target else group.per_aperture, group.members
         room = min(_STATIC_BYTES, device_bytes(devices[0]) / 4) / self._shape[0]
-        for layout, precision in _levels(group, family, dtype, self._shape[0], frequencies):
+        patterns = members * self.patterns_per_design
+        is_brief = fast_compile_enabled() and patterns < _WORTH_COMPILING_ONCE[0]
+        for layout, precision in _levels(group, family, dtype, bool(gradient_keys), patterns):
             design_bytes = precision.itemsize * (layout.rule.size + layout.samples)
             if is_static:
                 design_bytes *= _LIVE_COPIES * (1 if by_target else layout.search.steps // 4)
@@ -70,7 +72,7 @@ class FastScorer:
             else:
                 tile = _tile(max(_TILE_BYTES / design_bytes, _LEAST_TILE), sharing)
                 capacity = min(max(_LOOP_DESIGNS // tile, 8), 512)
-            shape = tile, int(capacity), is_static
+            shape = tile, int(capacity), is_static, is_brief
             band = frequencies if is_static else 0
             plan = Plan(layout, precision, *shape, keys, shared, gradient_keys, band)
             self.loops.append(Loop(plan, family, devices))
@@ -102,7 +104,7 @@ class FastScorer:
 
 
 def _levels(
-    group: Group, family: Family, dtype: np.dtype, rows: int, frequencies: int
+    group: Group, family: Family, dtype: np.dtype, gradients: bool, patterns: float
 ) -> Iterator[tuple[Layout, np.dtype]]:
     extent = measure_extent(family, group)
     layouts = [] if extent is None else [Layout.plan(extent, level) for level in LEVELS]
@@ -111,11 +113,8 @@ def _levels(
     for rank in ranks:
         is_last = rank == ranks[-1]
         # A kink's derivative is rougher than the kink, so gradients need more nodes.
-        too_coarse = rows > 1 and rank == 0 and not is_last
-        if (
-            not too_coarse
-            and group.members * rows * frequencies >= worthwhile[-1 if is_last else rank]
-        ):
+        too_coarse = gradients and rank == 0 and not is_last
+        if not too_coarse and patterns >= worthwhile[-1 if is_last else rank]:
             # Rounding is one of the errors that a design can be passed on for.
             yield layouts[rank], np.dtype(float) if rank == len(LEVELS) - 1 else dtype
 

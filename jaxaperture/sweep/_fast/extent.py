@@ -11,7 +11,7 @@ from jaxaperture.sweep.designs import Group
 from jaxaperture.sweep.family import Family, Parts, is_setting
 from jaxaperture.validation import InputError, enforce
 
-_NEAR_BEAMWIDTHS = 18.0
+_NEAR_BEAMWIDTHS = 6.0
 """The fewest beamwidths of sidelobes that are searched if those beyond are only bounded; timed."""
 
 

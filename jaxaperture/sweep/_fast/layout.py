@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from jaxaperture.numerics.jit import array_module
 from jaxaperture.sweep._fast.extent import Extent
 from jaxaperture.sweep._fast.extrema import Search
 from jaxaperture.sweep._fast.trapezoid import GradedRule
+from jaxaperture.validation import Real
 
 _NEAR_PHASE_STEP, _FAR_PHASE_STEP = 3.2, 4.4
 """The most that the integrand may turn between nodes, in radians, for a score and for a bound.
@@ -36,7 +37,7 @@ class Level(NamedTuple):
 
 
 LEVELS = (
-    Level(1, 1, 8, 1, Search(candidates=2, steps=8, half_width=8), searches_everywhere=False),
+    Level(1, 1, 16, 1, Search(candidates=2, steps=8, half_width=8), searches_everywhere=False),
     Level(
         1.25, 1.5, 52, 1.3, Search(candidates=3, steps=8, half_width=8), searches_everywhere=False
     ),
@@ -125,7 +126,7 @@ class Layout:
         return np.linspace(self.near_sine, 1, self.far_samples + 1)
 
 
-def node_density(size: Any, max_direction: Any, near_sine: float) -> Any:
+def node_density(size: Real, max_direction: Real, near_sine: float) -> Real:
     """The nodes to a unit of ξ that the phase of the radiation integral needs."""
     near, far = (
         (near_sine + max_direction) / _NEAR_PHASE_STEP,
@@ -135,7 +136,7 @@ def node_density(size: Any, max_direction: Any, near_sine: float) -> Any:
 
 
 def _rule(extent: Extent, near_sine: float, level: Level) -> GradedRule:
-    for_phase = extent.width * node_density(extent.size, extent.max_direction, near_sine)
+    for_phase = extent.width * float(node_density(extent.size, extent.max_direction, near_sine))
     for_kinks = extent.width * extent.size * extent.max_direction + _NODES_FOR_KINKS
     density = max(level.phase_factor * for_phase, level.kink_factor * for_kinks)
     # A large aperture has low sidelobes, which need the accuracy that more grading gives.

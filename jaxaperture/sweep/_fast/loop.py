@@ -2,8 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import equinox as eqx
 import jax
@@ -12,9 +11,9 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float
 
 from jaxaperture.numerics.export_cache import is_shape, shapes_of, with_kept_trace
-from jaxaperture.numerics.jit import cpu_compiler_options, floats_to_arrays
+from jaxaperture.numerics.jit import compile_with, cpu_compiler_options, floats_to_arrays
 from jaxaperture.sweep._fast.estimate import Estimate
-from jaxaperture.sweep._fast.fusion import CPU_LOOP_OPTIONS
+from jaxaperture.sweep._fast.fusion import BRIEF_LOOP_OPTIONS, CPU_LOOP_OPTIONS
 from jaxaperture.sweep._fast.schedule import score_workload
 from jaxaperture.sweep._fast.tiles import Plan, Workload, pack
 from jaxaperture.sweep.family import Family
@@ -56,7 +55,7 @@ def compile_level(
     """Each device takes its own `Workload`, so nothing passes between devices."""
     platform, (shapes, static) = devices[0].platform, eqx.partition(family, is_shape)
     blank = Workload.blank(plan, len(devices))
-    score: Any = score_workload
+    score: Callable[..., Array] = score_workload
     if platform == jax.default_backend():
         score = with_kept_trace(score_workload, plan, family, shapes_of(_first_of(blank)))
 
@@ -71,8 +70,9 @@ def compile_level(
         out_specs=split,
         check_vma=False,
     )
-    options = {} if plan.is_static else cpu_compiler_options(CPU_LOOP_OPTIONS, platform)
-    return jax.jit(sharded).lower(shapes, blank).compile(options)
+    wanted = CPU_LOOP_OPTIONS | (BRIEF_LOOP_OPTIONS if plan.is_brief else {})
+    options = {} if plan.is_static else cpu_compiler_options(wanted, platform)
+    return compile_with(jax.jit(sharded).lower(shapes, blank), options)
 
 
 def _first_of(stacked: Workload) -> Workload:

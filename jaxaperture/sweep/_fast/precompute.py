@@ -11,7 +11,7 @@ from jaxaperture.numerics.elementary import squared_magnitude
 from jaxaperture.numerics.quadrature import polar_rule
 from jaxaperture.sweep._fast.layout import Layout
 
-Kernel = tuple[Float[Array, "angles nodes"], ...]
+Kernel = tuple[Float[Array, "_angles nodes"], ...]
 """The far field of the ring at each node: its real and, for a cylinder, its imaginary part."""
 
 
