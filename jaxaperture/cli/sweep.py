@@ -16,7 +16,6 @@ from jaxaperture.cli.console import (
     warnings_printed,
 )
 from jaxaperture.cli.environment import import_plots_ahead
-from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.spec import load
 from jaxaperture.validation import InputError
 
@@ -50,7 +49,7 @@ def sweep(
                 f"note: [{name}] is run by `jaxaperture run`, and is skipped here", file=sys.stderr
             )
         import_plots_ahead()
-        with progress_bar("Scoring designs") as progress, quick_compilation():
+        with progress_bar("Scoring designs") as progress:
             results = sweeping.sweep(stated, store=out / "results.zarr", progress=progress)
         if jax.process_index() > 0:
             return

@@ -1,5 +1,6 @@
 """A sweep in words, tables and figures."""
 
+import dataclasses
 import itertools
 import math
 
@@ -9,6 +10,7 @@ from jaxaperture.report.scores import describe_missed, describe_not_judged, form
 from jaxaperture.sweep.outcome import Outcome
 from jaxaperture.sweep.schema import as_shown, swept_keys
 
+_AGAINST_IDEAL = ("ripple_db", "sidelobe_db", "gain_margin_db")
 _METHODS = {
     "aperture": "the aperture method",
     "physical_optics": "physical optics",
@@ -16,15 +18,22 @@ _METHODS = {
 }
 
 
-def sweep_sections(sweep: Outcome, description: str) -> list[Section]:
-    """The first holds the `description` of the design, the counts, and the best designs."""
+def sweep_sections(sweep: Outcome, description: str, has_ideal: bool) -> list[Section]:
+    """The first holds the `description` of the design, the counts, and the best designs.
+
+    A horn alone has no ideal, unless its spec gives a target, so scores against one are not shown.
+    """
     from jaxaperture.plots.sweep import plot_front_of
 
     warnings = [*missed_limits(sweep), *sweep.notes]
     paragraphs = [description, *_counts(sweep)]
-    sections = [Section("Best designs", paragraphs, [_table(sweep)], warnings=warnings)]
-    sections += _maps(sweep)
-    if math.isfinite(sweep.scores.sidelobe_db):
+    idle = () if has_ideal else {*_AGAINST_IDEAL} - {*sweep.goal.limits(), sweep.ranked_by}
+    shown = dataclasses.replace(
+        sweep, dataset=sweep.dataset.drop_vars(idle), best=sweep.best.drop_vars(idle)
+    )
+    sections = [Section("Best designs", paragraphs, [_table(shown)], warnings=warnings)]
+    sections += _maps(shown)
+    if has_ideal and math.isfinite(sweep.scores.sidelobe_db):
         text = "No design beats one on the front in both ripple and sidelobe level."
         figures = {"sweep_front": plot_front_of(sweep.dataset, sweep.front)}
         sections.append(Section("Ripple against sidelobe level", [text], figures=figures))

@@ -87,6 +87,11 @@ def _in_threads(
     fill: Callable[[Region], None], regions: Iterable[Region], threads: int
 ) -> Iterator[Region]:
     """Only a few chunks are under way at once, so memory stays flat and Ctrl-C acts soon."""
+    if threads == 1:  # a chunk may take minutes, and only the main thread can be interrupted
+        for region in regions:
+            fill(region)
+            yield region
+        return
     under_way: collections.deque[tuple[Region, Future[None]]] = collections.deque()
 
     def finish_oldest() -> Region:

@@ -3,33 +3,35 @@
 import abc
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import ArrayLike, Float, Int
+from jaxtyping import ArrayLike, Float, Int, PyTree
 
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.targets import Target
-from jaxaperture.sweep.family import Columns, Parts, is_setting
+from jaxaperture.sweep.family import Parts, Samples, is_setting
 from jaxaperture.validation import InputError
 
 DESIGN_LIMIT = 100_000_000
 _SAMPLES = 96
 """Random designs from which array shapes are planned. One that they miss is scored more slowly."""
 
+Design = tuple[Aperture, Target, Taper]
 Region = tuple[slice, ...]
+"""A box of the results: one slice along each dimension."""
 
 
 class Group(NamedTuple):
     """Designs that differ only in their numbers, and so share compiled code."""
 
     design: Parts
-    samples: Columns
+    samples: Samples
     """Some of the designs, among them those with each key's least and greatest value."""
-    columns: Columns
+    columns: Samples
     """Every value that each key takes."""
     members: int
     per_setting: float
@@ -65,7 +67,7 @@ class DesignSet(abc.ABC):
         """
 
     @abc.abstractmethod
-    def identity(self) -> Any:
+    def identity(self) -> PyTree:
         """What a store's fingerprint is taken from.
 
         Returns:
@@ -111,10 +113,10 @@ class Grid(DesignSet):
         values = np.stack(np.meshgrid(*parts, indexing="ij", copy=False))
         yield Batch(0, slice(None), values.reshape(len(parts), -1))
 
-    def identity(self) -> Any:
+    def identity(self) -> PyTree:
         return self.groups[0].design, list(self._axes.items())
 
-    def _samples(self) -> Columns:
+    def _samples(self) -> Samples:
         ends = [
             (axis.min(), axis.max()) if is_setting(key) else axis[:1]
             for key, axis in self._axes.items()
@@ -156,18 +158,18 @@ class Points(DesignSet):
     def batches(self, region: Region) -> Iterator[Batch]:
         yield Batch(0, slice(None), np.stack([each[region] for each in self._columns.values()]))
 
-    def identity(self) -> Any:
+    def identity(self) -> PyTree:
         return self.groups[0].design, list(self._columns.items())
 
 
 class DesignList(DesignSet):
     """Whole designs, of any classes. Its keys are the numbers in which they differ."""
 
-    def __init__(self, designs: Sequence[Any]) -> None:
+    def __init__(self, designs: Sequence[Design]) -> None:
         if not isinstance(designs, Sequence) or not designs:
             problem = "must be a Grid, Points, or a list of (aperture, target, taper)"
             raise InputError(problem, "designs")
-        kinds: dict[Any, int] = {}
+        kinds: dict[Hashable, int] = {}
         firsts: list[Parts] = []
         numbers, self._kinds = [], np.empty(len(designs), int)
         for place, parts in enumerate(designs):
@@ -196,7 +198,7 @@ class DesignList(DesignSet):
             values = np.array([self._columns[key][region][places] for key in keys])
             yield Batch(kind, places, values.reshape(len(keys), places.size))
 
-    def identity(self) -> Any:
+    def identity(self) -> PyTree:
         return [group.design for group in self.groups], self._kinds, list(self._columns.items())
 
 
@@ -229,7 +231,7 @@ def _checked_columns(columns: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
     return checked
 
 
-def _group_of(design: Parts, columns: Columns, count: int) -> Group:
+def _group_of(design: Parts, columns: Samples, count: int) -> Group:
     rows = [row for column in columns.values() for row in (column.argmin(), column.argmax())]
     rows += list(np.random.default_rng(0).integers(count, size=_SAMPLES))
 

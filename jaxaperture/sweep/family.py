@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import functools
 import inspect
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -20,7 +20,15 @@ from jaxaperture.goals import Goal
 from jaxaperture.goals.scores import SENSES
 from jaxaperture.goals.scoring import CHECKED_PER_CYCLE
 from jaxaperture.goals.targets import Pencil, Target
-from jaxaperture.validation import InputError, Rule, all_hold, enforce, require_type
+from jaxaperture.validation import (
+    InputError,
+    MaybeNone,
+    Real,
+    Rule,
+    all_hold,
+    enforce,
+    require_type,
+)
 
 SCORE_NAMES = (
     *SENSES,
@@ -30,8 +38,11 @@ SCORE_NAMES = (
     "envelope_theta_deg",
 )
 """In the order of a sweep's tables: the scores in dB, and then the angles."""
-Columns = Mapping[str, Any]
+_OWN_SIZE: dict[str, MaybeNone] = {"aperture.max_size": None}
+Columns = Mapping[str, Real]
 """Values under their spec keys, such as "taper.xi1"."""
+Samples = Mapping[str, np.ndarray]
+"""The same on the host, with one value for each of several designs."""
 
 
 class Parts(NamedTuple):
@@ -55,7 +66,7 @@ class Parts(NamedTuple):
             if name != "max_size" and _is_number(value) and not _is_static(part, name)
         }
 
-    def structure(self) -> tuple[Any, ...]:
+    def structure(self) -> tuple[Hashable, ...]:
         """Equal for designs that differ only in their `numbers`."""
         numbers, fixed = self.numbers(), []
         for section, part in self._asdict().items():
@@ -69,7 +80,7 @@ class Parts(NamedTuple):
             fixed.append((type(part), tree, *held))
         return tuple(fixed)
 
-    def require_keys(self, keys: Any) -> None:
+    def require_keys(self, keys: Iterable[str]) -> None:
         known = list(self.numbers())
         for key in keys:
             if key not in known:
@@ -91,7 +102,7 @@ class Parts(NamedTuple):
     def fault(self, values: Columns, goal: Goal) -> str:
         """Why the design with these values is invalid."""
         try:
-            enforce(Family(self, goal).rules({**values, "aperture.max_size": None}))
+            enforce(Family(self, goal).rules({**values, **_OWN_SIZE}))
         except InputError as error:
             owner = next((key for key in self.numbers() if key.endswith(f".{error.key}")), None)
             return f"{owner or error.key} {error.problem}"
@@ -105,7 +116,7 @@ class Family(eqx.Module):
     goal: Goal
 
     @classmethod
-    def spanning(cls, design: Parts, goal: Goal, columns: Columns) -> "Family":
+    def spanning(cls, design: Parts, goal: Goal, columns: Samples) -> "Family":
         """The family that serves all the values in `columns`."""
         aperture, largest = design.aperture, {}
         for name in aperture.lengths:
@@ -121,10 +132,10 @@ class Family(eqx.Module):
 
     def member(self, values: Columns) -> Parts:
         """One design, for the exact path. Over a band it needs its own resolution."""
-        own_size = {"aperture.max_size": None} if self.goal.bandwidth else {}
+        own_size = _OWN_SIZE if self.goal.bandwidth else {}
         return self.design.changed({**values, **own_size})
 
-    def frequency_counts(self, columns: Columns) -> np.ndarray:
+    def frequency_counts(self, columns: Samples) -> np.ndarray:
         """How many frequencies `score` would take for each design; they follow its size."""
         if not self.goal.bandwidth:
             return np.ones(1, int)
@@ -172,11 +183,11 @@ def is_setting(key: str) -> bool:
 
 
 @functools.cache
-def _argument_names(kind: Any) -> list[str]:
+def _argument_names(kind: type[eqx.Module]) -> list[str]:
     return list(inspect.signature(kind.__init__).parameters)[1:]
 
 
-def _arguments(part: Any) -> dict[str, Any]:
+def _arguments(part: eqx.Module) -> dict[str, Any]:
     """What the part's constructor needs to make it again."""
     names = _argument_names(type(part))  # type: ignore[arg-type]
     missing = [name for name in names if not hasattr(part, name)]
@@ -188,10 +199,10 @@ def _arguments(part: Any) -> dict[str, Any]:
     return {name: getattr(part, name) for name in names}
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     numeric = isinstance(value, int | float | np.number | np.ndarray | jax.Array)
     return numeric and not isinstance(value, bool) and np.ndim(value) == 0
 
 
-def _is_static(part: Any, name: str) -> bool:
+def _is_static(part: eqx.Module, name: str) -> bool:
     return any(f.name == name and f.metadata.get("static") for f in dataclasses.fields(part))

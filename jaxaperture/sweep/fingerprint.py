@@ -9,18 +9,17 @@ import contextlib
 import hashlib
 import inspect
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxaperture.aperture.synthesis import design_rules
 from jaxaperture.sweep._fast import FastScorer
 from jaxaperture.sweep.designs import Group
-from jaxaperture.sweep.family import Columns, Parts
+from jaxaperture.sweep.family import Columns, Parts, Samples
 from jaxaperture.validation import all_hold
 
 _FIRST_OPTIONAL_FIELDS = frozenset(
@@ -32,10 +31,10 @@ _FRACTIONS = (np.arange(509) + 0.5) / 509
 _TOLERANCE = 1e-10
 """Of a checksum: far above the rounding that differs between machines."""
 
-_last_seen: dict[tuple[type, ...], tuple[Parts, Columns, list[float]]] = {}
+_last_seen: dict[tuple[type, ...], tuple[Parts, Samples, list[float]]] = {}
 
 
-def fingerprint(tree: Any) -> str:
+def fingerprint(tree: PyTree) -> str:
     """A digest of a pytree's classes, options and numbers that is the same on every machine."""
     digest = hashlib.sha256()
     for piece in _pieces(tree):
@@ -69,7 +68,7 @@ def checksums_match(one: Sequence[float], other: Sequence[float]) -> bool:
     return len(one) == len(other) and np.allclose(one, other, rtol=0, atol=_TOLERANCE)
 
 
-def _checksums(design: Parts, samples: Columns) -> list[float]:
+def _checksums(design: Parts, samples: Samples) -> list[float]:
     def outputs(values: Columns) -> list[Array]:
         aperture, target, taper = design.changed(values)
         xi = aperture.lower_edge + (1 - aperture.lower_edge) * jnp.asarray(_FRACTIONS)
@@ -98,7 +97,7 @@ def _is_own(kind: type) -> bool:
     return kind.__module__.startswith("jaxaperture.")
 
 
-def _pieces(node: Any) -> Iterator[bytes]:
+def _pieces(node: PyTree) -> Iterator[bytes]:
     if isinstance(node, eqx.Module):
         yield type(node).__name__.encode()
         if not _is_own(type(node)):
@@ -117,7 +116,7 @@ def _pieces(node: Any) -> Iterator[bytes]:
         yield getattr(node, "__qualname__", repr(node)).encode()
 
 
-def _counts(node: eqx.Module, name: str, value: Any) -> bool:
+def _counts(node: eqx.Module, name: str, value: object) -> bool:
     """A field that the package has gained counts only once it is set, so old stores resume."""
     if value is not None or name in _FIRST_OPTIONAL_FIELDS:
         return name != "max_size"

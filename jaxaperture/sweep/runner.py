@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import numpy as np
@@ -18,7 +18,7 @@ from jaxaperture.numerics.memory import host_bytes
 from jaxaperture.progress import Progress
 from jaxaperture.sweep.chunks import fill_store
 from jaxaperture.sweep.cluster import stopping_together
-from jaxaperture.sweep.designs import DesignList, DesignSet, Region
+from jaxaperture.sweep.designs import Design, DesignList, DesignSet, Region
 from jaxaperture.sweep.family import SCORE_NAMES, score_names
 from jaxaperture.sweep.fingerprint import code_checksums
 from jaxaperture.sweep.schema import Schema
@@ -38,7 +38,7 @@ _LIGHT_MM_PER_S = 299_792_458e3
 
 @stopping_together()
 def run(
-    designs: DesignSet | Sequence[Any],
+    designs: DesignSet | Sequence[Design],
     goal: Goal | None = None,
     *,
     store: str | os.PathLike[str] | None = None,
@@ -104,7 +104,9 @@ def run(
     return fill_store(schema, score, store, chunk_size, threads, progress)
 
 
-def _check_options(precision: Any, plan: Any, frequency: Any, devices: list[jax.Device]) -> None:
+def _check_options(
+    precision: str | None, plan: str | None, frequency: float | None, devices: list[jax.Device]
+) -> None:
     if precision not in (None, "float32", "float64"):
         raise InputError(f'must be "float32" or "float64", not {precision!r}', "precision")
     if plan not in (None, "cpu", "accelerator"):
@@ -139,8 +141,8 @@ def _chunk_size(
     room = host_bytes() / 4 / threads / _BYTES_PER_PATTERN
     by_work = min(most, room) / max(scorer.fast.patterns_per_design for scorer in scorers)
     processes = jax.process_count()
-    by_sharing = count / (processes if is_static else max(_LEAST_CHUNKS, 2 * threads * processes))
-    return max(math.ceil(min(by_work, by_sharing)), _LEAST_CHUNK)
+    by_division = count / (processes if is_static else max(_LEAST_CHUNKS, 2 * threads * processes))
+    return max(math.ceil(min(by_work, by_division)), _LEAST_CHUNK)
 
 
 def _score_region(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from jaxtyping import PyTree
 
 import jaxaperture
 from jaxaperture.goals import Goal
@@ -39,7 +40,7 @@ class Schema(NamedTuple):
         sizes: dict[str, int],
         scores: tuple[str, ...],
         goal: Goal,
-        identity: Any,
+        identity: PyTree,
         dtype: np.dtype,
         gradients: bool = False,
     ) -> "Schema":

@@ -14,8 +14,9 @@ import xarray as xr
 
 from jaxaperture.aperture.tapers import GA3
 from jaxaperture.goals import Scores, score
-from jaxaperture.io.notes import collected
+from jaxaperture.io.notes import collected, warn
 from jaxaperture.progress import Progress
+from jaxaperture.report.units import format_length
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.design import TaperSection
 from jaxaperture.spec.reflector import FeedSection
@@ -39,7 +40,8 @@ class MetalSweep:
     def __init__(self, spec: Spec, options: SweepSection, inputs: Inputs) -> None:
         _check(spec, options)
         self._options, self._goal = options, inputs.stated_goal
-        usual = "moments" if "moments" in spec.solving.methods else "physical_optics"
+        usual = "moments" if "moments" in (spec.methods or ["moments"]) else "physical_optics"
+        self._warnings: list[str] = []
         self.method = options.method or usual
         sections: dict[str, Any] = dict.fromkeys(_LEFT_OUT)
         sections["analysis"] = spec.solving.model_copy(update={"methods": [self.method]})
@@ -84,24 +86,37 @@ class MetalSweep:
             }
 
         size = 1 if self._options.chunk_size is None else self._options.chunk_size
-        return fill_store(schema, score_region, store, size, 1, progress)
+        dataset = fill_store(schema, score_region, store, size, 1, progress)
+        if self._warnings:
+            warn(f"Designs with a warning: {len(self._warnings)}. {self._warnings[0]}")
+        return dataset
 
     def fault(self, values: Mapping[str, float]) -> str:
         """Why the design with these values is invalid."""
         try:
-            self._score(values)
+            with collected():
+                self._score(values)
         except InputError as error:
             return f"{error.key or ''} {error.problem}".strip()
         return "the solver gives no finite pattern"
 
     def _try(self, values: Mapping[str, float]) -> dict[str, float]:
         try:
-            return self._score(values).as_dict()
+            with collected() as notes:
+                scores = self._score(values).as_dict()
         except InputError as error:
             # Lack of memory is the machine's fault, and must not be stored as the design's.
             if "memory" in str(error) or " GB" in str(error):
                 raise
             return {}
+        if notes:
+            design = ", ".join(self._describe(*each) for each in values.items())
+            self._warnings.append(f"With {design}: {notes[0]}")
+        return scores
+
+    def _describe(self, key: str, value: float) -> str:
+        is_length = key in self._options.lengths
+        return f"{key} = {format_length(value, self._spec.wavelength_mm) if is_length else value}"
 
     def _score(self, values: Mapping[str, float]) -> Scores:
         spec = self._spec
@@ -109,7 +124,7 @@ class MetalSweep:
             section, _, name = key.partition(".")
             changed = getattr(spec, section).model_copy(update={name: value})
             spec = spec.model_copy(update={section: changed})
-        with jax.enable_x64(True), collected():  # one design's warnings are not the sweep's
+        with jax.enable_x64(True):
             results = run(spec)
             found, (_, target, _, goal) = results.analysis[self.method], results.inputs[:4]
             if self._goal.objective is None:

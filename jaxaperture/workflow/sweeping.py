@@ -17,10 +17,12 @@ from jaxaperture.goals.targets import Pencil
 from jaxaperture.io import write_csv
 from jaxaperture.io.notes import collected, warn
 from jaxaperture.io.results import staged, write_summary
+from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.progress import Progress
 from jaxaperture.report import Section, write_report
 from jaxaperture.report.design import describe_design
 from jaxaperture.report.sweep import sweep_sections
+from jaxaperture.report.units import with_millimetres
 from jaxaperture.spec import Inputs, Spec, load
 from jaxaperture.spec.sweep import RANKED_SCORES, SweepSection
 from jaxaperture.sweep import Grid, best, front, run
@@ -78,7 +80,7 @@ class SweepResults(Outcome):
 
     def _save(self, folder: Path) -> list[Section]:
         summary, keys = self.summary(), swept_keys(self.dataset)
-        sections = sweep_sections(self, describe_design(summary["spec"], keys))
+        sections = sweep_sections(self, describe_design(summary["spec"], keys), self.spec.has_ideal)
         columns = [*keys, *SCORE_NAMES, *(f"{key}_mm" for key in keys)]
         with staged(folder, self.spec.files, command="sweep") as stage:
             for name, designs in (("best", self.best), ("front", self.front)):
@@ -127,6 +129,7 @@ def sweep(
         options, inputs = spec.sweep, spec.design()
         if options.rank_by is None:
             word = "gain" if isinstance(inputs.target, Pencil) else "ripple"
+            word = "return_loss" if spec.is_horn_alone else word
             options = options.model_copy(update={"rank_by": word})
         results = _sweep(
             spec.model_copy(update={"sweep": options}), options, inputs, store, progress
@@ -156,7 +159,7 @@ def _sweep(
     if ranked_by == "gain_dbi" and ranked_by not in score_names(inputs.goal, inputs.target):
         scored_goal = dataclasses.replace(inputs.stated_goal, objective=ranked_by)
         inputs = inputs._replace(stated_goal=scored_goal)
-    kind = MetalSweep if options.is_full_wave else _ApertureSweep
+    kind = MetalSweep if options.is_full_wave or spec.is_horn_alone else _ApertureSweep
     model = kind(spec, options, inputs)
     if options.rank_by in RANKED_SCORES and ranked_by not in model.score_names:
         lack = "the goal" if options.rank_by in ("mask", "envelope") else "this sweep"
@@ -176,6 +179,7 @@ def _sweep(
         dataset = model.run(store, count)
     seconds, tally = time.perf_counter() - began, Tally.of(dataset)
     fault = model.fault(tally.first_invalid) if tally.first_invalid else ""
+    fault = with_millimetres(fault, spec.wavelength_mm)
     if tally.invalid == tally.designs:
         if store is not None and jax.process_count() == 1:
             _remove(Path(store).expanduser())
@@ -198,6 +202,7 @@ class _ApertureSweep:
         self._parts, self._goal = Parts(*inputs[:3]), inputs.stated_goal
         self.score_names = score_names(self._goal, inputs.target)
 
+    @quick_compilation()
     def run(self, store: str | os.PathLike[str] | None, progress: Progress) -> xr.Dataset:
         grid = Grid(*self._parts, self._options.values())
         options = self._options.stated("gradients", "precision", "chunk_size", "plan")

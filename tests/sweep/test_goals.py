@@ -1,6 +1,7 @@
 """An engineer's questions: real units, the new limits, and the smallest dish that meets them."""
 
 import json
+import tomllib
 
 import numpy as np
 import pytest
@@ -68,6 +69,13 @@ def test_a_store_without_real_units_gains_them_but_another_frequency_is_refused(
         assert found["aperture.diameter_mm"].values.tolist() == [120, 160, 200]
     with pytest.raises(ja.InputError, match="another sweep"):
         ja.sweep.run(grid, GOAL, store=tmp_path / "real", frequency=20e9)
+
+
+def test_a_fault_gives_its_lengths_in_millimetres():
+    spec = tomllib.loads(DISHES)
+    spec["sweep"]["aperture.diameter"] = ["90 m"]
+    with pytest.raises(ja.InputError, match=r"no valid design.* wavelengths \(\d+ mm\)"):
+        ja.workflow.sweep(spec)
 
 
 def test_ties_in_a_swept_key_go_to_the_better_design(results):

@@ -1,11 +1,13 @@
 """Sweeps over [reflector] and [feed], by a full-wave method."""
 
 import copy
+import threading
 
 import numpy as np
 import pytest
 
 import jaxaperture as ja
+from jaxaperture.io.notes import warn
 from jaxaperture.workflow import metal_sweep
 from jaxaperture.workflow.sweeping import sweep
 
@@ -48,6 +50,33 @@ def test_each_design_scores_as_its_own_run_and_is_solved_once(method, tmp_path, 
     spec["reflector"]["edge_angle"] = 36
     with pytest.raises(ja.InputError, match="another sweep"):
         sweep(spec, store=tmp_path / "results.zarr")
+
+
+@pytest.mark.slow
+def test_a_horn_alone_is_ranked_by_its_return_loss(tmp_path):
+    horn = {"frequency": "29.9792458 GHz", "feed": {"shape": "conical", "length": "15 mm"}}
+    found = sweep({**horn, "sweep": {"feed.mouth_radius": ["6 mm", "8 mm"]}})
+    alone = ja.run({**horn, "feed": {**horn["feed"], "mouth_radius": "8 mm"}}).verdict.scores
+    assert found.dataset["feed.mouth_radius_mm"].values.tolist() == [6, 8]
+    for name in ("return_loss_db", "gain_dbi", "cross_polar_db"):
+        assert found.dataset[name][1] == pytest.approx(getattr(alone, name), abs=1e-6)
+    assert found.scores.return_loss_db == found.dataset["return_loss_db"].max()
+    found.save(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Return loss" in page and "Ripple" not in page
+
+
+def test_ctrl_c_can_reach_the_solver_and_its_warnings_are_counted(monkeypatch):
+    def solve(self, values):
+        assert threading.current_thread() is threading.main_thread()
+        if values["reflector.sub_diameter"] > 3:
+            warn("The band is sampled too sparsely.")
+        return ja.Scores(1.0, -20.0, -1.0, 15.0, 0.0)
+
+    monkeypatch.setattr(metal_sweep.MetalSweep, "_score", solve)
+    spec = {**with_sweep(reflector__sub_diameter=[3, 4, 5]), "frequency": "29.9792458 GHz"}
+    with pytest.warns(ja.io.InputWarning, match="a warning: 2. With .*sub_diameter = 40 mm.*band"):
+        sweep(spec)
 
 
 def test_a_lack_of_memory_is_not_stored_as_an_invalid_design(monkeypatch):
