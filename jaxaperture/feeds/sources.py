@@ -25,6 +25,10 @@ class PlaneWave(eqx.Module):
 
     azimuthal_order: int = eqx.field(static=True, default=1, init=False)
 
+    def scaled(self, ratio: ArrayLike) -> Self:
+        """The wave at `ratio` times the frequency, which in its own wavelengths is the same."""
+        return self
+
     def metal(self) -> list[np.ndarray]:
         """The profiles that the source brings with it: none."""
         return []

@@ -16,6 +16,7 @@ from scipy.interpolate import BarycentricInterpolator
 from scipy.spatial.distance import pdist
 
 from jaxaperture.feeds.models import Feed
+from jaxaperture.feeds.sources import PointSource, as_point_source
 from jaxaperture.fullwave.moments import Plan, Source, all_metal, as_source
 from jaxaperture.fullwave.physical_optics import solve_physical_optics
 from jaxaperture.fullwave.sampling import Sampling
@@ -25,7 +26,7 @@ from jaxaperture.geometry.profile import Profile
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import FarField, Polarization, even_angles
 from jaxaperture.progress import Progress
-from jaxaperture.validation import InputError, Rule, enforce, whole_number
+from jaxaperture.validation import AnyArray, InputError, Rule, enforce, whole_number
 
 Method = Literal["moments", "physical_optics"]
 
@@ -201,16 +202,14 @@ def source_radius(metal: Sequence[Profile], source: Source) -> float:
     return float(max(reach, abs(height) + nearest))
 
 
-def outputs(
-    solution: Solution, theta_deg: np.ndarray, calls: int
-) -> list[Complex[np.ndarray, " _"]]:
+def outputs(solution: Solution, theta_deg: np.ndarray, calls: int) -> list[Complex[AnyArray, " _"]]:
     """What is linear in the currents and smooth in frequency: e_theta, e_phi and any S11."""
     port = [] if solution.s11 is None else [solution.s11[None]]
     return [*gain_field(solution, theta_deg, calls), *port]
 
 
 def far_field_of(
-    fields: np.ndarray, ratios: np.ndarray, order: int, polarization: Polarization
+    fields: AnyArray, ratios: AnyArray, order: int, polarization: Polarization
 ) -> FarField:
     """From rows of joined `outputs` at `even_angles`."""
     count = fields.shape[1] // 2
@@ -273,8 +272,8 @@ def _by_physical_optics(
     refinement: float,
     bounces: int,
 ) -> Callable[[float], Solution]:
-    def scaled(ratio: float) -> tuple[list[np.ndarray], Source]:
-        return [ratio * one.points for one in metal], source.scaled(ratio)
+    def scaled(ratio: float) -> tuple[list[np.ndarray], PointSource]:
+        return [ratio * one.points for one in metal], as_point_source(source).scaled(ratio)
 
     low, high = (Sampling.fit(*scaled(r), refinement=refinement, headroom=0) for r in edges)
     sampling = dataclasses.replace(high, feed_degree=low.feed_degree)

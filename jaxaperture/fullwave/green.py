@@ -45,7 +45,7 @@ Nodes = Float[AnyArray, "2 _"]
 class Rule(NamedTuple):
     """Quadrature for a batch of pairs: along phi, or down the paths from d and from D."""
 
-    paths: tuple[Nodes] | tuple[Nodes, Nodes]
+    paths: tuple[Nodes, ...]
 
     @classmethod
     def fit(cls, gap: Pairs, radii: Pairs, least_phase: Pairs, most_phase: Pairs) -> "Rule":
@@ -132,7 +132,8 @@ def _horner(coefficients: np.ndarray, x: Array) -> Array:
 
 
 def _along_ring(gap_squared: Pairs, radii_product: Pairs, nodes: Nodes, slopes: bool) -> Green:
-    xp, real, imaginary = array_module(gap_squared, nodes), 0, 0
+    xp = array_module(gap_squared, nodes)
+    real = imaginary = xp.zeros(())
     for phi, weights in _in_steps(nodes):
         weights = xp.cos(np.arange(3.0)[:, None] * phi[None]) * weights[None] / (2 * np.pi)
         chords = 4 * xp.sin(phi / 2) ** 2
@@ -154,7 +155,8 @@ def _down_from(end: Pairs, side: int, radii_product: Pairs, nodes: Nodes, slopes
 
     The sums are taken against powers of tau, which all pairs have in common.
     """
-    xp, twice, values, changes = array_module(end, nodes), 2 * end[None], 0, 0
+    xp, twice = array_module(end, nodes), 2 * end[None]
+    values = changes = xp.zeros(())
     for v, weights in _in_steps(nodes):
         tau = (v**2 / WAVENUMBER)[:, None]
         weights = weights * xp.exp(-(v**2)) * 2 / (np.pi * math.sqrt(WAVENUMBER))

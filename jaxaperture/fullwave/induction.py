@@ -84,8 +84,8 @@ def induced_currents(
         )
         return jnp.asarray(coefficients), change
 
-    coefficients = respond(jnp.asarray(shape), _traced_voltages(shape, incident, order))
-    return _traced_ring_currents(shape, coefficients, order), joins.shape[1]
+    response = respond(jnp.asarray(shape), _traced_voltages(shape, incident, order))
+    return _traced_ring_currents(shape, response, order), joins.shape[1]
 
 
 def matrix_copies(differentiated: bool) -> float:

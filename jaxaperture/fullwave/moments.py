@@ -74,7 +74,7 @@ def solve_moments(
     _require_values(profiles, source)
     source = as_source(source)
     metal = all_metal(profiles, source)
-    plan = Plan.fit(*_values((metal, source)), refinement, max_memory_gb, any_traced(metal))
+    plan = Plan.fit(_values(metal), _values(source), refinement, max_memory_gb, any_traced(metal))
     return plan.solve(plan.mesh.placement.shape(metal), source, progress)
 
 
@@ -137,7 +137,8 @@ class Plan:
         if not any_traced(parts):
             # Outside the float64 block, this gives the arrays the user's own precision.
             parts = jax.device_put(jax.tree.map(np.asarray, parts))
-        return Solution(*parts[:-1], unknowns, s11=parts[-1])
+        currents, waves, delivered, fit, s11 = parts
+        return Solution(currents, waves, delivered, fit, unknowns, s11=s11)
 
     def _radiating(
         self, shape: Shape, source: Source, progress: Progress | None
@@ -147,7 +148,8 @@ class Plan:
         if isinstance(source, Horn):
             return self._driven(shape, points, source, progress)
         if isinstance(source, PlaneWave):
-            waves, fit, incident = None, 1.0, _plane_wave(points)
+            fit: AnyArray = 1.0
+            waves, incident = None, _plane_wave(points)
         else:
             waves, fit = expand(source, self.feed_degree)
             fields = _incident_fields(waves, points)
@@ -178,7 +180,7 @@ class Plan:
 
 
 _PORT = ports.incident_field, ports.normalise
-_TRACED_PORT = tuple(map(compiled, _PORT))
+_TRACED_PORT = compiled(ports.incident_field), compiled(ports.normalise)
 
 
 def _plane_wave(points: AnyArray) -> AnyArray:

@@ -16,7 +16,7 @@ from jaxaperture.feeds.guides import TE11_ROOT, Guide
 from jaxaperture.feeds.horns import TOUCHING, Horn, first_contact
 from jaxaperture.feeds.spherical_waves import power_scale
 from jaxaperture.numerics.jit import array_module
-from jaxaperture.validation import InputError
+from jaxaperture.validation import AnyArray, InputError
 
 OnRings = Complex[Array | np.ndarray, "3 rings"]
 
@@ -64,7 +64,7 @@ def normalise(
     return currents / amplitude, (1 - load) / (1 + load) * xp.exp(-2j * delay)
 
 
-def _mode(guide: Guide) -> tuple[Array, Array]:
+def _mode(guide: Guide) -> tuple[AnyArray, AnyArray]:
     """The wave admittance, which is also beta / k, and the integral of the field squared."""
     xp = array_module(guide)
     if guide.port == "TEM":

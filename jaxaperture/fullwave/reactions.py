@@ -64,8 +64,8 @@ def distant(first: Elements, second: Elements, rule: Rule, order: int) -> Blocks
 def _by_gauss(
     first: Elements, second: Elements, rule: Rule, order: int, u: np.ndarray, weights: np.ndarray
 ) -> Blocks:
-    sides = (_Samples(u, weights, geometry_at(x.shape, u), x.coefficients) for x in (first, second))
-    return _blocks(*sides, rule, order)
+    a, b = (_Samples(u, weights, geometry_at(x.shape, u), x.coefficients) for x in (first, second))
+    return _blocks(a, b, rule, order)
 
 
 def near(
@@ -78,7 +78,7 @@ def near(
 ) -> Blocks:
     """Near pairs. For each outer node, `second` is taken from u = cut to cut + reach."""
 
-    def by_node(side: Elements, u: Array, weights: Array) -> _Samples:
+    def by_node(side: Elements, u: AnyArray, weights: AnyArray) -> _Samples:
         """Each outer node with its own inner nodes is a pair of its own."""
         geometry = geometry_at(side.shape, u.reshape(len(cuts), -1)).reshape(*u.shape, 2, 2)
         current = None if side.coefficients is None else side.coefficients.repeat(outer, axis=0)
@@ -118,7 +118,7 @@ def _parts(side: _Samples, order: int) -> Float[Array, "pairs n 4 functions"]:
     return current_factors(side.geometry)[..., None] * current_polynomials(side.u, order)
 
 
-def _apply(real: Array, values: Array) -> Array:
+def _apply(real: AnyArray, values: AnyArray) -> AnyArray:
     """A real matrix times a complex one, at half the cost of making both complex."""
     if isinstance(values, np.ndarray):
         return (real @ np.ascontiguousarray(values).view(float)).view(complex)
@@ -156,6 +156,7 @@ def _one_way(
         ring = even * parts[0] + odd * parts[1], odd * parts[0] + even * parts[1]
         return xp.stack([*ring, middle * parts[2], middle * (parts[3] * (-1 / WAVENUMBER**2))])
 
+    assert source.coefficients is not None
     bare_tests, bare = (current_polynomials(side.u, order) for side in (tested, source))
     bare = _apply(bare.reshape(len(bare), -1, bare.shape[-1]), source.coefficients[..., None])
     bare = bare.reshape(pairs, -1, 4).T.copy()[:, None]
@@ -166,14 +167,14 @@ def _one_way(
 
     (even, odd, middle), plain = kernels[0], plain.sum(2)
     zero, none = xp.zeros_like(even), xp.zeros_like(plain[0])
-    other = [
+    other: AnyArray = [
         by_radii * mine[1:2, :, None] - outward + xp.stack([odd, even, zero, zero]) * bare[1:2],
         -upward,
         xp.stack([even * bare[0], odd * bare[0], zero, zero]),
         xp.stack([zero, zero, middle * bare[2], zero]),
     ]
     other = (xp.stack(other) * mine[None, :, :, None]).reshape(2, 2, *by_gap.shape)
-    own = [
+    own: AnyArray = [
         (outward + by_radii * theirs[1:2]).sum(2) * mine + xp.stack([none, plain[1], none, none]),
         upward.sum(2) * mine,
         xp.stack([plain[0], none, none, none]),

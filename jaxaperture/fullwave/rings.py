@@ -19,6 +19,7 @@ from jaxtyping import Array, Complex, Float
 
 from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
 from jaxaperture.numerics.elementary import matmul
+from jaxaperture.validation import AnyArray
 
 ANGLES_PER_BATCH = 64
 RINGS_PER_BATCH = 8
@@ -27,8 +28,8 @@ RINGS_PER_BATCH = 8
 class Rings(eqx.Module):
     """`currents` is the surface current times rho times the width of each ring."""
 
-    points: Float[Array, "rings 2"]
-    currents: Complex[Array, "3 rings"]
+    points: Float[AnyArray, "rings 2"]
+    currents: Complex[AnyArray, "3 rings"]
     order: int = eqx.field(static=True)
 
     def far_field(self, theta: Float[Array, " angles"]) -> Complex[Array, "2 angles"]:
@@ -87,9 +88,9 @@ def _ring_sums_jvp(primals: Any, tangents: Any) -> tuple[Columns, Columns]:
         jnp.hstack([changes[0], first * upward, stretched]),
         jnp.hstack([changes[1] - 2 * stretched, second * upward, first * rho * outward]),
     )
-    plain, over_x = _sum_over_rings(points, columns, directions)
-    plain = jnp.split(plain, [first.shape[1], 2 * first.shape[1]], axis=1)
-    over_x = jnp.split(over_x, [second.shape[1], 2 * second.shape[1]], axis=1)
+    sums = _sum_over_rings(points, columns, directions)
+    plain = jnp.split(sums[0], [first.shape[1], 2 * first.shape[1]], axis=1)
+    over_x = jnp.split(sums[1], [second.shape[1], 2 * second.shape[1]], axis=1)
     across, along = 2 * jnp.pi * directions[:, :1], 2j * jnp.pi * directions[:, 1:]
     change = (
         plain[0] + along * plain[1] - across**2 * over_x[2],

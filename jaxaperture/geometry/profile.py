@@ -95,7 +95,7 @@ class Profile(eqx.Module):
     def polyline(self, chord_error: float) -> Vectors:
         """The corners, and points between whose chords stray no further than `chord_error`."""
         ends = self.knots[np.array(self.arcs())]
-        along = np.unique(np.linspace(*ends.T, 5))
+        along = np.unique(np.linspace(ends[:, 0], ends[:, 1], 5))
         fractions = np.linspace(0, 1, 33)
         while True:
             points = self(along)

@@ -52,7 +52,7 @@ def cpu_compiler_options(
 def _are_known(*options: tuple[str, str | int]) -> bool:
     try:
         with jax.default_device(jax.local_devices(backend="cpu")[0]):
-            jax.jit(lambda x: x).lower(np.float32(0)).compile(dict(options))
+            jax.jit(lambda x: x).lower(np.float32(0)).compile(dict[str, Any](options))
     except Exception:  # its class and its words differ between releases
         return False
     return True

@@ -94,7 +94,7 @@ def is_spaced_out(knots: Float[AnyArray, " n"], least: AnyArray) -> Bool[AnyArra
         return xp.where(is_kept, knot, last_kept), is_kept
 
     if xp is jnp:
-        inner = jax.lax.scan(visit, knots[0], knots[1:-1])[1]
+        inner: AnyArray = jax.lax.scan(visit, knots[0], knots[1:-1])[1]
     else:
         inner, last_kept = np.ones(len(knots) - 2, bool), knots[0]
         for index in range(len(inner) if np.diff(knots).min() < least else 0):

@@ -15,7 +15,7 @@ from jaxtyping import Array
 from jaxaperture.goals.scores import SENSES, Scores
 from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.optimize.bfgs import BfgsState, bfgs
-from jaxaperture.validation import Real
+from jaxaperture.validation import AnyArray, Real
 
 Loss = Callable[[Any], Array]
 """Of an `ApertureField`, or for metal of a `FarField`."""
@@ -47,7 +47,7 @@ def as_optimizer(
     return _BFGS if optimizer is None else optax.with_extra_args_support(optimizer)
 
 
-def scaled_cost(name: str, value: Real) -> Real:
+def scaled_cost(name: str, value: AnyArray) -> AnyArray:
     """A score in units where less is better, and where one unit matters about equally."""
     if name == "ripple_db":
         return array_module(value).log(value + _NEGLIGIBLE_RIPPLE_DB)
@@ -61,12 +61,12 @@ def scaled_cost(name: str, value: Real) -> Real:
 class Runs(NamedTuple):
     """A batch of descents. Every leaf has one entry for each run."""
 
-    point: Array | np.ndarray
+    point: AnyArray
     optimizer_state: optax.OptState
     constraint_bounds: Mapping[str, Real]
     """The greatest `scaled_cost` that each constrained smooth score may have."""
-    best_point: Array | np.ndarray
-    best_value: Real
+    best_point: AnyArray
+    best_value: AnyArray
     best_soft: Scores | None
 
 

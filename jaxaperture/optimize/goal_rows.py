@@ -96,7 +96,8 @@ class GoalRows:
 
         planes = PLANES_DEG if model.order and model.polarization == "linear" else (45.0,)
         backward = faces_backward(*start.fields[0, : 2 * count].reshape(2, -1))
-        co, cross = co_and_cross(*np.eye(2), planes, model.order, model.polarization, backward)
+        e_theta, e_phi = np.eye(2)
+        co, cross = co_and_cross(e_theta, e_phi, planes, model.order, model.polarization, backward)
         self.to_channels = np.vstack([co, np.asarray(cross)[planes.index(45.0)]])
         self.rows, cross_polar, none = [], slice(len(co), len(co) + 1), np.zeros(0, int)
         for (score, term, level), reference in references.items():

@@ -8,7 +8,7 @@ import optax
 
 from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import PlaneWave
+from jaxaperture.feeds.sources import PlaneWave, PointSource
 from jaxaperture.fullwave.moments import Source, as_source
 from jaxaperture.geometry.points import Profiles, checked
 from jaxaperture.goals import Goal
@@ -203,9 +203,7 @@ def _vary(
     )
     # Derivatives of the method of moments need float64, whatever the user's setting.
     with jax.enable_x64(True), quick_compilation():
-        source = _in_float64(as_source(source))
-        if isinstance(source, PlaneWave):
-            raise InputError("must be a feed or a horn, since a plane wave has no gain", "source")
+        source = as_antenna_source(source)
         target, goal = resolve(target, goal, None)
         goal, objective = aimed(goal, minimize, maximize)
         moving = [] if profiles is None else checked(profiles)
@@ -215,7 +213,7 @@ def _vary(
             feed = HornSpace.around(
                 source, min_curvature_radius, goal.band_edges(), [*moving, *others]
             )
-        elif frees_feed:
+        elif frees_feed and isinstance(source, PointSource):
             feed = FeedSpace(source)
         search = MetalSearch(
             moving, source, others, feed, target, goal, objective, min_radius=radius, **settings
@@ -223,5 +221,9 @@ def _vary(
         return search.run(steps, progress)
 
 
-def _in_float64(source: Source) -> Source:
+def as_antenna_source(source: Feed | Source) -> PointSource | Horn:
+    """A placed feed or a horn, with its numbers in float64."""
+    source = as_source(source)
+    if isinstance(source, PlaneWave):
+        raise InputError("must be a feed or a horn, since a plane wave has no gain", "source")
     return jax.tree.map(lambda x: np.asarray(x, np.result_type(x, np.float64)), source)

@@ -148,7 +148,7 @@ class MetalModel:
         """The state at a point."""
         metal, source, constraints = self._metal(point)
         shape = self.plan.mesh.placement.shape(metal)
-        fields = [np.concatenate(self._radiate(r * shape, source, r)) for r in self.sampled.solved]
+        fields = [np.concatenate(self._radiate(r, r * shape, source)) for r in self.sampled.solved]
         return State(np.array(fields), constraints)
 
     def differentiate(self, point: np.ndarray) -> State:
@@ -166,7 +166,7 @@ class MetalModel:
         def at(ratio: float) -> np.ndarray:
             def along(*change: Array) -> list[Array]:
                 point = [ratio * values[0], *values[1:]]
-                return jax.jvp(lambda *x: self._radiate(*x, *still, ratio), point, [*change])[1]
+                return jax.jvp(lambda *x: self._radiate(ratio, *x, *still), point, [*change])[1]
 
             return np.hstack(jax.vmap(along)(ratio * slopes[0], *slopes[1:])).T
 
@@ -178,7 +178,7 @@ class MetalModel:
         points, source, constraints = on_host(_outline(self.space, point))
         return list(map(Profile.through, self.space.templates, points)), source, constraints
 
-    def _radiate(self, shape: Shape, source: Source, ratio: float) -> list[Array]:
+    def _radiate(self, ratio: float, shape: Shape, source: Source) -> list[Array]:
         is_brief = len(self.plan.mesh) * self.frequencies.count < _WORTH_OPTIMISING
         with quick_compilation(is_brief, outside_jit=True):
             solution = self.plan.solve(shape, source.scaled(ratio))

@@ -18,6 +18,7 @@ from jaxaperture.geometry.profile import SAME_POINT, Profile, spline_rows
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.optimize.spaces import SourceSpace
 from jaxaperture.optimize.wall import POINTS_PER_WAVELENGTH, Wall
+from jaxaperture.validation import AnyArray
 
 MIN_CURVATURE_RADIUS = 0.5
 """In wavelengths: 5 mm at 30 GHz, which a common ball-nose cutter follows."""
@@ -157,7 +158,7 @@ class MetalSpace(eqx.Module):
             bent = wall.curvature(part) * self.min_radius / 4
             rho, limits = points[wall.smooth, 0], wall.start[wall.smooth, 0]
             values += [bent - 1 / 4, -bent - 1 / 4, rho - wall.start[:, 0].max(), limits / 2 - rho]
-        metal = [*walls, *self.fixed, *source.metal()]
+        metal: list[AnyArray] = [*walls, *self.fixed, *source.metal()]
         values += [
             gap - found for gap, found in zip(self.gaps, self._distances(metal), strict=True)
         ]
@@ -170,7 +171,7 @@ class MetalSpace(eqx.Module):
         ends = np.cumsum([0, *(wall.size for wall in self.walls), self.feed.size])
         return [point[start:stop] for start, stop in pairwise(ends)]
 
-    def _distances(self, metal: Sequence[Array]) -> list[Array]:
+    def _distances(self, metal: Sequence[AnyArray]) -> list[AnyArray]:
         """From each point to the nearest other profile. The source's own parts count as one."""
         count = len(self.walls) + len(self.fixed)
         parts = [*([one] for one in metal[:count]), *([metal[count:]] if metal[count:] else [])]

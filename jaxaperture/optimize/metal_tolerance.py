@@ -8,12 +8,14 @@ import numpy as np
 
 from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.models import Feed
+from jaxaperture.feeds.sources import PointSource
 from jaxaperture.fullwave.band import Frequencies, far_field_of, outputs, plan_band, source_radius
-from jaxaperture.fullwave.moments import Source, all_metal, as_source
+from jaxaperture.fullwave.moments import Source, all_metal
 from jaxaperture.geometry.points import Profiles, checked, clearance
 from jaxaperture.geometry.profile import Profile, Vectors, spline_rows
 from jaxaperture.goals import Goal, score
 from jaxaperture.goals.targets import Target
+from jaxaperture.optimize.metal import as_antenna_source
 from jaxaperture.optimize.tolerance import ToleranceStudy, error_spectrum, sampling_rules
 from jaxaperture.patterns import Polarization, even_angles
 from jaxaperture.progress import Progress
@@ -67,7 +69,7 @@ def metal_tolerance_study(
     """
     errors = {"surface_error": surface_error, "feed_shift": feed_shift, "sub_shift": sub_shift}
     check_metal_errors(errors, correlation_length, trials, seed)
-    source, edges = as_source(source), goal.band_edges()
+    source, edges = as_antenna_source(source), goal.band_edges()
     step = min(_STEP, correlation_length / 8)
     walls = [_dense(points, step) for points in (checked(profiles) if len(profiles) else [])]
     if sub_shift and len(walls) < 2:
@@ -135,7 +137,7 @@ def _roughness(points: Vectors, length: float, random: np.random.Generator) -> V
     )
 
 
-def _shifted(source: Source, distance: float) -> Source:
+def _shifted(source: PointSource | Horn, distance: float) -> PointSource | Horn:
     if isinstance(source, Horn):
         return source.moved(distance)
     return dataclasses.replace(source, z=source.z + distance)

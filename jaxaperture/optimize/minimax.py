@@ -204,7 +204,7 @@ class _Program:
             by_frequency[rows.score] = (
                 join(by_frequency[rows.score], top) if rows.score in by_frequency else top
             )
-        self.ripples = by_frequency.get("ripple_db")
+        self.ripples = by_frequency.get("ripple_db", np.zeros(0))
         return {name: float(top.max()) for name, top in by_frequency.items()}
 
     def _places(self, rows: Rows, indices: np.ndarray) -> tuple[np.ndarray, ...]:

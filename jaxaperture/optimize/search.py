@@ -75,7 +75,7 @@ class Search:
         driver = Driver(start, self.goals, self.objective)
         driver.follow(self._refine(problem, scouts, history, limits, refining, start, tick))
         return [
-            Result(*best.design, best.scores, *driver.record(index))
+            Result(best.design[0], best.design[1], best.scores, *driver.record(index))
             for index, best in enumerate(driver.best)
         ]
 

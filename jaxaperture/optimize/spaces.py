@@ -12,6 +12,7 @@ from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.fullwave.moments import Source
 from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.validation import AnyArray
 
 
 class Space(eqx.Module):
@@ -51,7 +52,7 @@ class SourceSpace(eqx.Module):
         """The number of parameters."""
 
     @abc.abstractmethod
-    def source(self, point: Array) -> Source:
+    def source(self, point: AnyArray) -> Source:
         """The source, traceably."""
 
     def constraints(self, point: Array) -> Array:
