@@ -13,7 +13,7 @@ from jaxaperture.feeds.models import Feed, PrincipalPlanes, TableFeed
 from jaxaperture.geometry.points import checked, distance_to_segments
 from jaxaperture.geometry.profile import Profile, cross
 from jaxaperture.numerics.jit import any_traced, array_module
-from jaxaperture.validation import InputError
+from jaxaperture.validation import InputError, Real
 
 Outline = Float[Array | np.ndarray, "_ 2"]
 
@@ -162,17 +162,14 @@ class HornFeed(Feed):
         horn: The horn, with its phase centre at the origin.
         shift: The z in wavelengths that the phase centre had before the horn was moved.
         edge_angle: The angle in degrees up to which the phase centre was fitted.
+        azimuthal_order: That of the horn's port.
     """
 
     pattern: TableFeed
     horn: Horn
-    shift: Float[ArrayLike, ""]
-    edge_angle: Float[ArrayLike, ""]
-
-    @property
-    def azimuthal_order(self) -> int:  # type: ignore[override]
-        """That of the horn's port."""
-        return self.horn.azimuthal_order
+    shift: Real
+    edge_angle: Real
+    azimuthal_order: int = eqx.field(static=True)
 
     @property
     def outer_radius(self) -> float:
@@ -196,7 +193,7 @@ def _outline(points: ArrayLike | Sequence[Sequence[float]], key: str) -> np.ndar
         (outline,) = checked([points])
     except InputError as error:
         raise InputError(error.problem, key) from None
-    if _guide_end(outline) == 0 or outline[0, 0] == 0:
+    if guide_end(outline) == 0 or outline[0, 0] == 0:
         raise InputError(
             "must start at the port with a straight guide that runs along +z, but goes from "
             f"({outline[0, 0]:g}, {outline[0, 1]:g}) to ({outline[1, 0]:g}, {outline[1, 1]:g}); "
@@ -206,7 +203,8 @@ def _outline(points: ArrayLike | Sequence[Sequence[float]], key: str) -> np.ndar
     return outline
 
 
-def _guide_end(points: np.ndarray) -> int:
+def guide_end(points: np.ndarray) -> int:
+    """The last row of the straight guide that a conductor starts with, or 0 if it has none."""
     is_straight = (abs(points[1:, 0] - points[0, 0]) < SAME_RADIUS) & (np.diff(points[:, 1]) > 0)
     return int(np.argmin(np.append(is_straight, False)))
 
@@ -218,7 +216,7 @@ def _corner_rows(points: np.ndarray) -> tuple[int, ...]:
     lengths = np.linalg.norm(chords, axis=1)
     sagittas = turns * np.maximum(lengths[:-1], lengths[1:]) / 8
     rows = 1 + np.flatnonzero((sagittas > LARGEST_SAGITTA) & (turns < np.radians(30)))
-    throat = _guide_end(points)
+    throat = guide_end(points)
     return tuple(sorted({0, throat, *rows[rows > throat].tolist(), len(points) - 1}))
 
 

@@ -40,4 +40,5 @@ def horn_feed(
     pattern = TableFeed(_THETA_DEG, *field, azimuthal_order=horn.azimuthal_order)
     angle = beam_edge(pattern, abs(edge_taper_db)) if edge_angle is None else edge_angle
     centre = pattern.phase_center(angle)
-    return HornFeed(pattern.moved(-centre), horn.moved(-mouth_z - centre), mouth_z + centre, angle)
+    shift, order = mouth_z + centre, horn.azimuthal_order
+    return HornFeed(pattern.moved(-centre), horn.moved(-shift), shift, float(angle), order)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from jaxaperture.feeds.horns import guide_end
 from jaxaperture.geometry.profile import Profile, Vectors
 from jaxaperture.io.drawings import read_dxf, read_stl
 from jaxaperture.io.fitting import fit_within_precision
@@ -33,6 +34,7 @@ def read_profiles(
     *,
     wavelength_mm: float | None = None,
     diameter: float | None = None,
+    from_port: bool = False,
 ) -> list[Float[np.ndarray, "_ 2"]]:
     """Read every profile in one or more files.
 
@@ -44,6 +46,7 @@ def read_profiles(
             files. A file that names no unit is in wavelengths.
         wavelength_mm: The wavelength, which a file in real units needs.
         diameter: The expected width of the metal, in wavelengths. Another gives a warning.
+        from_port: Whether the points start with a horn's straight guide, which no fit may bend.
 
     Returns:
         For each profile, its points (ρ, z) in wavelengths.
@@ -64,19 +67,20 @@ def read_profiles(
     return [
         points
         if each.rounding is None
-        else _fitted(path, points, each.rounding * scale.max(), given, wavelength_mm)
+        else _fitted(path, points, each.rounding * scale.max(), given, wavelength_mm, from_port)
         for (path, each), scale, points in zip(drawn, scales, given, strict=True)
     ]
 
 
 def read_profile(
-    path: str | Path, *, wavelength_mm: float | None = None
+    path: str | Path, *, wavelength_mm: float | None = None, from_port: bool = False
 ) -> Float[np.ndarray, "_ 2"]:
     """Read a file that holds one profile, as `read_profiles` does.
 
     Args:
         path: The file.
         wavelength_mm: The wavelength, which a file in real units needs.
+        from_port: Whether the points start with a horn's straight guide, which no fit may bend.
 
     Returns:
         The points (ρ, z) in wavelengths.
@@ -86,7 +90,7 @@ def read_profile(
         >>> ja.io.read_profile("cone.csv", wavelength_mm=10).tolist()
         [[0.0, 2.0], [5.0, 3.0]]
     """
-    profiles = read_profiles(path, wavelength_mm=wavelength_mm)
+    profiles = read_profiles(path, wavelength_mm=wavelength_mm, from_port=from_port)
     if len(profiles) != 1:
         raise InputError(f"{path} holds {len(profiles)} profiles, where one is needed")
     return profiles[0]
@@ -136,11 +140,17 @@ def _compare_width(
 
 
 def _fitted(
-    path: Path, points: Vectors, rounding: float, metal: list[Vectors], wavelength_mm: float | None
+    path: Path,
+    points: Vectors,
+    rounding: float,
+    metal: list[Vectors],
+    wavelength_mm: float | None,
+    from_port: bool,
 ) -> Vectors:
     ends = np.concatenate([each[[0, -1]] for each in metal])
     first, last = ((ends == points[[end]]).all(axis=1).sum() > 1 for end in (0, -1))
-    fit = fit_within_precision(points, rounding, (bool(first), bool(last)))
+    throat = guide_end(points) if from_port else 0
+    fit = fit_within_precision(points[throat:], rounding, (bool(first or throat), bool(last)))
     if fit is None:
         return points
     warn(
@@ -149,7 +159,7 @@ def _fitted(
         f"corner{'s' * (fit.corners != 1)} was fitted. It passes within "
         f"{_length(fit.largest_move, wavelength_mm)} of them."
     )
-    return fit.points
+    return np.concatenate([points[:throat], fit.points])
 
 
 def _length(wavelengths: float, wavelength_mm: float | None) -> str:

@@ -59,7 +59,7 @@ class ReflectorSection(Section):
             layout.check_ray_order(self.kind, self.ray_order)
             # Any valid number serves for a key that the search will fill in.
             keys = dict.fromkeys(_GEOMETRY_KEYS, 1.0) | self.stated(*_GEOMETRY_KEYS)
-            geometry.Geometry(self.kind, **keys)
+            geometry.Geometry(self.kind, *keys.values())
         with under("feed"):
             built = (feed or FeedSection()).build(self.kind, self.edge_angle, hertz)
         geometry.check_feed(self.kind, built.feed)
@@ -149,7 +149,7 @@ class FeedSection(Section):
         wavelength_mm, points = None if hertz is None else 1e3 * SPEED_OF_LIGHT / hertz, []
         for key, path in self.stated("file", "inner_file").items():
             with under(f"feed.{key}"):
-                points.append(io.read_profile(path, wavelength_mm=wavelength_mm))
+                points.append(io.read_profile(path, wavelength_mm=wavelength_mm, from_port=True))
         try:
             return Horn(*points)
         except InputError as error:

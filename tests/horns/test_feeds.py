@@ -9,6 +9,7 @@ from jaxaperture import io, reflectors, spec
 from jaxaperture.feeds.horns import first_contact
 from jaxaperture.feeds.models import phase_fit
 from jaxaperture.fullwave import design_horn, horn_feed, solve_moments
+from jaxaperture.geometry.points import distance_to_nearest
 from jaxaperture.spec.design import default_taper
 from tests.horns.references import COAXIAL, CONICAL
 
@@ -109,6 +110,15 @@ def test_a_horn_is_read_from_its_files(tmp_path):
     assert_allclose(horn.inner, COAXIAL.inner)
     with pytest.raises(ja.InputError, match="port: must be TE11"):
         feed_section(kind="horn", port="TEM", file=paths["file"]).horn()
+
+
+def test_the_fit_of_rounded_points_keeps_the_guide_straight(tmp_path):
+    horn, path = design_horn("spline"), tmp_path / "horn.csv"
+    np.savetxt(path, horn.wall, fmt="%.3f", delimiter=",", header="rho,z", comments="")
+    with pytest.warns(io.InputWarning, match="a smooth curve"):
+        read = feed_section(kind="horn", file=str(path)).horn()
+    assert_allclose(read.guide[1:], horn.guide[1:])
+    assert distance_to_nearest(horn.wall, read.wall[:-1], read.wall[1:]).max() < 2e-3
 
 
 @pytest.mark.parametrize(
