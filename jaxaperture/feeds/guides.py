@@ -7,9 +7,8 @@ are those of the same order: TM11 beside TE11, and TM01 beside TEM.
 from typing import Literal, NamedTuple
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
 
-from jaxaperture.validation import InputError
+from jaxaperture.validation import InputError, Real
 
 Port = Literal["TE11", "TEM"]
 
@@ -26,13 +25,13 @@ class Guide(NamedTuple):
     """A straight guide that runs along +z from the port plane `z`. Lengths are in wavelengths."""
 
     port: Port
-    z: Float[ArrayLike, ""]
-    length: Float[ArrayLike, ""]
-    radius: Float[ArrayLike, ""]
-    inner_radius: Float[ArrayLike, ""]
+    z: Real
+    length: Real
+    radius: Real
+    inner_radius: Real
 
     @property
-    def drive_depth(self) -> Float[ArrayLike, ""]:
+    def drive_depth(self) -> Real:
         """How far ahead of the port plane the solver drives the guide.
 
         It is under a quarter of a wavelength in any guide that has only one mode.

@@ -66,9 +66,10 @@ def horn_goal(horn: Horn, goal: Goal | None = None) -> tuple[Target, Goal]:
         target = RingBeam(math.degrees(peak))
         first, last = np.degrees(2 * np.arcsin(np.sqrt(_HALF_POWER) * math.sin(peak / 2)))
         coverage = max(first, 1.0), last
-    regions = {
-        "coverage": goal.coverage or coverage,
-        "sidelobe_regions": goal.sidelobe_regions or (),
-    }
-    sized = {"diameter": diameter} if goal.envelope else {}
-    return resolve(target, dataclasses.replace(goal, **regions, **sized), None)
+    goal = dataclasses.replace(
+        goal,
+        coverage=goal.coverage or coverage,
+        sidelobe_regions=goal.sidelobe_regions or (),
+        diameter=diameter if goal.envelope else goal.diameter,
+    )
+    return resolve(target, goal, None)

@@ -127,7 +127,8 @@ def _mouth_radius(shape: HornShape, edge_angle: float, depth_db: float) -> float
         terms = [(0, jv(0, TE11_ROOT * r)), (2, jv(2, TE11_ROOT * r))]
     else:
         terms = [(0, jv(0, 2.405 * r))]
-    power = sum(abs((field * weight * jv(n, r * u[None])).sum(0)) ** 2 for n, field in terms)
+    transforms = np.array([(field * weight * jv(n, r * u[None])).sum(0) for n, field in terms])
+    power = (abs(transforms) ** 2).sum(0)
     sine, cosine = np.sin(np.radians(edge_angle)), np.cos(np.radians(edge_angle))
     level = 10 * np.log10(1e-30 + power / power.max() * ((1 + cosine) / 2) ** 2)
     is_past = (u > u[np.argmax(power)]) & ((level <= -depth_db) | (np.gradient(level) > 0))

@@ -2,7 +2,6 @@
 
 import abc
 import dataclasses
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,7 +12,7 @@ from jaxaperture.numerics.bessel import j0
 from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.numerics.splines import Cubic
 from jaxaperture.patterns import FarField, Polarization
-from jaxaperture.validation import Checked, InputError, Rule, as_real, positive, table_rules
+from jaxaperture.validation import Checked, InputError, Real, Rule, as_real, positive, table_rules
 
 PrincipalPlanes = tuple[Complex[Array, "..."], Complex[Array, "..."]]
 # Where a pattern is sampled to measure it: every 0.01°.
@@ -78,7 +77,7 @@ def fit_sphere(theta_deg: np.ndarray, field: np.ndarray, edge_angle: float) -> t
     return float(spread[0, 1] / spread[0, 0] / (2 * np.pi)), float(np.rad2deg(spread[1, 1] ** 0.5))
 
 
-def edge_rules(angle: ArrayLike, taper_db: ArrayLike) -> list[Rule]:
+def edge_rules(angle: Real, taper_db: Real) -> list[Rule]:
     """The conditions on an edge angle in degrees, and on the level there."""
     depth = abs(taper_db)
     return [
@@ -90,12 +89,14 @@ def edge_rules(angle: ArrayLike, taper_db: ArrayLike) -> list[Rule]:
 class CosineFeed(Feed):
     """A linearly polarised feed with the field cos^q θ in front and none behind.
 
-    q is such that the feed is `edge_taper_db` below its peak at `edge_angle` degrees.
-    Both signs of the taper are in use, and they mean the same.
+    Args:
+        edge_angle: Degrees from the axis, usually to the subreflector's edge.
+        edge_taper_db: The level there against the peak, which sets q. Both signs are in use, and
+            they mean the same.
     """
 
-    edge_angle: Any = eqx.field(converter=as_real)
-    edge_taper_db: Any = eqx.field(converter=as_real, default=-25.0)
+    edge_angle: Real = eqx.field(converter=as_real)
+    edge_taper_db: Real = eqx.field(converter=as_real, default=-25.0)
     azimuthal_order: int = eqx.field(static=True, default=1, init=False)
 
     def rules(self) -> list[Rule]:
@@ -115,10 +116,15 @@ class CosineFeed(Feed):
 
 
 class CoaxialFeed(Feed):
-    """A coaxial horn in its TEM mode, with no ground plane. The radii are in wavelengths."""
+    """A coaxial horn in its TEM mode, with no ground plane.
 
-    inner_radius: Any = eqx.field(converter=as_real, default=0.45)
-    outer_radius: Any = eqx.field(converter=as_real, default=0.9)
+    Args:
+        inner_radius: That of the inner conductor at the mouth, in wavelengths.
+        outer_radius: That of the mouth, in wavelengths.
+    """
+
+    inner_radius: Real = eqx.field(converter=as_real, default=0.45)
+    outer_radius: Real = eqx.field(converter=as_real, default=0.9)
     azimuthal_order: int = eqx.field(static=True, default=0, init=False)
 
     def rules(self) -> list[Rule]:
@@ -149,16 +155,19 @@ class CoaxialFeed(Feed):
 class TableFeed(Feed):
     """A feed given by samples of its complex field, and zero past the last of them.
 
-    `theta_deg` rises from 0. With order 1, `e_theta` is the co-polar field in the E plane and
-    `e_phi` that in the H plane, which is the same if left out. Order 0 has no `e_phi`.
-    `residual` records the share of a file's power that these samples leave out.
+    Args:
+        theta_deg: Angles in degrees that rise from 0.
+        e_theta: The co-polar field in the E plane, on any scale.
+        e_phi: That in the H plane, which is the same if left out. Order 0 has none.
+        azimuthal_order: 1 for a beam on the axis, or 0 for a coaxial feed's ring.
+        residual: The fraction of a file's power that these samples leave out.
     """
 
     theta_deg: Float[Array, " n"]
     e_theta: Complex[Array, " n"]
     e_phi: Complex[Array, " n"]
     azimuthal_order: int = eqx.field(static=True)
-    residual: Any
+    residual: Real
 
     def __init__(
         self,

@@ -1,7 +1,7 @@
 """What lights the metal: a feed, a dipole on the axis, or a plane wave along it."""
 
 import dataclasses
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import equinox as eqx
 import jax
@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.spherical_waves import SphericalWaves, hemisphere_rule, power_scale
 from jaxaperture.numerics.jit import compiled
-from jaxaperture.validation import Checked, InputError, Rule, as_real, finite
+from jaxaperture.validation import Checked, InputError, Real, Rule, as_real, finite
 
 TRIAL_DEGREES = (64, 256)
 # A feed's expansion stops once this part of its power is left, and must keep at least LEAST_FIT.
@@ -39,9 +39,14 @@ class PlaneWave(eqx.Module):
 
 
 class Dipole(Checked):
-    """A short electric dipole at the height `z` on the axis, pointing `along` "z" or "x"."""
+    """A short electric dipole at the height `z` on the axis, pointing `along` "z" or "x".
 
-    z: Any = eqx.field(converter=as_real, default=0.0)
+    Args:
+        z: In wavelengths.
+        along: "z" for an omnidirectional field, or "x" for a beam on the axis.
+    """
+
+    z: Real = eqx.field(converter=as_real, default=0.0)
     along: Literal["z", "x"] = eqx.field(static=True, default="z", kw_only=True)
 
     def rules(self) -> list[Rule]:
@@ -68,10 +73,16 @@ class Dipole(Checked):
 
 
 class PlacedFeed(Checked):
-    """A feed moved to the height `z` on the axis, `facing` "up" (along +z) or "down"."""
+    """A feed moved to the height `z` on the axis, `facing` "up" (along +z) or "down".
+
+    Args:
+        feed: The pattern, about its own phase centre.
+        z: The height of that centre, in wavelengths.
+        facing: "up" or "down".
+    """
 
     feed: Feed
-    z: Any = eqx.field(converter=as_real, default=0.0)
+    z: Real = eqx.field(converter=as_real, default=0.0)
     facing: Literal["up", "down"] = eqx.field(static=True, default="up", kw_only=True)
 
     def rules(self) -> list[Rule]:
@@ -105,7 +116,7 @@ class PlacedFeed(Checked):
 PointSource = Dipole | PlacedFeed
 
 
-def as_point_source(source: Any) -> PointSource:
+def as_point_source(source: object) -> PointSource:
     if isinstance(source, Feed):
         return PlacedFeed(source)
     if not isinstance(source, PointSource):
@@ -135,7 +146,7 @@ def _power_up_to(source: PointSource, degree: int) -> tuple[Array, Array]:
     return jnp.cumsum(waves.power_by_degree()), fit
 
 
-def highest_degree(clearance: Any) -> Any:
+def highest_degree(clearance: Real) -> Real:
     """Waves above this degree are evanescent, and huge, at the distance `clearance`."""
     return 2 * np.pi * clearance + 1
 

@@ -3,7 +3,7 @@
 Vectors follow the convention of `rings`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -70,9 +70,9 @@ class Fields(NamedTuple):
     magnetic: Complex[Array, "3 n"]
     reciprocal: Complex[Array, "3 n"]
 
-    def work_against(self, moments: Any, order: int) -> Float[Array, ""]:
+    def work_against(self, currents: Complex[ArrayLike, "3 n"], order: int) -> Float[Array, ""]:
         """The power that the source spends against the field of currents at the same points."""
-        return -power_scale(order) * (self.reciprocal * moments).sum().real
+        return -power_scale(order) * (self.reciprocal * currents).sum().real
 
 
 class SphericalWaves(eqx.Module):
@@ -80,7 +80,7 @@ class SphericalWaves(eqx.Module):
 
     tm: Complex[Array, " degree"]
     te: Complex[Array, " degree"]
-    z: Any
+    z: Float[ArrayLike, ""]
     order: int = eqx.field(static=True)
 
     @classmethod

@@ -1,5 +1,6 @@
 """Full-wave checks of metal bodies of revolution: the method of moments and physical optics."""
 
+from jaxaperture.feeds.horn_goal import horn_goal
 from jaxaperture.feeds.horn_shapes import design_horn
 from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.sources import Dipole, PlacedFeed, PlaneWave
@@ -25,6 +26,7 @@ __all__ = [
     "design_horn",
     "horn_feed",
     "horn_figures",
+    "horn_goal",
     "score",
     "solve_band",
     "solve_moments",

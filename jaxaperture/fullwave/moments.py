@@ -3,12 +3,11 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike, PyTree
 
 from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.models import Feed
@@ -34,6 +33,8 @@ from jaxaperture.progress import Progress
 from jaxaperture.validation import AnyArray, InputError, enforce, positive
 
 Source = PointSource | PlaneWave | Horn
+_Parts = tuple[Rings, SphericalWaves | None, ArrayLike, ArrayLike, ArrayLike | None]
+"""The fields of a `Solution`: currents, the source's waves, delivered power, fit and S11."""
 
 
 def solve_moments(
@@ -142,8 +143,8 @@ class Plan:
 
     def _radiating(
         self, shape: Shape, source: Source, progress: Progress | None
-    ) -> tuple[Any, int]:
-        """The fields of a `Solution`: currents, the source's waves, delivered power, fit, S11."""
+    ) -> tuple[_Parts, int]:
+        """What a `Solution` holds, and the number of unknowns."""
         order, points = source.azimuthal_order, ring_points(shape)
         if isinstance(source, Horn):
             return self._driven(shape, points, source, progress)
@@ -164,7 +165,7 @@ class Plan:
 
     def _driven(
         self, shape: Shape, points: AnyArray, horn: Horn, progress: Progress | None
-    ) -> tuple[Any, int]:
+    ) -> tuple[_Parts, int]:
         """The same for a horn, under an incident wave of unit power."""
         _values(horn).check()
         order, traced = horn.azimuthal_order, any_traced(shape, horn)
@@ -211,12 +212,12 @@ def _to_first_order(fields: Fields, slopes: Fields, points: Array, fixed: Array)
     return jax.tree.map(lambda f, s: f + (s * moves.T[:, None]).sum(0), fields, slopes)
 
 
-def _values(tree: Any) -> Any:
+def _values(tree: PyTree) -> PyTree:
     """The tree without its derivatives."""
     return jax.tree.map(lambda leaf: known_value(leaf) if any_traced(leaf) else leaf, tree)
 
 
-def _require_values(*arguments: Any) -> None:
+def _require_values(*arguments: PyTree) -> None:
     traced = [leaf for leaf in jax.tree.leaves(arguments) if any_traced(leaf)]
     if any(known_value(leaf) is None for leaf in traced):
         raise InputError(

@@ -84,7 +84,7 @@ class HornSpace(SourceSpace):
         ]
         points = [one.start for one in conductors]
         rim = rim_rows(points[0])
-        gaps = [gap / 2 for gap in _gaps(points, rim)]
+        gaps = [np.asarray(gap) / 2 for gap in _gaps(points, rim)]
         return cls(Horn(*points), conductors, radius, gaps, rim)
 
     @property

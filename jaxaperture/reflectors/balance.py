@@ -1,6 +1,6 @@
 """Conservation of energy: which feed ray goes to which point of the aperture."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.feeds.models import Feed
 from jaxaperture.numerics.jit import compiled, float_dtype
 from jaxaperture.reflectors.geometry import Geometry, xi_at
+from jaxaperture.validation import Real
 
 Balance = Literal["field", "flux"]
 
@@ -57,7 +58,7 @@ def pair_rays(
     return Pairing(angle * geometry.edge_angle, xi_at(geometry, field.aperture, position), power)
 
 
-def power_density(field: ApertureField, xi: Any, balance: Balance) -> Array:
+def power_density(field: ApertureField, xi: Real, balance: Balance) -> Array:
     """The power that the aperture takes per unit of ξ."""
     density = field.amplitude(xi) ** 2 * field.aperture.weight(xi)
     return density * jnp.sqrt(1 - field.direction(xi) ** 2) if balance == "flux" else density

@@ -1,6 +1,6 @@
 """Where the feed, the subreflector's edge and the aperture sit in the (ρ, z) plane."""
 
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,11 +8,12 @@ from jaxtyping import Array, Float
 
 from jaxaperture.feeds.horns import HornFeed
 from jaxaperture.feeds.models import Feed
-from jaxaperture.geometry.apertures import CircularAperture, CylindricalAperture
+from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.validation import (
     Checked,
     InputError,
+    Real,
     Rule,
     as_real,
     finite,
@@ -38,7 +39,7 @@ def is_omnidirectional(kind: Kind) -> bool:
     return kind.startswith("O")
 
 
-def check_aperture(kind: Kind, aperture: Any) -> None:
+def check_aperture(kind: Kind, aperture: Aperture) -> None:
     """Refuse a kind of antenna that cannot have this aperture."""
     if is_omnidirectional(kind) and not isinstance(aperture, CylindricalAperture):
         raise InputError(f"{kind} needs a cylindrical aperture; use {kind[1:]}", "kind")
@@ -56,9 +57,9 @@ def check_feed(kind: Kind, feed: Feed, support: Support = "none") -> None:
         raise InputError("needs a coaxial horn, on an OADC or OADE, as the feed", "support")
 
 
-def rim_radius(aperture: Any) -> Any:
+def rim_radius(aperture: Aperture) -> Real:
     """The radius that the main reflector is to have."""
-    return aperture.radius if isinstance(aperture, CylindricalAperture) else aperture.diameter / 2
+    return aperture.radius if isinstance(aperture, CylindricalAperture) else aperture.size / 2
 
 
 class Geometry(Checked):
@@ -78,9 +79,9 @@ class Geometry(Checked):
     """
 
     kind: Kind = eqx.field(static=True, converter=as_kind)
-    sub_diameter: Any = eqx.field(converter=as_real)
-    edge_angle: Any = eqx.field(converter=as_real)
-    feed_height: Any = eqx.field(converter=as_real)
+    sub_diameter: Real = eqx.field(converter=as_real)
+    edge_angle: Real = eqx.field(converter=as_real)
+    feed_height: Real = eqx.field(converter=as_real)
     hub: Hub = eqx.field(static=True, default="open", kw_only=True)
     support: Support = eqx.field(static=True, default="none", kw_only=True)
 
@@ -107,13 +108,13 @@ class Geometry(Checked):
         return self.kind.endswith("E")
 
     @property
-    def edge_distance(self) -> Any:
+    def edge_distance(self) -> Real:
         """From the feed to the subreflector's edge, in wavelengths."""
         xp = array_module(self)
         return self.sub_diameter / 2 / xp.sin(xp.deg2rad(self.edge_angle))
 
 
-def xi_at(geometry: Geometry, aperture: Any, from_axial_ray: Any) -> Any:
+def xi_at(geometry: Geometry, aperture: Aperture, from_axial_ray: Real) -> Real:
     """ξ at a fraction of the way from the axial ray's edge of the aperture to the other."""
     starts_at_lower_edge = geometry.axial_ray_to_rim == geometry.omnidirectional
     fraction = from_axial_ray if starts_at_lower_edge else 1 - from_axial_ray
@@ -121,7 +122,7 @@ def xi_at(geometry: Geometry, aperture: Any, from_axial_ray: Any) -> Any:
 
 
 def exit_rays(
-    geometry: Geometry, aperture: Any, xi: Float[Array, " n"], along: Float[Array, " n"]
+    geometry: Geometry, aperture: Aperture, xi: Float[Array, " n"], along: Float[Array, " n"]
 ) -> tuple[RayVectors, RayVectors]:
     """Where rays with the direction u = `along` cross the aperture, and their unit vectors.
 

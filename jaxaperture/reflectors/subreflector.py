@@ -1,12 +1,12 @@
 """The differential equation of the subreflector, whose solution fixes both profiles."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
 NEWTON_STEPS = 5
 # Turns four evenly spaced samples, at -1, 0, 1 and 2, into the coefficients of their cubic.
@@ -57,7 +57,7 @@ def distances_from(rays: Rays, first_distance: Array) -> Float[Array, " n"]:
     """
     first_path = rim_path(rays, first_distance)
 
-    def reflection_law(t: Any, log_distance: Array, cubics: Rays) -> Array:
+    def reflection_law(t: ArrayLike, log_distance: Array, cubics: Rays) -> Array:
         ray = jax.tree.map(lambda c: ((c[0] * t + c[1]) * t + c[2]) * t + c[3], cubics)
         c = cubics.feed_angle
         angle_rate = (3 * c[0] * t + 2 * c[1]) * t + c[2]
@@ -69,7 +69,7 @@ def distances_from(rays: Rays, first_distance: Array) -> Float[Array, " n"]:
     term, solver = diffrax.ODETerm(reflection_law), diffrax.Bosh3(scan_kind="bounded")
     start, stop = jnp.zeros_like(first_path), jnp.ones_like(first_path)
 
-    def advance(carry: tuple[Array, Any], cubics: Rays) -> tuple[tuple[Array, Any], Array]:
+    def advance(carry: tuple[Array, PyTree], cubics: Rays) -> tuple[tuple[Array, PyTree], Array]:
         value, state = carry
         value, _, _, state, _ = solver.step(term, start, stop, value, cubics, state, True)
         return (value, state), value

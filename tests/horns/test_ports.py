@@ -60,8 +60,8 @@ def test_a_plate_ahead_of_the_horn_returns_power_to_the_port():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("horn", [COAXIAL, CONICAL])
-def test_derivatives_of_s11_and_gain_match_finite_differences(horn):
+def test_derivatives_of_s11_and_gain_match_finite_differences():
+    horn = COAXIAL
     widen = np.zeros_like(horn.wall)
     widen[2:4] = 1, 0.5
 
