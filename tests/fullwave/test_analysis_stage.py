@@ -50,18 +50,19 @@ def read_csv(path):
         ("refinement = 0.1", "analysis.refinement"),
         ("bounces = 1", "analysis.bounces"),
         ("frequencies = 4", "odd"),
-        ('methods = ["physical_optics"]\nextra_metal = ["left.csv"]', "only by moments"),
+        ('methods = ["physical_optics"]\nextra_metal = ["disc.csv"]', "only by moments"),
         ('extra_metal = ["missing.csv"]', "missing.csv"),
         ('extra_metal = ["left.csv"]', "left.csv reaches rho = -1"),
-        ('profiles = ["mm.csv"]', "must be in wavelengths"),
-        ('profiles = ["xy.csv"]', "one column rho and one z"),
+        ('profiles = ["mm.csv"]', "is in real units, so it needs a wavelength"),
+        ('profiles = ["ab.csv"]', "one column rho and one z"),
     ],
 )
 def test_bad_keys_are_refused_before_any_work(tmp_path, monkeypatch, keys, message):
     monkeypatch.delattr(ja, "synthesize")
     (tmp_path / "left.csv").write_text("z,rho\n0,-1\n0,1\n")
     (tmp_path / "mm.csv").write_text("rho [mm],z [mm]\n0,1\n1,1\n")
-    (tmp_path / "xy.csv").write_text("x,y\n0,1\n1,1\n")
+    (tmp_path / "ab.csv").write_text("a,b\n0,1\n1,1\n")
+    (tmp_path / "disc.csv").write_text("rho,z\n0,-9\n1,-9\n")
     with pytest.raises(InputError, match=message):
         ja.run(write_spec(tmp_path, f"{CIRCULAR}[analysis]\n{keys}"))
 

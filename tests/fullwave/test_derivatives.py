@@ -10,6 +10,7 @@ from jaxaperture.reflectors import CosineFeed
 from jaxaperture.validation import InputError
 from tests.fullwave.references import sphere
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
 THETA = np.linspace(0, 180, 19)
 T = np.linspace(0, 1, 41)
 RING = np.column_stack([0.7 + 2.6 * T, 1.7 - 0.9 * T**2])
