@@ -13,7 +13,7 @@ _SOLVED_ONCE = 1000
 
 
 def solve(diameter: float, calls: int) -> tuple[list[float], int, list[float]]:
-    """Each call's seconds, the unknowns, and the gain over ten beamwidths in the 45° plane."""
+    """Each call's seconds, the unknowns, and the gain over ten beamwidths in the main planes."""
     rho, focus = np.linspace(0, diameter / 2, 1001), 0.4 * diameter
     dish, feed = np.column_stack([rho, focus - rho**2 / (4 * focus)]), ja.reflectors.CosineFeed
     theta, solve_moments = 180 - np.linspace(0, 600 / diameter, 200), ja.fullwave.solve_moments
@@ -21,7 +21,7 @@ def solve(diameter: float, calls: int) -> tuple[list[float], int, list[float]]:
     for _ in range(calls):
         began = time.perf_counter()
         solution = solve_moments([dish], feed(64, -10))
-        gain = np.ravel(solution.gain_dbi(theta, 45)[0]).tolist()
+        gain = np.ravel(solution.gain_dbi(theta, (0, 90))[0]).tolist()
         seconds.append(time.perf_counter() - began)
     return seconds, int(solution.unknowns), gain
 

@@ -70,7 +70,7 @@ def plot_through(results: "xr.Dataset", leaders: "xr.Dataset", x: str, y: str | 
     # Fixed margins, since working them out takes as long as drawing.
     figure.set_layout_engine(None)
     figure.subplots_adjust(0.085, 0.16 / rows, 0.965, 1 - 0.16 / rows, 0.2 if y else 0.3, 0.5)
-    for axes, name in zip(np.ravel(panels), names, strict=True):
+    for axes, name in zip(panels, names, strict=True):
         values, limit = cut[name], results.attrs.get(f"limit_{name}")
         if y is None:
             _curve(axes, values, limit)
@@ -83,7 +83,7 @@ def plot_through(results: "xr.Dataset", leaders: "xr.Dataset", x: str, y: str | 
         _scale(axes, "x", values[x].values)
         axes.set_xlabel(style.literal(labels[x]))
         axes.set_title(textwrap.fill(LABELS[name], 28), y=1)
-    for axes in np.ravel(panels)[:: len(names) // rows]:
+    for axes in panels[:: len(names) // rows]:
         axes.set_ylabel(style.literal(labels[y] if y else ""))
     return figure
 

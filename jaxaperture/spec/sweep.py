@@ -135,7 +135,8 @@ def _quantity(key: str) -> Any:
 
 
 def _axis(key: str, given: Any, info: ValidationInfo) -> Range | list[float]:
-    numbers = pydantic.TypeAdapter(types.GenericAlias(list, _quantity(key)))
+    kind: Any = types.GenericAlias(list, _quantity(key))
+    numbers: pydantic.TypeAdapter[list[float]] = pydantic.TypeAdapter(kind)
 
     def read(values: list[Any]) -> list[float]:
         try:

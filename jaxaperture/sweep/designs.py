@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import ArrayLike, Float, Int, PyTree
+from jaxtyping import Float, Int, PyTree
 
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.targets import Target
 from jaxaperture.sweep.family import Parts, Samples, is_setting
-from jaxaperture.validation import InputError
+from jaxaperture.validation import InputError, Numbers
 
 DESIGN_LIMIT = 100_000_000
 _SAMPLES = 96
@@ -95,7 +95,7 @@ class Grid(DesignSet):
     """
 
     def __init__(
-        self, aperture: Aperture, target: Target, taper: Taper, axes: Mapping[str, ArrayLike]
+        self, aperture: Aperture, target: Target, taper: Taper, axes: Mapping[str, Numbers]
     ) -> None:
         design = Parts.checked(aperture, target, taper)
         self._axes = checked_axes(axes)
@@ -140,7 +140,7 @@ class Points(DesignSet):
     """
 
     def __init__(
-        self, aperture: Aperture, target: Target, taper: Taper, columns: Mapping[str, ArrayLike]
+        self, aperture: Aperture, target: Target, taper: Taper, columns: Mapping[str, Numbers]
     ) -> None:
         design = Parts.checked(aperture, target, taper)
         self._columns = _checked_columns(columns)
@@ -208,7 +208,7 @@ def require_countable(count: int) -> None:
         raise InputError(problem, "sweep")
 
 
-def checked_axes(axes: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+def checked_axes(axes: Mapping[str, Numbers]) -> dict[str, np.ndarray]:
     checked = _checked_columns(axes)
     require_countable(math.prod(axis.size for axis in checked.values()))
     for key, axis in checked.items():
@@ -217,7 +217,7 @@ def checked_axes(axes: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
     return checked
 
 
-def _checked_columns(columns: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+def _checked_columns(columns: Mapping[str, Numbers]) -> dict[str, np.ndarray]:
     if not isinstance(columns, Mapping) or not columns:
         raise InputError('needs values for at least one key, such as "taper.xi1"', "sweep")
     checked = {}

@@ -68,7 +68,8 @@ class Parts(NamedTuple):
 
     def structure(self) -> tuple[Hashable, ...]:
         """Equal for designs that differ only in their `numbers`."""
-        numbers, fixed = self.numbers(), []
+        numbers = self.numbers()
+        fixed: list[tuple[object, ...]] = []
         for section, part in self._asdict().items():
             others = [
                 value
@@ -200,8 +201,9 @@ def _arguments(part: eqx.Module) -> dict[str, Any]:
 
 
 def _is_number(value: object) -> bool:
-    numeric = isinstance(value, int | float | np.number | np.ndarray | jax.Array)
-    return numeric and not isinstance(value, bool) and np.ndim(value) == 0
+    if isinstance(value, np.ndarray | jax.Array):
+        return value.ndim == 0
+    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
 
 def _is_static(part: eqx.Module, name: str) -> bool:

@@ -8,7 +8,7 @@ import uuid
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -59,8 +59,8 @@ class ZarrStore(Store):
         if not path.exists() or (path.is_dir() and not any(path.iterdir())):
             self._create(chunk)
         group = self._open_own()
-        self.arrays = {name: group[name] for name in schema.variables()}
-        self.chunk = self.arrays["status"].chunks
+        arrays = {name: cast(zarr.Array, group[name]) for name in schema.variables()}
+        self.arrays, self.chunk = arrays, arrays["status"].chunks
 
     def is_done(self, region: Region) -> bool:
         with contextlib.suppress(ValueError):  # a file cut short is simply written again
@@ -89,7 +89,7 @@ class ZarrStore(Store):
         raise InputError(f"{self.path} {what}, and is left as it is; move it, or write elsewhere")
 
     def _require_same_code(self, found: dict[str, Any]) -> None:
-        checksums = self.schema.attributes.get("code_checksums")
+        checksums = cast(list[float], self.schema.attributes.get("code_checksums", []))
         if checksums and "code_checksums" not in found:
             doubt = "has no record of what your own classes returned, so an edit would go unnoticed"
             warnings.warn(f"{self.path} {doubt}", stacklevel=2)
@@ -144,7 +144,10 @@ def _lay_out(path: Path, schema: Schema, chunk: tuple[int, ...]) -> None:
     group = zarr.create_group(path, attributes=schema.attributes)
     for name, label in labels.items():
         group.create_array(
-            name, data=label.data, dimension_names=label.dims, attributes=label.attrs
+            name,
+            data=label.data,
+            dimension_names=list(map(str, label.dims)),
+            attributes=label.attrs,
         )
     beside = " ".join(name for name, label in labels.items() if name not in label.dims)
     for name, (sizes, blank) in schema.variables().items():

@@ -18,6 +18,7 @@ from jaxaperture.io.notes import collected, warn
 from jaxaperture.progress import Progress
 from jaxaperture.report.units import format_length
 from jaxaperture.spec import Inputs, Spec
+from jaxaperture.spec.analysis import Method
 from jaxaperture.spec.design import TaperSection
 from jaxaperture.spec.reflector import FeedSection
 from jaxaperture.spec.root import parameters
@@ -40,9 +41,11 @@ class MetalSweep:
     def __init__(self, spec: Spec, options: SweepSection, inputs: Inputs) -> None:
         _check(spec, options)
         self._options, self._goal = options, inputs.stated_goal
-        usual = "moments" if "moments" in (spec.methods or ["moments"]) else "physical_optics"
+        usual: Method = (
+            "moments" if "moments" in (spec.methods or ["moments"]) else "physical_optics"
+        )
         self._warnings: list[str] = []
-        self.method = options.method or usual
+        self.method: Method = options.method or usual
         sections: dict[str, Any] = dict.fromkeys(_LEFT_OUT)
         sections["analysis"] = spec.solving.model_copy(update={"methods": [self.method]})
         swept = {key.partition(".")[0] for key in options.axes}

@@ -184,10 +184,19 @@ def _sweep(
         if store is not None and jax.process_count() == 1:
             _remove(Path(store).expanduser())
         raise InputError(f"has no valid design. In the first, {fault}", "sweep")
-    ranked = best(dataset, ranked_by), front(dataset)
-    how = inputs.stated_goal, model.method, ranked_by
     return SweepResults(
-        dataset, *ranked, *how, tally, fault, counts[0], seconds, spec=spec, inputs=inputs
+        dataset=dataset,
+        best=best(dataset, ranked_by),
+        front=front(dataset),
+        goal=inputs.stated_goal,
+        method=model.method,
+        ranked_by=ranked_by,
+        tally=tally,
+        first_fault=fault,
+        resumed=counts[0],
+        seconds=seconds,
+        spec=spec,
+        inputs=inputs,
     )
 
 

@@ -57,7 +57,8 @@ class FastScorer:
         by_target = group.per_setting >= min(_LEAST_TILE / 2, group.per_aperture)
         keys, sections = tuple(group.columns), ("aperture.", "target.")[: 1 + by_target]
         shared = tuple(key for key in keys if key.startswith(sections))
-        sharing, members = group.per_setting if by_target else group.per_aperture, group.members
+        sharing = group.per_setting if by_target else group.per_aperture
+        members = float(group.members)
         room = min(_STATIC_BYTES, device_bytes(devices[0]) / 4) / self._shape[0]
         patterns = members * self.patterns_per_design
         is_brief = fast_compile_enabled() and patterns < _WORTH_COMPILING_ONCE[0]

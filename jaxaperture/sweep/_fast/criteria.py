@@ -20,6 +20,7 @@ from jaxaperture.numerics.elementary import squared_magnitude
 from jaxaperture.sweep._fast.extrema import ExtremumQuery
 from jaxaperture.sweep._fast.fusion import materialize
 from jaxaperture.sweep._fast.layout import Layout, node_density
+from jaxaperture.validation import Numbers
 
 _LOBE_SAFETY, _PEAK_SAFETY = 1.3, 1.8
 """Widen the error bound for the scores that it has been seen to underrate: a sidelobe or a mask's
@@ -75,7 +76,7 @@ def _terms(
         return jnp.asarray(180 - np.abs(180 - np.abs(theta)))
 
     def over_intervals(
-        sense: int, cells: tuple[int, int], spans: ArrayLike, safety: float, ideal: bool = False
+        sense: int, cells: tuple[int, int], spans: Numbers, safety: float, ideal: bool = False
     ) -> ScoreTerm:
         intervals = jnp.asarray(spans, float)
         first, last = intervals[:, :1], intervals[:, 1:]

@@ -48,7 +48,7 @@ def measure_extent(family: Family, group: Group) -> Extent | None:
     near_sines = []
     for (design, goal), beam in zip(members, beams, strict=True):
         last = max([beam[1], *(first for first, _ in goal.sidelobe_regions)])
-        edge, start = np.sin(np.radians(np.minimum([beam[1], last], 90)))
+        edge, start = np.sin(np.radians(np.array([beam[1], last], float).clip(max=90)))
         # An edge's lobes fall with their distance from the beam, so twice as far is 6 dB down.
         near_sines.append(start + max(_NEAR_BEAMWIDTHS / float(design.aperture.size), start - edge))
     return Extent(

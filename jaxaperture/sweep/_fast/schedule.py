@@ -7,7 +7,6 @@ wants large arrays, and no loop whose bound the host must read at every turn.
 from collections.abc import Callable
 from typing import TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,6 +19,7 @@ from jaxaperture.sweep._fast.precompute import precompute
 from jaxaperture.sweep._fast.synthesis import synthesize_tile
 from jaxaperture.sweep._fast.tiles import Plan, Workload
 from jaxaperture.sweep.family import Columns, Family
+from jaxaperture.validation import AnyArray
 
 Tree = TypeVar("Tree")
 
@@ -72,7 +72,7 @@ def _tile_by_tile(plan: Plan, family: Family, work: Workload) -> Array:
 
 def _all_at_once(plan: Plan, family: Family, work: Workload) -> Array:
     def score_frequency(step: Array, found: Array) -> Array:
-        def score_tile(shared: Array, own: Array, count: Array, before: Array) -> Array:
+        def score_tile(shared: AnyArray, own: AnyArray, count: AnyArray, before: Array) -> Array:
             score = _tile_scorer(plan, family, shared, step, count)
             return _joined(plan, family, step, before, score(own))
 
@@ -148,6 +148,6 @@ def _rounded(tree: Tree, dtype: np.dtype) -> Tree:
     """Kernels and weights are worked out in float64, and only then rounded."""
 
     def is_double(leaf: object) -> bool:
-        return eqx.is_array(leaf) and leaf.dtype == np.float64
+        return isinstance(leaf, np.ndarray | np.generic | jax.Array) and leaf.dtype == np.float64
 
     return jax.tree.map(lambda leaf: leaf.astype(dtype) if is_double(leaf) else leaf, tree)
