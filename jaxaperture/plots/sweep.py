@@ -69,7 +69,7 @@ def plot_through(results: "xr.Dataset", leaders: "xr.Dataset", x: str, y: str | 
     figure, panels = style.new_figure(rows, len(names) // rows, height=3.3 * rows, sharey=bool(y))
     # Fixed margins, since working them out takes as long as drawing.
     figure.set_layout_engine(None)
-    figure.subplots_adjust(0.085, 0.16 / rows, 0.965, 1 - 0.16 / rows, 0.2 if y else 0.3, 0.5)
+    figure.subplots_adjust(0.085, 0.16 / rows, 0.935, 1 - 0.16 / rows, 0.3, 0.5)
     for axes, name in zip(panels, names, strict=True):
         values, limit = cut[name], results.attrs.get(f"limit_{name}")
         if y is None:
