@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -55,7 +55,13 @@ class Metal(NamedTuple):
 
     @property
     def horn(self) -> Horn | None:
+        """The source, if it is metal with a port."""
         return self.source if isinstance(self.source, Horn) else None
+
+    @property
+    def feed(self) -> fullwave.PlacedFeed | None:
+        """The source, if it is only a pattern."""
+        return None if isinstance(self.source, Horn) else self.source
 
     def profiles(self) -> dict[str, np.ndarray]:
         """The metal beside the source, by the name of its file."""
@@ -153,10 +159,14 @@ class RunData:
     """What was assumed or fitted in reading the spec and its files, and likely slips in them."""
 
     @property
+    def metal_search(self) -> optimize.MetalResult | None:
+        """`optimization`, if it moved the metal."""
+        return cast("optimize.MetalResult", self.optimization) if self.start_metal else None
+
+    @property
     def start_far_field(self) -> FarField | None:
         """The pattern over the band before a search of the metal."""
-        is_searched = self.optimization is not None and self.start_metal is not None
-        return self.optimization.start_band.far_field if is_searched else None
+        return self.metal_search.start_band.far_field if self.metal_search else None
 
     @property
     def objective(self) -> str:

@@ -37,7 +37,7 @@ def metal_sections(run: RunData, file_notes: Sequence[str]) -> Iterator[Section]
     drawing = ja.plots.plot_metal(
         curves,
         before=run.start_metal.curves() if run.start_metal else None,
-        feed_z=None if metal.horn else float(metal.source.z),
+        feed_z=None if metal.feed is None else float(metal.feed.z),
         wavelength_mm=spec.wavelength_mm,
     )
     tables = [TextTable(header, rows)]
@@ -47,21 +47,21 @@ def metal_sections(run: RunData, file_notes: Sequence[str]) -> Iterator[Section]
 
 
 def _feed_words(metal: Metal) -> list[str]:
-    if metal.horn:
+    if metal.feed is None:
         return []
-    feed, what = metal.source.feed, "the pattern of its file"
+    feed, what = metal.feed.feed, "the pattern of its file"
     if isinstance(feed, ja.reflectors.CosineFeed):
         what = f"cos^q θ, {abs(feed.edge_taper_db):.3g} dB down at {feed.edge_angle:.3g}°"
     elif isinstance(feed, ja.reflectors.CoaxialFeed):
         radii = f"{feed.inner_radius:.3g} wavelengths and {feed.outer_radius:.3g} wavelengths"
         what = f"a coaxial aperture with radii of {radii}"
-    z = float(metal.source.z)
+    z = float(metal.feed.z)
     place = f"z = {z:.4g} wavelengths" if z else "the origin"
     return [f"The feed is {what}. Its phase centre is at {place}, and it has no body."]
 
 
 def _search_section(run: RunData) -> Section:
-    section, result, wavelength_mm = run.spec.optimize, run.optimization, run.spec.wavelength_mm
+    section, result, wavelength_mm = run.spec.optimize, run.metal_search, run.spec.wavelength_mm
     assert section and result and run.metal
     text = (
         f"{_VARIED[section.vary]} varied to {describe_objective(run)}, in {len(result.history)} "

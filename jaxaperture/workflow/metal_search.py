@@ -1,8 +1,11 @@
 """The [optimize] stage for metal: reflectors and horns, moved through the method of moments."""
 
+from typing import cast
+
 import numpy as np
 
 from jaxaperture import optimize
+from jaxaperture.fullwave import Horn, PlacedFeed
 from jaxaperture.geometry.points import distance_to_segments
 from jaxaperture.geometry.profile import Profile, cross
 from jaxaperture.numerics.jit import quick_compilation
@@ -47,8 +50,9 @@ def compute(run: RunData, bar: Bars) -> None:
     options["progress"](0, 1)  # The start's own analysis comes before the first step.
     with keyed("optimize"), quick_compilation():
         if section.vary == "horn":
+            assert start.horn is not None
             fixed = list(start.profiles().values())
-            result = optimize.vary_horn(start.source, target, goal, fixed=fixed, **options)
+            result = optimize.vary_horn(start.horn, target, goal, fixed=fixed, **options)
             reflectors = start.reflectors
         else:
             vary = optimize.vary_surfaces if section.vary == "surfaces" else optimize.vary_antenna
@@ -56,15 +60,16 @@ def compute(run: RunData, bar: Bars) -> None:
             result = vary(moving, start.source, target, goal, fixed=start.extra, **options)
             reflectors = dict(zip(start.reflectors, map(np.asarray, result.profiles), strict=True))
     run.optimization, run.interrupted = result, result.interrupted
-    run.start_metal, run.metal = start, Metal(reflectors, result.source, start.extra)
+    source = cast(PlacedFeed | Horn, result.source)  # of the kind that went in
+    run.start_metal, run.metal = start, Metal(reflectors, source, start.extra)
     record(run)
 
 
 def record(run: RunData) -> None:
     """Measure and score what the search found."""
-    assert run.start_metal and run.metal and run.optimization
+    assert run.start_metal and run.metal and run.metal_search
     run.displacements = displacements(run.start_metal, run.metal)
-    run.analysis["moments"] = scored(run, run.optimization.band)
+    run.analysis["moments"] = scored(run, run.metal_search.band)
 
 
 def displacements(start: Metal, final: Metal) -> dict[str, np.ndarray]:

@@ -63,17 +63,23 @@ class Unfinished(InputError):
 def run(
     spec: str | Path | Mapping[str, Any] | Spec, *, progress: StageProgress | None = None
 ) -> Results:
-    """Synthesise a design, then optimise, shape and analyse it if the spec has those sections.
+    """Design, optimise and analyse an antenna, as far as the spec has sections for it.
 
     This is `jaxaperture run`, except that nothing is written until `Results.save`, and that the
-    precision follows your JAX setting.
+    precision follows your JAX setting. Ctrl-C during a search of the metal returns the best so
+    far, with `interrupted` set.
 
     Args:
-        spec: A TOML file, the name of a bundled spec, or the same tables as a dict.
+        spec: A TOML file, the name of a bundled spec, or the same tables as a dict. Bare
+            lengths are in wavelengths, and angles in degrees.
         progress: Called with the name of a stage, the work done in it, and its total.
 
     Returns:
-        The fields, patterns, scores and metal of every stage.
+        The fields, patterns, scores and metal of every stage. `verdict` has the goal as judged
+        by the most exact method that ran, and `metal` the final profiles in wavelengths.
+
+    Raises:
+        InputError: For a fault in the spec or its files, with the key that holds it.
 
     Example:
         >>> results = ja.run({

@@ -46,12 +46,12 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
             "file_unit": unit_name(spec.wavelength_mm),
             "chord_error": spec.chord_error,
         }
-    if run.start_metal and run.optimization:
+    if search := run.metal_search:
         summary["optimization"] = {
             "objective": run.objective,
-            "steps": len(run.optimization.history),
+            "steps": len(search.history),
             "interrupted": run.interrupted,
-            "min_curvature_radius": run.optimization.min_curvature_radius,
+            "min_curvature_radius": search.min_curvature_radius,
             "displacement": {k: abs(rows[:, 1]).max() for k, rows in run.displacements.items()},
         }
     if run.horn:
