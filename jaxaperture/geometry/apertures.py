@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -36,7 +36,7 @@ class Aperture(Checked):
     """
 
     max_size: eqx.AbstractVar[float]
-    kind: ClassVar[str]
+    kind: ClassVar[Literal["circular", "cylindrical"]]
     axis_start: ClassVar[float]
     """The least ξ, and the least direction u, that this shape can have."""
     last_angle: ClassVar[float]

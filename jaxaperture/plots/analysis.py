@@ -134,9 +134,9 @@ def plot_band(
     for axes, name in zip(panels, names, strict=True):
         for label, (ratios, scores) in bands.items():
             values = np.nan * ratios if scores[name] is None else scores[name]
-            look = {"color": style.BEFORE} if before is not None and label == "Start" else {}
+            grey = style.BEFORE if before is not None and label == "Start" else None
             marker = "." if len(ratios) < 20 else ""
-            axes.plot(scale * ratios, values, marker=marker, label=style.literal(label), **look)
+            axes.plot(scale * ratios, values, marker=marker, color=grey, label=style.literal(label))
         if name in limits:
             axes.axhline(float(limits[name]), color=style.LIMIT)
         axes.set_xlabel(unit)

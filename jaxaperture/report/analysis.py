@@ -33,14 +33,15 @@ def analysis_section(run: RunData) -> Section:
     ]
     tables = [score_table(scores, goal)] if scores else []
     tables.append(TextTable(["Check", *fields], rows))
-    seen = {"polarization": section.polarization}
     pattern = aperture.field if aperture else None
     solutions = {TITLES[method]: each.solution for method, each in run.analysis.items()}
     figures = {}
     if run.spec.has_ideal or goal.bandwidth:  # Otherwise the verdict has shown this.
-        figures["analysis_planes"] = ja.plots.plot_planes(solutions, **seen)
+        figures["analysis_planes"] = ja.plots.plot_planes(
+            solutions, polarization=section.polarization
+        )
     if scores:
-        methods = ja.plots.plot_methods(fields, target, goal, aperture_pattern=pattern, **seen)
+        methods = ja.plots.plot_methods(fields, target, goal, aperture_pattern=pattern)
         figures = {"analysis": methods, **figures}
     far = run.verdict.far_field
     text = "Scores are those of the co-polar gain"

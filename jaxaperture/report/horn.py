@@ -18,9 +18,10 @@ def horn_section(run: RunData) -> Section:
         "Peak gain (dBi)": figures.gain_dbi,
         "Peak realised gain (dBi)": figures.realized_gain_dbi,
     }
+    port_z = format_length(float(horn.wall[0, 1]), spec.wavelength_mm)
     text = (
         f"The {horn.port} port is in the plane z = "
-        f"{format_length(horn.guide.z, spec.wavelength_mm)}, to which S11 and s11.s1p refer. Gain "
+        f"{port_z}, to which S11 and s11.s1p refer. Gain "
         "is against the power that the port accepts, as all the scores are, and realised gain "
         "against the incident power."
     )

@@ -26,7 +26,7 @@ def verdict_section(run: RunData) -> Section:
     columns, source, start = {title: verdict.scores}, verdict_source(run), None
     if verdict.method == "aperture" and run.optimization and run.start:
         columns, start = {"Start": run.start.scores, "Final": verdict.scores}, run.start.field
-    before = start and start.to_far_field(far.frequency_ratios)
+    before = start.to_far_field(far.frequency_ratios) if start else None
     if run.start_far_field is not None and run.optimization:
         before = run.start_far_field
         columns = {"Start": run.optimization.start_scores, "Final": verdict.scores}

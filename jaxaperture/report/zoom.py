@@ -5,6 +5,7 @@ The page calls BokehJS directly. Bokeh's Python side would add a second to every
 
 import base64
 import importlib.util
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,8 @@ def pattern_chart(
 
     def add(label: str, theta: np.ndarray, dbi: np.ndarray, colour: str, dashed: bool) -> None:
         levels = np.round(np.asarray(dbi, float), 3)
-        x, y = np.round(theta, 5).tolist(), np.where(np.isfinite(levels), levels, None).tolist()
+        x = np.round(theta, 5).tolist()
+        y = [level if math.isfinite(level) else None for level in levels.tolist()]
         if np.isfinite(levels).any():
             curves.append({"label": label, "x": x, "y": y, "colour": colour, "dashed": dashed})
 
@@ -52,13 +54,14 @@ def pattern_chart(
         if varies:
             add(f"{label}, lowest", theta, lowest, colour, True)
         peak = max(peak, float(highest.max()))
-    beam = np.linspace(*map(float, target.beam()), 3601)
+    start, stop = map(float, target.beam())
+    beam = np.linspace(start, stop, 3601)
     ideal = np.asarray(target.ideal_dbi(beam))
     if has_ideal:
         add("Ideal", beam[::9], ideal[::9], style.IDEAL, True)
     theta = np.union1d(np.linspace(0, 180, 1801), () if goal.mask is None else goal.mask.theta_deg)
     for name, bound in goal.bounds_dbi(theta).items():
-        add(_BOUNDS[name], theta, bound, style.LIMIT, False)
+        add(_BOUNDS[name], theta, np.asarray(bound), style.LIMIT, False)
     if goal.sidelobe_db is not None and goal.sidelobe_regions:
         # Each region's end stands twice, and the second makes the gap before the next region.
         ends = np.array([(first, last, last) for first, last in goal.sidelobe_regions], float)

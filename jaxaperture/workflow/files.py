@@ -52,7 +52,8 @@ def write_metal(run: RunData, folder: Path) -> None:
     assert run.metal is not None
     profiles = run.metal.profiles()
     if (horn := run.metal.horn) is not None:
-        profiles |= zip(horn.profiles(), (horn.wall, horn.inner), strict=False)
+        conductors = {"horn": horn.wall, "horn_inner": horn.inner}
+        profiles |= {name: np.asarray(x) for name, x in conductors.items() if x is not None}
     for name, points in profiles.items():
         io.write_profile(folder / f"{name}.csv", points)
     write_antenna_spec(run, folder)
@@ -116,8 +117,8 @@ def _write_cad(run: RunData, metal: Metal, folder: Path) -> list[str]:
     except ImportError as error:
         notes.append(f"No DXF file was written, because {error}.")
     try:
-        for name, profile in profiles.items():
-            io.write_stl(folder / f"{name}.stl", profile, **options)
+        for name, curve in profiles.items():
+            io.write_stl(folder / f"{name}.stl", curve, **options)
     except ImportError as error:
         notes.append(f"No STL files were written, because {error}.")
     if run.spec.cad and run.spec.cad.wants_step:
