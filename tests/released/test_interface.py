@@ -12,7 +12,8 @@ from jaxaperture import cli
 from jaxaperture.spec import Spec
 from jaxaperture.spec.base import Section, _choices
 
-MODULES = ("", ".tapers", ".optimize", ".sweep", ".reflectors", ".fullwave", ".io", ".plots")
+PARTS = ("tapers", "optimize", "sweep", "reflectors", "fullwave", "io", "plots", "workflow")
+MODULES = ("", *(f".{part}" for part in PARTS))
 
 
 def call_form(function):
