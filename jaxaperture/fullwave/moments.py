@@ -76,8 +76,7 @@ def solve_moments(
     source = as_source(source)
     metal = all_metal(profiles, source)
     plan = Plan.fit(_values(metal), _values(source), refinement, max_memory_gb, any_traced(metal))
-    with quick_compilation(fast_compile_enabled(), outside_jit=True):
-        return plan.solve(plan.mesh.placement.shape(metal), source, progress)
+    return plan.solve(plan.mesh.placement.shape(metal), source, progress)
 
 
 def as_source(source: Feed | Source) -> Source:

@@ -103,7 +103,8 @@ def compiling_meanwhile(function: Callable[..., Any], *args: Any) -> Iterator[No
 def quick_compilation(enabled: bool = True, *, outside_jit: bool = False) -> Iterator[None]:
     """Compile several times faster, for code that will run only a few times at half the speed.
 
-    `outside_jit` vouches that no `jax.jit` traces the block, so derivatives compile quickly too.
+    `outside_jit` vouches that only `jax.jvp` and `jax.vmap` trace the block. They keep compiler
+    options, which `jax.jit` and `jax.grad` refuse.
     """
     previous = _fast_compile.set(enabled), _outside_jit.set(outside_jit)
     try:

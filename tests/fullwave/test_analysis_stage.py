@@ -100,6 +100,7 @@ sidelobe_db = -30
 methods = ["moments"]
 polarization = "circular"
 extra_metal = ["shroud.csv"]
+frequencies = 3
 enforce_goal = true
 export = ["ffd"]
 """
