@@ -180,8 +180,8 @@ def first_crossing(
     side = cross(direction[:, None], offsets)
     ray, segment = np.nonzero((side[:, :-1] > 0) != (side[:, 1:] > 0))
     before, after = side[ray, segment], side[ray, segment + 1]
-    share = (before / (before - after))[:, None]
-    meeting = (1 - share) * offsets[ray, segment] + share * offsets[ray, segment + 1]
+    part = (before / (before - after))[:, None]
+    meeting = (1 - part) * offsets[ray, segment] + part * offsets[ray, segment + 1]
     reach = np.sum(meeting * direction[ray], axis=-1)
     distance = np.full(side[:, 1:].shape, np.inf)
     distance[ray, segment] = np.where(reach > beyond, reach, np.inf)

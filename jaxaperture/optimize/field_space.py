@@ -57,7 +57,7 @@ class FieldSpace(Space):
     trend: int = eqx.field(static=True)
     """1 or −1 to keep u rising or falling, and 0 to leave it free."""
     batch = 1
-    scouting = (4.0, 16.0)
+    screening = (4.0, 16.0)
     hop = 0.0
 
     @classmethod

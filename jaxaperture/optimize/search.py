@@ -30,9 +30,9 @@ from jaxaperture.optimize.spaces import Space
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError
 
-_SCOUTING_FRACTION = 0.125
+_SCREENING_FRACTION = 0.125
 _REFINING = ((64.0, 0.3), (256.0, 0.2), (512.0, 0.125), (512.0, 0.0625), (512.0, 0.0625))
-"""Each stage's sharpness and fraction of the steps. All starts scout; the best are refined.
+"""Each stage's sharpness and fraction of the steps. All starts are screened; the best are refined.
 The short last stages let the correction of the limits settle."""
 
 Found = Candidate[tuple[ApertureField, Taper | None]]
@@ -55,25 +55,25 @@ class Search:
         """One result for each goal. A batch holds the same few starts for every goal."""
         width, problem = min(self.space.batch, starts), self._problem()
         rounds = math.ceil(starts / width)
-        scouting = [(p, _chunks(_SCOUTING_FRACTION * steps)) for p in self.space.scouting]
-        refining = [(max(p, scouting[-1][0]), _chunks(part * steps)) for p, part in _REFINING]
-        tick = _ticker(progress, sum(chunks for _, chunks in rounds * scouting + refining))
+        screening = [(p, _chunks(_SCREENING_FRACTION * steps)) for p in self.space.screening]
+        refining = [(max(p, screening[-1][0]), _chunks(part * steps)) for p, part in _REFINING]
+        tick = _ticker(progress, sum(chunks for _, chunks in rounds * screening + refining))
         fresh = math.ceil(rounds / 2) if self.space.hop else rounds
         points = np.repeat(self.space.starts(fresh * width, seed), len(self.goals), axis=0)
         drawn = np.split(points.astype(float_dtype()), fresh)
         # Smooth scores have the same names as the true ones, which are slower to come by.
         blank = problem.blank_scores(drawn[0])
         first = problem.begin(drawn[0], self._limits(width, _rows(blank, 0)))
-        with compiling_meanwhile(descend, problem, first, scouting[0][0]):
+        with compiling_meanwhile(descend, problem, first, screening[0][0]):
             tick()
             start = self._candidate(self.start_field, self.start_taper)
 
         limits = self._limits(width, start.scores)
-        scouts, history = self._scout(problem, drawn, limits, rounds, scouting, seed, tick)
-        if self.loss and not np.isfinite(scouts.best_value).any():
+        screened, history = self._screen(problem, drawn, limits, rounds, screening, seed, tick)
+        if self.loss and not np.isfinite(screened.best_value).any():
             raise InputError("was NaN or infinite for every design that was tried", "loss")
         driver = Driver(start, self.goals, self.objective)
-        driver.follow(self._refine(problem, scouts, history, limits, refining, start, tick))
+        driver.follow(self._refine(problem, screened, history, limits, refining, start, tick))
         return [
             Result(best.design[0], best.design[1], best.scores, *driver.record(index))
             for index, best in enumerate(driver.best)
@@ -82,17 +82,17 @@ class Search:
     def _refine(
         self,
         problem: Problem,
-        scouts: Runs,
+        screened: Runs,
         history: np.ndarray,
         limits: dict[str, np.ndarray],
         stages: list[tuple[float, int]],
         start: Found,
         tick: Callable[[], None],
     ) -> Iterator[Stage]:
-        """The best scouts' designs, and then their designs after each sharper stage."""
+        """The best screened designs, and then their designs after each sharper stage."""
         count = len(self.goals)
-        kept = _leaders(scouts, count, min(self.space.batch, len(scouts.point) // count))
-        runs, sharpness = _rows(scouts, kept), self.space.scouting[-1]
+        kept = _leaders(screened, count, min(self.space.batch, len(screened.point) // count))
+        runs, sharpness = _rows(screened, kept), self.space.screening[-1]
         found = self._candidates(runs, start)
         yield Stage(found, history)
         for sharper, chunks in stages:
@@ -103,7 +103,7 @@ class Search:
             losses[:, kept], found = own, self._candidates(runs, start)
             yield Stage(found, losses)
 
-    def _scout(
+    def _screen(
         self,
         problem: Problem,
         drawn: list[np.ndarray],
@@ -125,8 +125,8 @@ class Search:
             if index < len(drawn):
                 points = drawn[index]
             else:
-                scouts = _joined(finished)
-                points = np.resize(scouts.best_point[_leaders(scouts, count, 2)], drawn[0].shape)
+                screened = _joined(finished)
+                points = np.resize(screened.best_point[_leaders(screened, count, 2)], drawn[0].shape)
                 points = points + self.space.hop * random.standard_normal(points.shape)
             state, losses = None, []
             for stage in stages:

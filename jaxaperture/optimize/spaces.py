@@ -18,9 +18,9 @@ from jaxaperture.validation import AnyArray
 class Space(eqx.Module):
     aperture: eqx.AbstractVar[Aperture]
     batch: ClassVar[int]
-    """How many starts descend together, and how many are kept after scouting."""
-    scouting: ClassVar[tuple[float, ...]]
-    """The sharpness of each scouting stage."""
+    """How many starts descend together, and how many are kept after screening."""
+    screening: ClassVar[tuple[float, ...]]
+    """The sharpness of each screening stage."""
     hop: ClassVar[float]
     """How far from the best points the later starts lie; 0 to draw them all afresh."""
 

@@ -30,7 +30,7 @@ class TaperSpace(Space):
     bounds: dict[str, np.ndarray]
     logarithmic: tuple[str, ...] = eqx.field(static=True)
     batch = 8
-    scouting = (16.0, 128.0)  # any softer, and the narrow spike at boresight goes unseen
+    screening = (16.0, 128.0)  # any softer, and the narrow spike at boresight goes unseen
     hop = 0.12
 
     @classmethod
