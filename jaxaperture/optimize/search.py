@@ -126,7 +126,9 @@ class Search:
                 points = drawn[index]
             else:
                 screened = _joined(finished)
-                points = np.resize(screened.best_point[_leaders(screened, count, 2)], drawn[0].shape)
+                points = np.resize(
+                    screened.best_point[_leaders(screened, count, 2)], drawn[0].shape
+                )
                 points = points + self.space.hop * random.standard_normal(points.shape)
             state, losses = None, []
             for stage in stages:
