@@ -24,17 +24,17 @@ def test_each_way_of_installing(tmp_path):
         done = subprocess.run(command, shell=True, cwd=folder, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr[-3000:]
 
-    def assert_designed(folder):
-        assert json.loads((folder / "flat-top-results/summary.json").read_text("utf-8"))["goal_met"]
-        shutil.rmtree(folder / "flat-top-results")
+    def assert_designed(results):
+        assert json.loads((results / "summary.json").read_text("utf-8"))["verdict"]["goal_met"]
+        shutil.rmtree(results)
 
     shell("git init -q && git add . && git -c user.name=test -c user.email=@ commit -qm test")
     readme = (ROOT / "README.md").read_text("utf-8")
-    shell(sys.executable + re.search(r"^python( -m venv .* run flat-top)$", readme, re.M)[1])
-    assert_designed(clone)
+    shell(sys.executable + re.search(r"^python( -m venv .* run reflector)$", readme, re.M)[1])
+    assert_designed(clone / "reflector-results")
 
     shell(".venv/bin/pip wheel --no-deps -w dist .")
     for source in ("dist/*.whl", f"git+{clone.as_uri()}"):
         shell(f".venv/bin/pip install --force-reinstall --no-deps {source}")
         shell(f"{clone}/.venv/bin/jaxaperture run flat-top", elsewhere)
-        assert_designed(elsewhere)
+        assert_designed(elsewhere / "flat-top-results")
