@@ -70,9 +70,9 @@ def draw_geometry(axes: Axes, antenna: Antenna) -> None:
     draw(axes, antenna, with_rays=False)
     (rho, z), main = np.asarray(antenna.sub)[-1], np.asarray(antenna.main)
     (radius, rim), hole = main[np.argmax(main[:, 0])], main[:, 0].min()
-    above = float(antenna.sub[:, 1].max()) + 2
+    above = float(antenna.sub[:, 1].max()) + 0.12 * radius
     dimension(axes, (-rho, above), (rho, above), "")
-    axes.text(0, above + 1.5, "sub_diameter", ha="center", size=9)
+    axes.text(0, above + 0.05 * radius, "sub_diameter", ha="center", size=9)
     axes.plot([0, 0, rho], [antenna.sub[0, 1], 0, z], ":", color=style.IDEAL, lw=1)
     turn = np.radians(np.linspace(0, float(antenna.geometry.edge_angle), 20))
     axes.plot(6 * np.sin(turn), 6 * np.cos(turn), color=style.IDEAL, lw=1)
@@ -112,7 +112,7 @@ def main() -> None:
     style.legend_above(figure, panels[0])
     figure.savefig(FOLDER / "reflector_geometry.png")
 
-    figure, panels = style.new_figure(1, len(SHAPES), height=4.3, sharex=True, sharey=True)
+    figure, panels = style.new_figure(1, len(SHAPES), height=4.8, sharex=True, sharey=True)
     for axes, shape in zip(panels, SHAPES, strict=True):
         horn = ja.fullwave.design_horn(shape)
         for profile in horn.profiles().values():

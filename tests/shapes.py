@@ -96,10 +96,12 @@ def checked(thing):
 
 
 def _checked_module(kind, hints):
-    own_check = vars(kind).get("__check_init__", lambda self: None)
+    # Equinox would run a base's checks last, but what they refuse must not be compared.
+    earlier = [vars(each).get("__check_init__") for each in kind.__mro__]
 
     def check(self):
-        own_check.__get__(self, kind)()
+        for each in filter(None, earlier):
+            each.__get__(self, kind)()
         compare(kind, hints, vars(self))
 
     kind.__check_init__ = check

@@ -16,8 +16,12 @@ from jaxaperture.optimize.metal_model import Anchor, MetalModel, State
 from jaxaperture.patterns import PLANES_DEG, co_and_cross
 from jaxaperture.patterns.polarization import faces_backward
 
-LIMIT_WEIGHT, BUILD_WEIGHT = 3.0, 100.0
-"""What a dB past a limit costs, and a wavelength past what can be built, in dB of the objective."""
+BUILD_WEIGHT = 100.0
+"""What a wavelength past what can be built costs, in dB of the objective."""
+_FIRST_WEIGHT, _MOST_WEIGHT = 3.0, 27.0
+"""What a dB past a limit costs. A high cost from the outset would keep the steps short."""
+_STALLED = 0.2
+"""A step that gains less than this part of what the missed limits cost is not closing on them."""
 _LIMIT_MARGIN_DB = 0.02
 """Steps aim this far inside each limit, so that their second-order errors do not break it."""
 DB_PER_NEPER = 20 / math.log(10)
@@ -75,7 +79,7 @@ class GoalRows:
         limits: dict[str, float],
         start: State,
     ) -> None:
-        self.model, self.objective = model, objective
+        self.model, self.objective, self.weight = model, objective, _FIRST_WEIGHT
         self.limits = {
             name: as_level(name, float(x)) - _LIMIT_MARGIN_DB for name, x in limits.items()
         }
@@ -113,16 +117,25 @@ class GoalRows:
 
     def merit(self, anchor: Anchor) -> float:
         """The objective, plus exact penalties for whatever is broken."""
-        levels = {
-            name: as_level(name, float(getattr(anchor.scores, name)))
-            for name in {self.objective, *self.limits}
-        }
-        return self.merit_of(levels, anchor.state.constraints)
+        return self.merit_of(self._levels(anchor), anchor.state.constraints)
 
     def merit_of(self, levels: dict[str, float], constraints: np.ndarray) -> float:
-        missed = sum(max(0.0, levels[name] - limit) for name, limit in self.limits.items())
         broken = max(0.0, constraints.max(initial=0))
-        return levels[self.objective] + LIMIT_WEIGHT * missed + BUILD_WEIGHT * broken
+        return levels[self.objective] + self.weight * self._missed(levels) + BUILD_WEIGHT * broken
+
+    def insist(self, anchor: Anchor, gained: float) -> bool:
+        """Raise the cost of missed limits if the objective outbids it, and say whether it did."""
+        missed = self._missed(self._levels(anchor)) - _LIMIT_MARGIN_DB
+        if is_outbid := self.weight < _MOST_WEIGHT and gained < _STALLED * self.weight * missed:
+            self.weight *= 3
+        return is_outbid
+
+    def _levels(self, anchor: Anchor) -> dict[str, float]:
+        names = {self.objective, *self.limits}
+        return {name: as_level(name, float(getattr(anchor.scores, name))) for name in names}
+
+    def _missed(self, levels: dict[str, float]) -> float:
+        return sum(max(0.0, levels[name] - limit) for name, limit in self.limits.items())
 
     def linearise(self, state: State, jacobian: State) -> None:
         """Take the Jacobian that the following steps use."""

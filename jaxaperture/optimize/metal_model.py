@@ -81,8 +81,9 @@ class MetalModel:
         max_memory_gb: float | None,
         resonates: bool = False,
     ) -> None:
-        """An antenna that `resonates` is solved at twice the frequencies, but for its Jacobian."""
+        """An antenna that `resonates` is solved at twice the frequencies."""
         self.sampled = frequencies.doubled() if resonates else frequencies
+        self._differentiated = frequencies
         self.space, self.frequencies, self.polarization = space, frequencies, polarization
         self.refinement, self.memory_gb = refinement, max_memory_gb
         metal, source, _ = self._metal(np.zeros(space.size))
@@ -170,9 +171,13 @@ class MetalModel:
 
             return np.hstack(jax.vmap(along)(ratio * slopes[0], *slopes[1:])).T
 
-        fields = np.array([at(ratio) for ratio in self.frequencies.solved])
-        to_sampled = self.frequencies.interpolation(self.sampled.solved)
+        fields = np.array([at(ratio) for ratio in self._differentiated.solved])
+        to_sampled = self._differentiated.interpolation(self.sampled.solved)
         return State(np.tensordot(to_sampled, fields, 1), constraints.T)
+
+    def sharpen(self) -> None:
+        """From now on take the Jacobian at every frequency that is solved."""
+        self._differentiated = self.sampled
 
     def _metal(self, point: np.ndarray) -> tuple[list[Profile], Source, np.ndarray]:
         points, source, constraints = on_host(_outline(self.space, point))

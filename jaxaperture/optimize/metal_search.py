@@ -166,6 +166,9 @@ class MetalSearch:
             loss = self._loss(model.resampling(here.state.fields)) if self.loss else None
             found = Candidate(Antenna(*model.antenna(reached), reached), here.scores, loss)
             yield Stage([found] if can_be_built else [], np.array([merits[-1:]]))
+            if isinstance(stepper, Minimax) and len(merits) > _PATIENCE:
+                if stepper.insist(here, merits[-1 - _PATIENCE] - merits[-1]):
+                    merits = [stepper.merit(here)]
             if can_be_built and isinstance(stepper, Minimax) and self._has_settled(merits):
                 return
 

@@ -13,7 +13,6 @@ import piqp
 from jaxaperture.optimize.goal_rows import (
     BUILD_WEIGHT,
     DB_PER_NEPER,
-    LIMIT_WEIGHT,
     GoalRows,
     Rows,
     Samples,
@@ -117,7 +116,7 @@ class _Program:
         hessian[:size, :size] = damping * np.eye(size)
         lower, left, right = np.full(count, -np.inf), [], []
         for column, name in enumerate(self.names, start=size):
-            gradient[column] = 1 if name == minimax.objective else LIMIT_WEIGHT
+            gradient[column] = 1 if name == minimax.objective else minimax.weight
             if name != minimax.objective:
                 lower[column] = minimax.limits[name] - self.offsets[name]
         gradient[slack], lower[slack] = BUILD_WEIGHT, -BUILD_MARGIN

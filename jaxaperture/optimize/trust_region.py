@@ -77,6 +77,7 @@ class TrustRegion:
             self.damping *= next((x for least, x in _DAMPING_FACTORS if gained > least), 4.0)
             if reached < merit:
                 return trial
+            self.model.sharpen()
         return None
 
     def _attempt(
