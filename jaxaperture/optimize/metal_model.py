@@ -115,6 +115,13 @@ class MetalModel:
             self._adopt(dataclasses.replace(old, feed_degree=new.feed_degree))
         return self.plan is not old
 
+    def refine(self, point: np.ndarray) -> bool:
+        """Take the mesh of a fresh analysis if this one is coarser, and say whether it was."""
+        if is_coarse := self.density < 1:
+            self.density = 1.0
+            self._adopt(self._plan(*self._metal(point)[:2], self.density))
+        return is_coarse
+
     def _plan(self, metal: list[Profile], source: Source, density: float) -> Plan:
         edges, refinement, memory = (
             self.frequencies.edges,

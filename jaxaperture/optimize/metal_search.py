@@ -39,7 +39,7 @@ _PATIENCE, _LEAST_GAIN_DB = 4, 0.02
 """A search ends when so many steps together gain less than this."""
 _WORTH_OPTIMISING = 20_000
 """Samples of a far field, from which optimised code for its scores repays the compiling."""
-_CORRECTING_STEPS = (2, 3)
+_CORRECTING_STEPS = (3, 3)
 """The steps of each further round, after a fresh analysis has missed a limit that the model met."""
 
 
@@ -130,12 +130,8 @@ class MetalSearch:
             best, band = min(
                 (best, band), fresh, key=lambda x: x[0].rank(self.goal, self.objective)
             )
-            # Where only the fresh analysis misses a limit, the model learns its error and goes on.
-            slipped = {*self.goal.missed(fresh[0].scores)} - {*self.goal.missed(leader.scores)}
-            if interrupted or self.loss or self.optimizer or not slipped - {self.objective}:
+            if interrupted or self.loss or self.optimizer or not self._learns(leader, fresh[0]):
                 break
-            for name in self.goal.excess_db(leader.scores):
-                self._errors[name] += getattr(fresh[0].scores, name) - getattr(leader.scores, name)
             driver.best, point = [best], leader.design.point
         if not interrupted:
             report(steps + 1, steps + 1)
@@ -144,6 +140,16 @@ class MetalSearch:
         common = band.far_field, None, best.scores, *driver.record(0)
         radius = min(radii, default=math.inf)
         return MetalResult(*common, profiles, source, band, start_band, radius, interrupted)
+
+    def _learns(self, modelled: Candidate[Antenna], fresh: Candidate[Antenna]) -> bool:
+        """Where only the fresh analysis misses a limit, correct the model, and say so."""
+        slipped = {*self.goal.missed(fresh.scores)} - {*self.goal.missed(modelled.scores)}
+        assert modelled.design.point is not None
+        if slipped and self._region.model.refine(modelled.design.point):
+            return True
+        for name in self.goal.excess_db(modelled.scores):
+            self._errors[name] += getattr(fresh.scores, name) - getattr(modelled.scores, name)
+        return bool(slipped - {self.objective})
 
     def _stages(self, start: Scores, band: Band, point: np.ndarray | None) -> Iterator[Stage]:
         """Each step's design, if it can be built; from the start, or on from a point."""

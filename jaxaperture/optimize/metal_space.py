@@ -24,8 +24,9 @@ MIN_CURVATURE_RADIUS = 0.5
 """In wavelengths: 5 mm at 30 GHz, which a common ball-nose cutter follows."""
 CLEARANCE = 0.5
 """Metal stays this many wavelengths from other metal, or half as far as it starts."""
-_SPACING, _MOST_SPLINES, _FEWEST_SPLINES = 0.5, 100, 10
-"""Knots half a wavelength apart can steer a wave anywhere. More than 100 on a wall cost time."""
+_SPACINGS, _MOST_SPLINES, _FEWEST_SPLINES = (0.25, 0.5), 100, 10
+"""Knots half a wavelength apart can steer a wave anywhere, and closer ones serve only tighter
+bends. More than 100 on a wall cost time."""
 _TAPER_PER_UNIT = 2.0
 """A unit of a feed's parameter multiplies its taper or radii by e², as felt as a wavelength."""
 
@@ -111,7 +112,8 @@ class MetalSpace(eqx.Module):
             pinned = KDTree(np.concatenate(others)).query(points[[0, -1]])[0] <= SAME_POINT
             pinned |= np.linalg.norm(points[0] - points[-1]) <= SAME_POINT
             length = Profile(points).length
-            spacing = np.clip(_SPACING, length / _MOST_SPLINES, length / _FEWEST_SPLINES)
+            spacing = np.clip(min_radius, *_SPACINGS)
+            spacing = np.clip(spacing, length / _MOST_SPLINES, length / _FEWEST_SPLINES)
             # Points of the tightest bend must not turn so much as to make a corner.
             density = max(POINTS_PER_WAVELENGTH, 5 / min_radius)
             walls.append(Wall.around(points, spacing, tuple(pinned), density))
