@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxaperture.numerics.mappings import make_room
+
 Returned = TypeVar("Returned")
 
 # XLA's older code generator takes half the time, and later releases no longer have it.
@@ -81,7 +83,9 @@ def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callabl
 
     @functools.wraps(function)
     def call(*args: Any, _lower: bool = False, **kwargs: Any) -> Returned:
-        is_outermost = _outside_jit.get() or not any_traced(args, kwargs)
+        if is_concrete := not any_traced(args, kwargs):
+            make_room()
+        is_outermost = is_concrete or _outside_jit.get()
         chosen: Any = quick() if fast_compile_enabled() and is_outermost else jitted
         with quick_compilation(False):  # only the outermost jit may take compiler options
             action = chosen.lower if _lower else chosen

@@ -58,7 +58,6 @@ class _Program:
         self.minimax, self.anchor = minimax, anchor
         self.samples = minimax.samples_of(anchor.state.fields)
         self.levels = DB_PER_NEPER * np.log(np.abs(self.samples) + 1e-15)
-        self.references = [self._reference(rows) for rows in minimax.rows]
         self.chosen = [rows.active for rows in minimax.rows]
         self.slopes = [self._slopes(rows, rows.active) for rows in minimax.rows]
         self.binding = np.zeros(0, int)
@@ -172,19 +171,27 @@ class _Program:
         levels = {name: level + self.offsets[name] for name, level in self.promised.items()}
         return x[:size], minimax.merit_of(levels, x[slack : slack + 1])
 
-    def _reference(self, rows: Rows) -> np.ndarray:
-        """The cross-polar limits are against the co-polar field, which changes far less."""
-        co = self.levels[:, : len(self.minimax.to_channels) - 1]
-        if rows.term == "axial":
-            return rows.reference + co
+    def _against(self, rows: Rows) -> tuple[np.ndarray, ...] | None:
+        """For cross-polar rows, the places of the co-polar samples that they are relative to."""
+        if rows.term not in ("axial", "cross"):
+            return None
+        frequency, channel, angle = np.indices(rows.reference.shape)
         if rows.term == "cross":
-            return rows.reference + co.max(axis=(1, 2), keepdims=True)
-        return rows.reference
+            co = self.levels[:, : len(self.minimax.to_channels) - 1]
+            peaks = co.reshape(len(co), -1).argmax(axis=1)[frequency]
+            channel, angle = np.unravel_index(peaks, co.shape[1:])
+        return frequency, channel, angle
+
+    def _reference(self, rows: Rows, change: Samples) -> np.ndarray:
+        if (co := self._against(rows)) is None:
+            return rows.reference
+        rise = DB_PER_NEPER * (change[co] / (self.minimax.base[co] + 1e-15)).real
+        return rows.reference + self.levels[co] + rise
 
     def _values(self, change: Samples) -> list[np.ndarray]:
         """Every row after a change of the field, in dB."""
         values = []
-        for rows, reference in zip(self.minimax.rows, self.references, strict=True):
+        for rows in self.minimax.rows:
             here = np.s_[:, rows.channels]
             if rows.cancels:
                 level = DB_PER_NEPER * np.log(np.abs(self.samples[here] + change[here]) + 1e-15)
@@ -193,7 +200,7 @@ class _Program:
                     self.levels[here]
                     + DB_PER_NEPER * (change[here] / (self.minimax.base[here] + 1e-15)).real
                 )
-            values.append(rows.sign * level - reference)
+            values.append(rows.sign * level - self._reference(rows, change))
         return values
 
     def _tops(self, values: list[np.ndarray]) -> dict[str, float]:
@@ -211,13 +218,18 @@ class _Program:
         return frequency, rows.channels.start + channel, angle
 
     def _slopes(self, rows: Rows, indices: np.ndarray) -> np.ndarray:
-        return self.minimax.slopes(*self._places(rows, indices))
+        at = self._places(rows, indices)
+        if (against := self._against(rows)) is None:
+            return self.minimax.slopes(*at)
+        co = tuple(each.ravel()[indices] for each in against)
+        rise = (self.minimax.slopes(*co) / (self.minimax.base[co][:, None] + 1e-15)).real
+        return self.minimax.slopes(*at) - self.samples[at][:, None] * rise
 
     def _linearised(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """The chosen rows' values and slopes, and the root of a magnitude's curvature."""
         rows, slopes = self.minimax.rows[index], self.slopes[index]
         at = self._places(rows, self.chosen[index])
-        reference = np.broadcast_to(self.references[index], self.samples.shape)[at]
+        reference = np.broadcast_to(self._reference(rows, self.change), self.samples.shape)[at]
         if not rows.cancels:
             base = self.minimax.base[at] + 1e-15
             level = self.levels[at] + DB_PER_NEPER * (self.change[at] / base).real

@@ -19,9 +19,10 @@ def cone(run_spec):
     return run_spec
 
 
-def assert_its_own_spec_agrees(verdict):
+def assert_its_own_spec_agrees(verdict, keys=None):
     again = ja.run("out/antenna.toml").summary()["verdict"]
-    assert scores_of(again) == pytest.approx(scores_of(verdict), abs=0.05)
+    for key in keys or scores_of(verdict):
+        assert again[key] == pytest.approx(verdict[key], abs=0.05), key
 
 
 def test_a_horn_alone_has_the_match_and_gain_of_a_finite_element_solution(cone):
@@ -51,7 +52,9 @@ def test_a_coaxial_horn_is_matched_and_written_whole(run_spec):
     summary = run_spec(text).summary
     assert summary["return_loss_db"] > summary["start_scores"]["return_loss_db"] + 3
     assert {"horn.csv", "horn_inner.csv", "s11.s1p"} <= set(summary["files"])
-    assert_its_own_spec_agrees(summary["verdict"])
+    # With no target, ripple and gain margin refer to the mouth, which has changed.
+    keys = ["return_loss_db", "gain_dbi", "peak_directivity_dbi"]
+    assert_its_own_spec_agrees(summary["verdict"], keys)
 
 
 @pytest.mark.slow
