@@ -19,9 +19,10 @@ from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.optimize.descent import Loss
 from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage
-from jaxaperture.optimize.metal_model import MetalModel, State
+from jaxaperture.optimize.metal_model import Anchor, MetalModel, State
 from jaxaperture.optimize.metal_space import MetalSpace
 from jaxaperture.optimize.minimax import Minimax
+from jaxaperture.optimize.null_fill import NULL_DB, NullFill
 from jaxaperture.optimize.objectives import gain_guard, held_limits
 from jaxaperture.optimize.spaces import SourceSpace
 from jaxaperture.optimize.surrogate import SmoothScorer, Surrogate
@@ -166,17 +167,37 @@ class MetalSearch:
         else:
             state = self._region.model.solve(point)
         model, stepper, merits = self._region.model, self._region.stepper, []
+        is_banded = model.frequencies.count > 1 and self.objective == "ripple_db"
+        if isinstance(stepper, Minimax) and is_banded and self._has_null(self._judge(state)):
+            filling, errors = TrustRegion(model, NullFill(stepper), self._judge), []
+            for reached, here in filling.steps(point, state):
+                point, state = reached, here.state
+                errors.append(filling.stepper.merit(here))
+                yield self._stage(reached, here)
+                if not self._has_null(here.scores) or self._has_settled(errors):
+                    break
         for reached, here in self._region.steps(point, state):
             merits.append(stepper.merit(here))
-            can_be_built = here.state.constraints.max(initial=0) <= ROUNDING
-            loss = self._loss(model.resampling(here.state.fields)) if self.loss else None
-            found = Candidate(Antenna(*model.antenna(reached), reached), here.scores, loss)
-            yield Stage([found] if can_be_built else [], np.array([merits[-1:]]))
-            if isinstance(stepper, Minimax) and len(merits) > _PATIENCE:
-                if stepper.insist(here, merits[-1 - _PATIENCE] - merits[-1]):
-                    merits = [stepper.merit(here)]
-            if can_be_built and isinstance(stepper, Minimax) and self._has_settled(merits):
+            yield (stage := self._stage(reached, here))
+            if not isinstance(stepper, Minimax):
+                continue
+            if len(merits) > _PATIENCE and stepper.insist(
+                here, merits[-1 - _PATIENCE] - merits[-1]
+            ):
+                merits = [stepper.merit(here)]
+            if stage.found and self._has_settled(merits):
                 return
+
+    def _stage(self, point: np.ndarray, here: Anchor) -> Stage:
+        model, merit = self._region.model, self._region.stepper.merit(here)
+        can_be_built = here.state.constraints.max(initial=0) <= ROUNDING
+        loss = self._loss(model.resampling(here.state.fields)) if self.loss else None
+        found = Candidate(Antenna(*model.antenna(point), point), here.scores, loss)
+        return Stage([found] if can_be_built else [], np.array([[merit]]))
+
+    @staticmethod
+    def _has_null(scores: Scores) -> bool:
+        return bool(scores.gain_margin_db < NULL_DB)
 
     def _judge(self, state: State) -> Scores:
         """The model's scores, less the errors that fresh analyses have shown in them."""
