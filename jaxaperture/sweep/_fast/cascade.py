@@ -32,7 +32,7 @@ _LEAST_TILE = 64
 """With fewer designs, the product with a large kernel waits for memory; timed."""
 _LOOP_DESIGNS = 16_384
 """In one call of a CPU's loop, where unused room costs next to no time."""
-_STATIC_TILE, _STATIC_BYTES, _LIVE_COPIES = 4096, 2e9, 12
+_STATIC_TILE, _STATIC_BYTES, _LIVE_COPIES = 4096, 3e9, 12
 """An accelerator's largest tile, its most memory for one call, and a generous count of the arrays
 of a tile's size that are alive at once. None of these was tuned on an accelerator."""
 
