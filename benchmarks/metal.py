@@ -20,6 +20,7 @@ import numpy as np
 
 import jaxaperture as ja
 from benchmarks import measuring
+from jaxaperture.goals.scores import SENSES
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.optimize.metal_model import MetalModel, State
 from jaxaperture.spec import bundled_text
@@ -33,6 +34,10 @@ CASES = {
     "adc-analysis, 10 % band": ([0, 17], [[26, 90]], -19.5),
 }
 """The coverage, the sidelobe regions and the limit on them. Ripple is minimised."""
+BUNDLED = ("downlink", "reflector")
+MORE_BUNDLED = ("terminal", "global-beam", "mast", "horn-coaxial", "horn-smooth", "downlink-horn")
+MORE_BUNDLED += ("oadc-horn", "flat-top-horn")
+"""These take half an hour more, so they run only if they are named."""
 TINY = {
     "aperture": {"kind": "circular", "diameter": 8, "blockage": 0.2},
     "target": {"kind": "flat_top", "half_angle": 25},
@@ -84,23 +89,19 @@ def as_toml(value: Any) -> str:
     return "{" + ", ".join(f"{key} = {as_toml(each)}" for key, each in value.items()) + "}"
 
 
+def write_spec(spec: Tables, path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(f"{k} = {as_toml(x)}\n" for k, x in spec.items()), encoding="utf-8")
+    return path
+
+
 def command(spec: Tables, folder: Path) -> tuple[float, float]:
     """Run a spec into `folder`, and give the seconds on the clock and on the processors."""
-    folder.mkdir(parents=True, exist_ok=True)
-    text = "".join(f"{key} = {as_toml(value)}\n" for key, value in spec.items())
-    (folder / "spec.toml").write_text(text, encoding="utf-8")
+    path = write_spec(spec, folder / "spec.toml")
     with tempfile.TemporaryDirectory() as cache:
         began = os.times()
         done = subprocess.run(
-            [
-                sys.executable,
-                "-m",
-                "jaxaperture",
-                "run",
-                str(folder / "spec.toml"),
-                "--out",
-                folder,
-            ],
+            [sys.executable, "-m", "jaxaperture", "run", path, "--out", folder],
             env={**os.environ, "JAXAPERTURE_CACHE": cache, "JAX_COMPILATION_CACHE_DIR": ""},
             capture_output=True,
             text=True,
@@ -119,18 +120,17 @@ def references(labels: list[str], out: Path, quick: bool) -> None:
         seconds = command(TINY if quick else reference(label), folder)
         verdict = json.loads((folder / "summary.json").read_text("utf-8"))["verdict"]
         again = tomllib.loads((folder / "antenna.toml").read_text("utf-8"))
-        paths = [str(folder / name) for name in again["analysis"]["profiles"]]
-        again["analysis"] |= {"profiles": paths, "refinement": 1.5}
-        cells = [in_short(verdict), in_short(ja.run(again).verdict.scores.as_dict())]
+        again["analysis"]["refinement"] = 1.5
+        finer = ja.run(write_spec(again, folder / "finer.toml")).verdict.scores.as_dict()
+        cells = [in_short(verdict), in_short(finer)]
         print(
             f"| {label} | {' | '.join(cells)} | {seconds[0]:.0f} | {seconds[1]:.0f} |", flush=True
         )
 
 
 def in_short(scores: dict[str, float]) -> str:
-    if scores.get("mask_margin_db") is not None:
-        return f"mask {scores['mask_margin_db']:+.2f}"
-    return "{ripple_db:.2f} / {sidelobe_db:.2f} / {gain_margin_db:.2f}".format(**scores)
+    judged = {name: scores.get(name) for name in SENSES}
+    return ", ".join(f"{name} {x:.2f}" for name, x in judged.items() if x is not None)
 
 
 def others(designs: Iterator[tuple[str, Tables]]) -> None:
@@ -176,8 +176,10 @@ def derivatives(spec: Tables, steps: int) -> None:
 
 
 def main() -> None:
-    parser, parts = measuring.parser(__doc__), [*CASES, "downlink", "reflector"]
-    parser.add_argument("--only", nargs="+", choices=[*parts, "derivatives", "seeded"])
+    parser, parts = measuring.parser(__doc__), [*CASES, *BUNDLED]
+    parser.add_argument(
+        "--only", nargs="+", choices=[*parts, *MORE_BUNDLED, "derivatives", "seeded"]
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, help="keep the result folders here")
     arguments = parser.parse_args()
@@ -186,7 +188,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, quick_compilation():
         if arguments.quick:
             return references(["tiny"], Path(scratch), quick=True)
-        if labels := [label for label in parts if label in only]:
+        if labels := [label for label in (*parts, *MORE_BUNDLED) if label in only]:
             references(labels, (arguments.out or Path(scratch)).resolve(), quick=False)
         if "derivatives" in only:
             derivatives(reference("adc-analysis"), steps=9)
