@@ -79,7 +79,7 @@ def fit_sphere(theta_deg: np.ndarray, field: np.ndarray, edge_angle: float) -> t
 
 def edge_rules(angle: Real, taper_db: Real) -> list[Rule]:
     """The conditions on an edge angle in degrees, and on the level there."""
-    depth = abs(taper_db)
+    depth = array_module(taper_db).abs(taper_db)
     return [
         Rule("edge_angle", angle, (angle > 0) & (angle < 90), "lie between 0° and 90°"),
         Rule("edge_taper_db", depth, (depth > 0) & (depth <= 60), "be 0 to 60 dB, and not 0"),
@@ -105,7 +105,9 @@ class CosineFeed(Feed):
     @property
     def exponent(self) -> Float[Array, ""]:
         """The q of cos^q θ."""
-        return -abs(self.edge_taper_db) / (20 * jnp.log10(jnp.cos(jnp.deg2rad(self.edge_angle))))
+        return -jnp.abs(self.edge_taper_db) / (
+            20 * jnp.log10(jnp.cos(jnp.deg2rad(self.edge_angle)))
+        )
 
     @compiled
     def far_field(self, theta_deg: ArrayLike) -> PrincipalPlanes:

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Complex, Float
+from jaxtyping import Array, Complex, Float
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.spherical_waves import SphericalWaves, hemisphere_rule, power_scale
@@ -25,7 +25,7 @@ class PlaneWave(eqx.Module):
 
     azimuthal_order: int = eqx.field(static=True, default=1, init=False)
 
-    def scaled(self, ratio: ArrayLike) -> Self:
+    def scaled(self, ratio: Real) -> Self:
         """The wave at `ratio` times the frequency, which in its own wavelengths is the same."""
         return self
 
@@ -61,7 +61,7 @@ class Dipole(Checked):
         """The profiles that the source brings with it: none."""
         return []
 
-    def scaled(self, ratio: ArrayLike) -> Self:
+    def scaled(self, ratio: Real) -> Self:
         """The same dipole at `ratio` times the frequency."""
         return dataclasses.replace(self, z=self.z * ratio)
 
@@ -101,7 +101,7 @@ class PlacedFeed(Checked):
         """The profiles that the source brings with it: none."""
         return []
 
-    def scaled(self, ratio: ArrayLike) -> Self:
+    def scaled(self, ratio: Real) -> Self:
         """The feed in the same place at `ratio` times the frequency, with the same pattern."""
         return dataclasses.replace(self, z=self.z * ratio)
 

@@ -41,4 +41,10 @@ def horn_feed(
     angle = beam_edge(pattern, abs(edge_taper_db)) if edge_angle is None else edge_angle
     centre = pattern.phase_center(angle)
     shift, order = mouth_z + centre, horn.azimuthal_order
-    return HornFeed(pattern.moved(-centre), horn.moved(-shift), shift, float(angle), order)
+    return HornFeed(
+        pattern=pattern.moved(-centre),
+        horn=horn.moved(-shift),
+        shift=shift,
+        edge_angle=float(angle),
+        azimuthal_order=order,
+    )

@@ -3,11 +3,12 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, PyTree
+from jaxtyping import Array, PyTree
 
 from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.models import Feed
@@ -33,7 +34,7 @@ from jaxaperture.progress import Progress
 from jaxaperture.validation import AnyArray, InputError, enforce, positive
 
 Source = PointSource | PlaneWave | Horn
-_Parts = tuple[Rings, SphericalWaves | None, ArrayLike, ArrayLike, ArrayLike | None]
+_Parts = tuple[Rings, SphericalWaves | None, Any, Any, Any]
 """The fields of a `Solution`: currents, the source's waves, delivered power, fit and S11."""
 
 

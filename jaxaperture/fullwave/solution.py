@@ -53,7 +53,9 @@ class Solution(eqx.Module):
         """
         radius = np.linalg.norm(self._currents.points, axis=1).max()
         if self._source is not None:
-            radius = max(radius, abs(self._source.z) + len(self._source.tm) / (2 * np.pi))
+            radius = max(
+                radius, abs(np.asarray(self._source.z).item()) + len(self._source.tm) / (2 * np.pi)
+            )
         # Ten samples for each cycle of the fastest term, on a step that is a round number.
         needed = max(4.0, np.radians(10 * float(radius)))
         per_degree = min(n * 10**e for e in range(5) for n in (2, 4, 5, 10) if n * 10**e >= needed)
@@ -161,7 +163,7 @@ class Solution(eqx.Module):
             radius = float(np.linalg.norm(self._currents.points, axis=1).max())
         if source is None:
             return radius
-        offset = 0.0 if any_traced(source.z) else abs(float(source.z))
+        offset = 0.0 if any_traced(source.z) else abs(np.asarray(source.z).item())
         return max(radius, offset + len(source.tm) / (2 * np.pi))
 
 
@@ -169,7 +171,7 @@ class Solution(eqx.Module):
 def _resolved_field(solution: Solution, theta_deg: Array, radius: Array) -> tuple[Array, Array]:
     """The field, or NaN if traced metal has outgrown the radius that the angles resolve."""
     reach = jnp.linalg.norm(solution._currents.points, axis=1).max()
-    reach = reach if solution._source is None else jnp.maximum(reach, abs(solution._source.z))
+    reach = reach if solution._source is None else jnp.maximum(reach, jnp.abs(solution._source.z))
     # `even_angles` allows 5 % to spare.
     validity = jnp.where(reach <= 1.02 * radius, 1.0, jnp.nan)
     e_theta, e_phi = _gain_field(solution, theta_deg)

@@ -179,7 +179,7 @@ class _Program:
         if rows.term == "cross":
             co = self.levels[:, : len(self.minimax.to_channels) - 1]
             peaks = co.reshape(len(co), -1).argmax(axis=1)[frequency]
-            channel, angle = np.unravel_index(peaks, co.shape[1:])
+            channel, angle = np.divmod(peaks, co.shape[2])
         return frequency, channel, angle
 
     def _reference(self, rows: Rows, change: Samples) -> np.ndarray:

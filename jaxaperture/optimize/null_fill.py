@@ -16,7 +16,7 @@ NULL_DB = -10.0
 _STRIDE = 4
 """Of the goal's angles. Three samples of a lobe do for a mean."""
 _NEAR = -0.15
-"""Constraints of the metal that are further from binding than this, in wavelengths, are left out."""
+"""Constraints further from binding than this, in wavelengths, are left out."""
 
 
 class NullFill:

@@ -55,12 +55,13 @@ def pair_rays(
     from_feed = feed.intensity(angle_deg) * jnp.sin(angle_deg * (np.pi / 180))
     into_aperture = power_density(field, xi_at(geometry, field.aperture, grid), balance)
     angle, position, power = _match(from_feed, into_aperture, rays)
-    return Pairing(angle * geometry.edge_angle, xi_at(geometry, field.aperture, position), power)
+    xi = jnp.asarray(xi_at(geometry, field.aperture, position))
+    return Pairing(angle * geometry.edge_angle, xi, power)
 
 
 def power_density(field: ApertureField, xi: Real, balance: Balance) -> Array:
     """The power that the aperture takes per unit of ξ."""
-    density = field.amplitude(xi) ** 2 * field.aperture.weight(xi)
+    density = field.amplitude(xi) ** 2 * field.aperture.weight(jnp.asarray(xi))
     return density * jnp.sqrt(1 - field.direction(xi) ** 2) if balance == "flux" else density
 
 

@@ -148,7 +148,7 @@ def default_feed(kind: Kind, edge_angle: float) -> Feed:
 def _default_feeds(usual: Geometry) -> list[Feed]:
     """The usual feed, and then broader ones, which are smaller."""
     if usual.omnidirectional:
-        return [default_feed(usual.kind, usual.edge_angle)]
+        return [default_feed(usual.kind, float(usual.edge_angle))]
     deepest = max(TAPER_DB_PER_AREA * usual.sub_diameter**2, -EDGE_TAPERS_DB[-1])
     return [CosineFeed(usual.edge_angle, taper) for taper in EDGE_TAPERS_DB if -taper <= deepest]
 

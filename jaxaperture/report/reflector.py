@@ -1,7 +1,9 @@
 """The section on the reflectors that rays shaped."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 import jaxaperture as ja
 from jaxaperture.report.page import Section, TextTable
@@ -42,12 +44,12 @@ def reflector_section(run: RunData) -> Section:
     return Section(title, paragraphs, tables, drawing, reflector_warnings(run))
 
 
-def feed_record(run: RunData) -> dict[str, float | str]:
+def feed_record(run: RunData) -> dict[str, Any]:
     """The kind and sizes of the feed that the reflectors were shaped for."""
     assert run.antenna
     feed = run.antenna.feed
     if isinstance(feed, ja.reflectors.CosineFeed):
-        return {"kind": "cosine", "edge_taper_db": -abs(feed.edge_taper_db), "q": feed.exponent}
+        return {"kind": "cosine", "edge_taper_db": -np.abs(feed.edge_taper_db), "q": feed.exponent}
     if isinstance(feed, ja.reflectors.CoaxialFeed):
         radii = {"inner_radius": feed.inner_radius, "outer_radius": feed.outer_radius}
         return {"kind": "coaxial", **radii}
