@@ -6,6 +6,7 @@ alone. A sidelobe can cancel, so it is the magnitude of the linearised complex f
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import piqp
@@ -171,7 +172,7 @@ class _Program:
         levels = {name: level + self.offsets[name] for name, level in self.promised.items()}
         return x[:size], minimax.merit_of(levels, x[slack : slack + 1])
 
-    def _against(self, rows: Rows) -> tuple[np.ndarray, ...] | None:
+    def _against(self, rows: Rows) -> tuple[Any, ...] | None:
         """For cross-polar rows, the places of the co-polar samples that they are relative to."""
         if rows.term not in ("axial", "cross"):
             return None
