@@ -53,7 +53,7 @@ def test_a_coaxial_horn_is_matched_and_written_whole(run_spec):
     assert summary["return_loss_db"] > summary["start_scores"]["return_loss_db"] + 3
     assert {"horn.csv", "horn_inner.csv", "s11.s1p"} <= set(summary["files"])
     # With no target, ripple and gain margin refer to the mouth, which has changed.
-    keys = ["return_loss_db", "gain_dbi", "peak_directivity_dbi"]
+    keys = ["return_loss_db", "peak_directivity_dbi", "peak_theta_deg"]
     assert_its_own_spec_agrees(summary["verdict"], keys)
 
 
