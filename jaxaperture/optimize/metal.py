@@ -62,7 +62,7 @@ def vary_surfaces(
         min_curvature_radius: The tightest bend that can be machined, in wavelengths; by default
             half of one.
         steps: The most steps, each with one Jacobian; by default from 60 for a small antenna
-            down to 15. The search ends sooner once it gains nothing.
+            down to 10. The search ends sooner once it gains nothing.
         refinement: Multiplies the density of the mesh.
         max_memory_gb: Refuse a matrix that needs more. The default is the memory now free.
         optimizer: Any optax optimiser, in place of quadratic programming.
@@ -117,7 +117,7 @@ def vary_antenna(
         min_curvature_radius: The tightest bend that can be machined, in wavelengths; by default
             half of one.
         steps: The most steps, each with one Jacobian; by default from 60 for a small antenna
-            down to 15. The search ends sooner once it gains nothing.
+            down to 10. The search ends sooner once it gains nothing.
         refinement: Multiplies the density of the mesh.
         max_memory_gb: Refuse a matrix that needs more. The default is the memory now free.
         optimizer: Any optax optimiser, in place of quadratic programming.
@@ -162,7 +162,7 @@ def vary_horn(
         min_curvature_radius: The tightest bend that can be machined, in wavelengths; by default
             a fifth of one.
         steps: The most steps, each with one Jacobian; by default from 60 for a small antenna
-            down to 15. The search ends sooner once it gains nothing.
+            down to 10. The search ends sooner once it gains nothing.
         refinement: Multiplies the density of the mesh.
         max_memory_gb: Refuse a matrix that needs more. The default is the memory now free.
         optimizer: Any optax optimiser, in place of quadratic programming.

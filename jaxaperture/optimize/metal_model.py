@@ -115,12 +115,16 @@ class MetalModel:
             self._adopt(dataclasses.replace(old, feed_degree=new.feed_degree))
         return self.plan is not old
 
-    def refine(self, point: np.ndarray) -> bool:
-        """Take the mesh of a fresh analysis if this one is coarser, and say whether it was."""
-        if is_coarse := self.density < 1:
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the mesh is coarser than that of a fresh analysis."""
+        return self.density < 1
+
+    def refine(self, point: np.ndarray) -> None:
+        """Take the mesh of a fresh analysis, if this one is coarser."""
+        if self.is_coarse:
             self.density = 1.0
             self._adopt(self._plan(*self._metal(point)[:2], self.density))
-        return is_coarse
 
     def _plan(self, metal: list[Profile], source: Source, density: float) -> Plan:
         edges, refinement, memory = (

@@ -31,7 +31,7 @@ from jaxaperture.patterns import FarField, Polarization
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError
 
-_STEPS = (15, 60)
+_STEPS = (10, 60)
 _WORK = 3.6e7
 """Steps × frequencies × unknowns² of a default search: 20 steps for a dish of 200 wavelengths."""
 _FLAT_DB = 0.03
@@ -41,7 +41,7 @@ _PATIENCE, _LEAST_GAIN_DB = 4, 0.02
 _WORTH_OPTIMISING = 20_000
 """Samples of a far field, from which optimised code for its scores repays the compiling."""
 _CORRECTING_STEPS = (3, 3)
-"""The steps of each further round, after a fresh analysis has missed a limit that the model met."""
+"""The most steps of each further round, once a fresh analysis misses a limit that the model met."""
 
 
 class Antenna(NamedTuple):
@@ -107,17 +107,14 @@ class MetalSearch:
         driver, interrupted = Driver(start, [self.goal], self.objective), False
         best, band, taken = start, start_band, itertools.count(1)
 
-        def advance(count: int, point: np.ndarray | None) -> None:
-            for stage in itertools.islice(self._stages(start.scores, start_band, point), count):
-                driver.follow([stage])
-                report(min(next(taken), steps), steps + 1)
-
-        point = None
-        for count in (steps, *_CORRECTING_STEPS):
+        stages = self._first_round(start.scores, start_band)
+        for round_, count in enumerate((steps, *_CORRECTING_STEPS)):
             try:
-                if point is None:
+                if round_ == 0:
                     report(0, steps + 1)
-                advance(count, point)
+                for stage in itertools.islice(stages, count):
+                    driver.follow([stage])
+                    report(min(next(taken), steps), steps + 1)
             except KeyboardInterrupt:
                 interrupted = True
             if (leader := driver.best[0]) is best:
@@ -131,9 +128,9 @@ class MetalSearch:
             best, band = min(
                 (best, band), fresh, key=lambda x: x[0].rank(self.goal, self.objective)
             )
-            if interrupted or self.loss or self.optimizer or not self._learns(leader, fresh[0]):
+            if interrupted or self.loss or self.optimizer or not self._slipped(leader, fresh[0]):
                 break
-            driver.best, point = [best], leader.design.point
+            driver.best, stages = [best], self._correcting_round(fresh[0])
         if not interrupted:
             report(steps + 1, steps + 1)
         profiles, source, _ = best.design
@@ -142,30 +139,42 @@ class MetalSearch:
         radius = min(radii, default=math.inf)
         return MetalResult(*common, profiles, source, band, start_band, radius, interrupted)
 
-    def _learns(self, modelled: Candidate[Antenna], fresh: Candidate[Antenna]) -> bool:
-        """Where only the fresh analysis misses a limit, correct the model, and say so."""
+    def _slipped(self, modelled: Candidate[Antenna], fresh: Candidate[Antenna]) -> bool:
+        """Whether only the fresh analysis misses a limit, and further steps could mend that."""
         slipped = {*self.goal.missed(fresh.scores)} - {*self.goal.missed(modelled.scores)}
-        assert modelled.design.point is not None
-        if slipped and self._region.model.refine(modelled.design.point):
-            return True
-        for name in self.goal.excess_db(modelled.scores):
-            self._errors[name] += getattr(fresh.scores, name) - getattr(modelled.scores, name)
-        return bool(slipped - {self.objective})
+        return bool(slipped if self._region.model.is_coarse else slipped - {self.objective})
 
-    def _stages(self, start: Scores, band: Band, point: np.ndarray | None) -> Iterator[Stage]:
-        """Each step's design, if it can be built; from the start, or on from a point."""
-        if point is None:
-            space = MetalSpace.around(self.profiles, self.fixed, self.feed, self.min_radius)
-            metal = all_metal([*self.profiles, *self.fixed], self.source)
-            samples, point = Frequencies.fit(metal, self.goal.band_edges()), np.zeros(space.size)
-            settings = self.polarization, self.refinement, self.max_memory_gb
-            model = MetalModel(space, samples, *settings, resonates=band.solved > band.needed)
-            state = model.solve(point)
-            limits = gain_guard(self.goal, self.objective, start)
-            limits |= held_limits(self.goal, self.objective, start)
-            self._region = TrustRegion(model, self._stepper(model, limits, state), self._judge)
-        else:
-            state = self._region.model.solve(point)
+    def _first_round(self, start: Scores, band: Band) -> Iterator[Stage]:
+        space = MetalSpace.around(self.profiles, self.fixed, self.feed, self.min_radius)
+        metal = all_metal([*self.profiles, *self.fixed], self.source)
+        samples, point = Frequencies.fit(metal, self.goal.band_edges()), np.zeros(space.size)
+        settings = self.polarization, self.refinement, self.max_memory_gb
+        model = MetalModel(space, samples, *settings, resonates=band.solved > band.needed)
+        state = model.solve(point)
+        limits = gain_guard(self.goal, self.objective, start)
+        limits |= held_limits(self.goal, self.objective, start)
+        self._region = TrustRegion(model, self._stepper(model, limits, state), self._judge)
+        yield from self._stages(point, state)
+
+    def _correcting_round(self, fresh: Candidate[Antenna]) -> Iterator[Stage]:
+        """Make the model agree with a fresh analysis, and step on until the limits hold again."""
+        model, point = self._region.model, fresh.design.point
+        assert point is not None
+        model.refine(point)
+        state = model.solve(point)
+        modelled = self._judge(state)
+        limited = self.goal.excess_db(modelled)
+        for name in limited:
+            self._errors[name] += getattr(fresh.scores, name) - getattr(modelled, name)
+        for stage in self._stages(point, state):
+            yield stage
+            # No step aims inside a limit on the objective, so only more steps give it a margin.
+            holds = any(not self.goal.missed(each.scores) for each in stage.found)
+            if holds and self.objective not in limited:
+                return
+
+    def _stages(self, point: np.ndarray, state: State) -> Iterator[Stage]:
+        """Each step's design, if it can be built."""
         model, stepper, merits = self._region.model, self._region.stepper, []
         is_banded = model.frequencies.count > 1 and self.objective == "ripple_db"
         if isinstance(stepper, Minimax) and is_banded and self._has_null(self._judge(state)):
