@@ -26,6 +26,7 @@ from jaxaperture.fullwave.matrix import Fill
 from jaxaperture.fullwave.mesh import Mesh, Shape, geometry_at
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.numerics.jit import any_traced, compiled
+from jaxaperture.numerics.threads import SMALL_MATRIX, one_blas_thread
 from jaxaperture.progress import Progress
 from jaxaperture.validation import AnyArray, InputError
 
@@ -53,10 +54,10 @@ def induced_currents(
 
     def solve(shape: Shape, voltages: OnElements) -> tuple[np.ndarray, Fill, Any]:
         fill = Fill(replace(mesh, shape=np.asarray(shape)), order, joins)
-        factors, linalg = _factored(fill.impedance(progress))
-        unknowns = np.asarray(
-            linalg.lu_solve(factors, joins.T @ np.ravel(voltages), check_finite=False)
-        )
+        with one_blas_thread(joins.shape[1] < SMALL_MATRIX):
+            factors, linalg = _factored(fill.impedance(progress))
+            drive = joins.T @ np.ravel(voltages)
+            unknowns = np.asarray(linalg.lu_solve(factors, drive, check_finite=False))
         if not np.isfinite(unknowns).all():
             problem = "give a singular matrix; look for metal that overlaps itself"
             raise InputError(problem, "profiles")

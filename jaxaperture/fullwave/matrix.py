@@ -19,6 +19,7 @@ from jaxaperture.fullwave.basis import GAUSS_NODES, functions_per_element
 from jaxaperture.fullwave.green import LEAST_PHASE, Rule, phase_range
 from jaxaperture.fullwave.mesh import NEAR_GAP, Mesh
 from jaxaperture.fullwave.reactions import INNER_NODES, OUTER_NODES, Elements
+from jaxaperture.numerics.threads import one_blas_thread
 from jaxaperture.progress import Progress
 
 PairList = Int[np.ndarray, "pairs 2"]
@@ -38,8 +39,8 @@ class Batching(NamedTuple):
     compiled: bool
 
 
-CPU_BATCHING = Batching(1024, 96, 24, compiled=False)
-"""About 6,000 pairs of rings in a call, which stay in a core's cache."""
+CPU_BATCHING = Batching(1024, 192, 48, compiled=False)
+"""About 12,000 pairs of rings in a call, which stay in a core's cache."""
 ACCELERATOR_BATCHING = Batching(65536, 8192, 1024, compiled=True)
 """Arrays of fixed size, with up to half a million pairs of rings in each."""
 _compiled = functools.cache(functools.partial(jax.jit, static_argnames="order"))
@@ -183,7 +184,7 @@ class Fill:
 
 def _in_parallel(job: Callable[[range], Any], strips: list[range]) -> Iterator[Any]:
     # NumPy holds the interpreter's lock between its calls, so more threads would only wait.
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
         yield from pool.map(job, strips)
 
 

@@ -17,6 +17,7 @@ from jaxaperture.geometry.profile import Profile, Vectors
 from jaxaperture.goals import Goal, Scores, score
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
+from jaxaperture.numerics.threads import SMALL_MATRIX, one_blas_thread
 from jaxaperture.optimize.descent import Loss
 from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage
 from jaxaperture.optimize.metal_model import Anchor, MetalModel, State
@@ -112,9 +113,10 @@ class MetalSearch:
             try:
                 if round_ == 0:
                     report(0, steps + 1)
-                for stage in itertools.islice(stages, count):
-                    driver.follow([stage])
-                    report(min(next(taken), steps), steps + 1)
+                with one_blas_thread(start_band.solution.unknowns < SMALL_MATRIX):
+                    for stage in itertools.islice(stages, count):
+                        driver.follow([stage])
+                        report(min(next(taken), steps), steps + 1)
             except KeyboardInterrupt:
                 interrupted = True
             if (leader := driver.best[0]) is best:

@@ -1,5 +1,7 @@
 """The steps of a search of the metal, against the full-wave solves that follow them."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from jaxaperture.fullwave import PlacedFeed
 from jaxaperture.fullwave.band import Frequencies
 from jaxaperture.goals.goal import resolve
 from jaxaperture.optimize.metal_model import Anchor, MetalModel
+from jaxaperture.optimize.metal_search import MetalSearch
 from jaxaperture.optimize.metal_space import FeedSpace, MetalSpace
 from jaxaperture.optimize.minimax import Minimax
 from jaxaperture.optimize.null_fill import NullFill
@@ -69,3 +72,19 @@ def test_a_null_over_a_band_is_filled(monkeypatch):
     }
     found = ja.run(spec).optimization
     assert steps and found.start_scores.ripple_db > 15 and found.scores.ripple_db < 4
+
+
+def test_a_limit_that_only_the_fresh_analysis_misses_is_mended(monkeypatch):
+    analysed, fresh = MetalSearch._analysed, []
+
+    def with_less_gain(search, antenna):
+        found, band = analysed(search, antenna)
+        lower = found.scores.gain_margin_db - 0.1
+        fresh.append(dataclasses.replace(found.scores, gain_margin_db=lower))
+        return dataclasses.replace(found, scores=fresh[-1]), band
+
+    monkeypatch.setattr(MetalSearch, "_analysed", with_less_gain)
+    goal = ja.Goal(**REGIONS, gain_margin_db=-0.5)
+    found = ja.optimize.vary_surfaces([SUB, MAIN], FEED, TARGET, goal, steps=12)
+    assert [bool(goal.missed(each)) for each in fresh] == [True, True, False]
+    assert found.goal_met and len(found.stages) < 12 + 3
