@@ -9,7 +9,8 @@ import scipy.linalg  # noqa: F401  It has a BLAS of its own, which must be loade
 from threadpoolctl import ThreadpoolController
 
 SMALL_MATRIX = 1500
-"""Rows below which threads save less in factoring a matrix than they cost afterwards; timed."""
+"""Rows below which BLAS keeps to one thread. An estimate: a search at 560 rows is a fifth faster
+for it, but the size at which threads begin to pay was not measured."""
 
 _lock, _limit, _holders = threading.Lock(), contextlib.ExitStack(), 0
 _libraries = functools.cache(ThreadpoolController)
