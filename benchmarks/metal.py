@@ -22,7 +22,7 @@ import jaxaperture as ja
 from benchmarks import measuring
 from jaxaperture.goals.scores import SENSES
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.optimize.metal_model import MetalModel, State
+from jaxaperture.optimize.metal.model import MetalModel, State
 from jaxaperture.spec import bundled_text
 
 Tables = dict[str, Any]

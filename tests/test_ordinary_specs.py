@@ -5,7 +5,7 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture.io.notes import collected
-from jaxaperture.optimize.taper_space import TaperSpace
+from jaxaperture.optimize.aperture.taper_space import TaperSpace
 from jaxaperture.spec import load
 from jaxaperture.validation import enforce
 from tests.inputs import INPUTS

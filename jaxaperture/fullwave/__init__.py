@@ -7,9 +7,9 @@ from jaxaperture.feeds.sources import Dipole, PlacedFeed, PlaneWave
 from jaxaperture.fullwave.band import Band, solve_band
 from jaxaperture.fullwave.horn_figures import HornFigures, horn_figures
 from jaxaperture.fullwave.horn_pattern import horn_feed
-from jaxaperture.fullwave.moments import solve_moments
-from jaxaperture.fullwave.physical_optics import solve_physical_optics
-from jaxaperture.fullwave.sampling import Sampling
+from jaxaperture.fullwave.moments.solve import solve_moments
+from jaxaperture.fullwave.optics.sampling import Sampling
+from jaxaperture.fullwave.optics.solve import solve_physical_optics
 from jaxaperture.fullwave.scoring import score
 from jaxaperture.fullwave.solution import Solution
 

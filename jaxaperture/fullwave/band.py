@@ -17,9 +17,9 @@ from scipy.spatial.distance import pdist
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PointSource, as_point_source
-from jaxaperture.fullwave.moments import Plan, Source, all_metal, as_source
-from jaxaperture.fullwave.physical_optics import solve_physical_optics
-from jaxaperture.fullwave.sampling import Sampling
+from jaxaperture.fullwave.moments.solve import Plan, Source, all_metal, as_source
+from jaxaperture.fullwave.optics.sampling import Sampling
+from jaxaperture.fullwave.optics.solve import solve_physical_optics
 from jaxaperture.fullwave.solution import Solution, gain_field
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile

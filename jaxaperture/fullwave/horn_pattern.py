@@ -5,7 +5,7 @@ import numpy as np
 from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.illumination import beam_edge
 from jaxaperture.feeds.models import TableFeed, edge_rules
-from jaxaperture.fullwave.moments import solve_moments
+from jaxaperture.fullwave.moments.solve import solve_moments
 from jaxaperture.validation import enforce, require_type
 
 # Every quarter of a degree resolves the lobes of a horn 20 wavelengths long.

@@ -1,18 +1,18 @@
 """Engineers' own files: patterns, masks, targets, tapers and reflector surfaces."""
 
-from jaxaperture.io.aperture_tables import read_field, read_taper, write_field
-from jaxaperture.io.beams import read_mask, read_target
-from jaxaperture.io.cad import write_dxf, write_stl
-from jaxaperture.io.cuts import Cut
-from jaxaperture.io.feeds import read_feed
-from jaxaperture.io.hfss import write_ffd
+from jaxaperture.io.cad.exports import write_dxf, write_stl
+from jaxaperture.io.cad.profiles import read_profile, read_profiles, write_profile
+from jaxaperture.io.cad.step import write_step
+from jaxaperture.io.cad.surfaces import write_reflector, write_rsf
 from jaxaperture.io.notes import InputWarning
-from jaxaperture.io.patterns import PatternSamples, read_pattern
-from jaxaperture.io.profiles import read_profile, read_profiles, write_profile
-from jaxaperture.io.step import write_step
-from jaxaperture.io.surfaces import write_reflector, write_rsf
-from jaxaperture.io.table import write_csv
-from jaxaperture.io.ticra import write_cut
+from jaxaperture.io.patterns.cuts import Cut
+from jaxaperture.io.patterns.feeds import read_feed
+from jaxaperture.io.patterns.hfss import write_ffd
+from jaxaperture.io.patterns.reading import PatternSamples, read_pattern
+from jaxaperture.io.patterns.ticra import write_cut
+from jaxaperture.io.tables.aperture import read_field, read_taper, write_field
+from jaxaperture.io.tables.beams import read_mask, read_target
+from jaxaperture.io.tables.table import write_csv
 from jaxaperture.io.touchstone import read_touchstone, write_touchstone
 
 __all__ = [

@@ -1,11 +1,11 @@
 """Better designs by gradient descent, and studies of how they trade off and tolerate errors."""
 
+from jaxaperture.optimize.aperture.vary import vary_field, vary_phase, vary_taper
 from jaxaperture.optimize.driver import Result
-from jaxaperture.optimize.metal import MetalResult, vary_antenna, vary_horn, vary_surfaces
-from jaxaperture.optimize.metal_tolerance import metal_tolerance_study
-from jaxaperture.optimize.tolerance import ToleranceStudy, tolerance_study
-from jaxaperture.optimize.trade_off import trade_off_field, trade_off_taper
-from jaxaperture.optimize.vary import vary_field, vary_phase, vary_taper
+from jaxaperture.optimize.metal.vary import MetalResult, vary_antenna, vary_horn, vary_surfaces
+from jaxaperture.optimize.studies.metal_tolerance import metal_tolerance_study
+from jaxaperture.optimize.studies.tolerance import ToleranceStudy, tolerance_study
+from jaxaperture.optimize.studies.trade_off import trade_off_field, trade_off_taper
 
 __all__ = [
     "MetalResult",

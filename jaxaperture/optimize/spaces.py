@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
-from jaxaperture.fullwave.moments import Source
+from jaxaperture.fullwave.moments.solve import Source
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.validation import AnyArray
 

@@ -14,7 +14,7 @@ from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import as_goal, resolve
 from jaxaperture.goals.scoring import CHECKED_PER_CYCLE
 from jaxaperture.goals.targets import Pencil, Target
-from jaxaperture.io.cuts import Cut
+from jaxaperture.io.patterns.cuts import Cut
 from jaxaperture.patterns import Radiator, as_far_field
 from jaxaperture.plots import style
 from jaxaperture.validation import InputError, Numbers, require_type

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import jaxaperture as ja
-from jaxaperture.io.surfaces import unit_name
+from jaxaperture.io.cad.surfaces import unit_name
 from jaxaperture.report.page import Section, TextTable
 from jaxaperture.report.scores import describe_objective
 from jaxaperture.results import Metal, RunData

@@ -11,9 +11,9 @@ from jaxaperture.geometry.apertures import Aperture, CircularAperture, Cylindric
 from jaxaperture.goals import Goal, Mask
 from jaxaperture.goals.masks import EnvelopeName
 from jaxaperture.goals.targets import CosecantSquared, FlatTop, Isoflux, Pencil, Target
-from jaxaperture.io.aperture_tables import has_phase
-from jaxaperture.io.beams import Side
-from jaxaperture.io.columns import AngleUnit, Scale
+from jaxaperture.io.tables.aperture import has_phase
+from jaxaperture.io.tables.beams import Side
+from jaxaperture.io.tables.columns import AngleUnit, Scale
 from jaxaperture.spec.base import (
     Angle,
     Decibels,

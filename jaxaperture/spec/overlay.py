@@ -1,9 +1,9 @@
 """The [[overlay]] sections, each of which puts a pattern file in a run's report."""
 
 from jaxaperture import io
-from jaxaperture.io.columns import AngleUnit, Scale
-from jaxaperture.io.levels import Normalize
-from jaxaperture.io.planet import ApertureKind
+from jaxaperture.io.patterns.levels import Normalize
+from jaxaperture.io.patterns.planet import ApertureKind
+from jaxaperture.io.tables.columns import AngleUnit, Scale
 from jaxaperture.spec.base import Angle, Count, Decibels, File, Frequency, Section, under
 
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from jaxaperture import io
-from jaxaperture.io.columns import AngleUnit, Scale
+from jaxaperture.io.tables.columns import AngleUnit, Scale
 from jaxaperture.spec.base import (
     SPEED_OF_LIGHT,
     Angle,

@@ -12,7 +12,7 @@ from jaxaperture.feeds.horn_goal import horn_goal
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
-from jaxaperture.io.surfaces import CHORD_ERROR
+from jaxaperture.io.cad.surfaces import CHORD_ERROR
 from jaxaperture.spec.analysis import AnalysisSection, Method
 from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
 from jaxaperture.spec.cad import CadSection

@@ -9,7 +9,7 @@ import numpy as np
 from jaxaperture import fullwave
 from jaxaperture.aperture.radiation import radiate
 from jaxaperture.fullwave.band import TOLERANCE_DB, Band
-from jaxaperture.fullwave.physical_optics import check_bounces
+from jaxaperture.fullwave.optics.solve import check_bounces
 from jaxaperture.geometry import points as outlines
 from jaxaperture.goals.scoring import score_by_frequency, worst_over
 from jaxaperture.io.notes import warn

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxaperture import io
 from jaxaperture.feeds.horns import Horn
-from jaxaperture.io.surfaces import FoldedProfile
-from jaxaperture.io.ticra import WHOLE_CIRCLE
+from jaxaperture.io.cad.surfaces import FoldedProfile
+from jaxaperture.io.patterns.ticra import WHOLE_CIRCLE
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import PLANES_DEG
 from jaxaperture.report.aperture import trade_off_columns

@@ -2,7 +2,7 @@
 
 from jaxaperture import optimize
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.optimize.metal_tolerance import check_metal_errors
+from jaxaperture.optimize.studies.metal_tolerance import check_metal_errors
 from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under

@@ -11,9 +11,9 @@ import numpy as np
 
 from jaxaperture.goals import BeamFigures, Scores, beam_figures, score, stray_lobe
 from jaxaperture.io import PatternSamples, read_pattern
-from jaxaperture.io.columns import check_choice
 from jaxaperture.io.notes import collected, warn
 from jaxaperture.io.results import staged, write_summary
+from jaxaperture.io.tables.columns import check_choice
 from jaxaperture.patterns import FarField
 from jaxaperture.report import Section, write_report
 from jaxaperture.report.pattern_files import check_misses, check_sections

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jaxaperture as ja
-from jaxaperture.io.cad import check_chord_error
+from jaxaperture.io.cad.exports import check_chord_error
 from jaxaperture.io.notes import collected, warn
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.report import Section, write_report

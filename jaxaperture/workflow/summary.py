@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 import jaxaperture
-from jaxaperture.io.surfaces import unit_name
+from jaxaperture.io.cad.surfaces import unit_name
 from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.report.aperture import PERCENTILES, trade_off_columns
 from jaxaperture.report.reflector import feed_record, reflector_warnings

@@ -10,7 +10,7 @@ from scipy import optimize, special
 import jaxaperture as ja
 from jaxaperture.goals import stray_lobe
 from jaxaperture.goals.scores import SENSES
-from jaxaperture.optimize.sampler import Sampler
+from jaxaperture.optimize.aperture.sampler import Sampler
 from jaxaperture.patterns import even_angles
 from jaxaperture.report import scores as words
 from jaxaperture.spec.design import GoalSection, TargetSection, default_taper

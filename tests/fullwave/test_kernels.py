@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from jaxaperture.fullwave import matrix
-from jaxaperture.fullwave.basis import connection
-from jaxaperture.fullwave.green import Rule, modal_green, phase_range
-from jaxaperture.fullwave.mesh import build_mesh
+from jaxaperture.fullwave.moments import matrix
+from jaxaperture.fullwave.moments.basis import connection
+from jaxaperture.fullwave.moments.green import Rule, modal_green, phase_range
+from jaxaperture.fullwave.moments.mesh import build_mesh
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 import jaxaperture as ja
 from jaxaperture.fullwave import Horn, horn_goal, solve_moments
 from jaxaperture.fullwave.band import Frequencies
-from jaxaperture.optimize.horn_space import HornSpace
-from jaxaperture.optimize.metal_model import MetalModel
-from jaxaperture.optimize.metal_space import MetalSpace
+from jaxaperture.optimize.metal.horn_space import HornSpace
+from jaxaperture.optimize.metal.model import MetalModel
+from jaxaperture.optimize.metal.space import MetalSpace
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unoptimised")]
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import jaxaperture as ja
 from jaxaperture.fullwave import Horn, design_horn
 from jaxaperture.geometry.points import distance_to_nearest
-from jaxaperture.optimize.horn_space import HornSpace
+from jaxaperture.optimize.metal.horn_space import HornSpace
 from tests.horns.references import COAXIAL, CONICAL
 
 STRAIGHT_PIN = Horn(COAXIAL.wall, [(0.1, -1), (0.1, 1.5), (0, 1.5)])

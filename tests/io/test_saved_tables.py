@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxaperture import io
-from jaxaperture.io.table import read_table
+from jaxaperture.io.tables.table import read_table
 from jaxaperture.io.text import parse_number, read_text
 from jaxaperture.validation import InputError
 from tests.io.helpers import mask_columns, target_columns

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaperture.optimize.bfgs import bfgs
+from jaxaperture.optimize.methods.bfgs import bfgs
 
 
 def minimise(function, starts, steps):

@@ -3,7 +3,7 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture import optimize
-from jaxaperture.optimize.tolerance import error_spectrum
+from jaxaperture.optimize.studies.tolerance import error_spectrum
 from tests.cases import CASES, SMALL
 
 pytestmark = pytest.mark.usefixtures("unoptimised")

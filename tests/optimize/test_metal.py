@@ -12,8 +12,8 @@ from jaxaperture import optimize
 from jaxaperture.fullwave import PlacedFeed, solve_band, solve_moments
 from jaxaperture.fullwave.band import Frequencies
 from jaxaperture.geometry.profile import Profile
-from jaxaperture.optimize.metal_model import MetalModel
-from jaxaperture.optimize.metal_space import FeedSpace, MetalSpace
+from jaxaperture.optimize.metal.model import MetalModel
+from jaxaperture.optimize.metal.space import FeedSpace, MetalSpace
 from jaxaperture.reflectors import CosineFeed
 
 pytestmark = pytest.mark.usefixtures("unoptimised")

@@ -9,11 +9,11 @@ import jaxaperture as ja
 from jaxaperture.fullwave import PlacedFeed
 from jaxaperture.fullwave.band import Frequencies
 from jaxaperture.goals.goal import resolve
-from jaxaperture.optimize.metal_model import Anchor, MetalModel
-from jaxaperture.optimize.metal_search import MetalSearch
-from jaxaperture.optimize.metal_space import FeedSpace, MetalSpace
-from jaxaperture.optimize.minimax import Minimax
-from jaxaperture.optimize.null_fill import NullFill
+from jaxaperture.optimize.metal.model import Anchor, MetalModel
+from jaxaperture.optimize.metal.search import MetalSearch
+from jaxaperture.optimize.metal.space import FeedSpace, MetalSpace
+from jaxaperture.optimize.methods.minimax import Minimax
+from jaxaperture.optimize.methods.null_fill import NullFill
 from tests.optimize.test_metal import FEED, MAIN, REGIONS, SUB, TARGET
 
 pytestmark = [pytest.mark.usefixtures("unoptimised"), pytest.mark.slow]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import jaxaperture as ja
 from jaxaperture import fullwave, reflectors, spec
-from jaxaperture.fullwave.mesh import build_mesh
+from jaxaperture.fullwave.moments.mesh import build_mesh
 from jaxaperture.geometry.points import checked
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.spec.design import default_taper

@@ -1,0 +1,1 @@
+"""The method of moments for bodies of revolution."""

@@ -1,0 +1,1 @@
+"""Physical optics for one reflector or two."""

@@ -1,0 +1,1 @@
+"""Profiles, drawings and solids."""

@@ -1,0 +1,167 @@
+"""Profiles of metal in files: read in any unit and fitted if need be, or written exactly."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from jaxaperture.feeds.horns import guide_end
+from jaxaperture.geometry.profile import Profile, Vectors
+from jaxaperture.io.cad.drawings import read_dxf, read_stl
+from jaxaperture.io.cad.profile_tables import Drawn, read_profile_table, read_rsf
+from jaxaperture.io.cad.step import read_step
+from jaxaperture.io.fitting import fit_within_precision
+from jaxaperture.io.notes import warn
+from jaxaperture.io.text import write_lines
+from jaxaperture.io.units import METRES
+from jaxaperture.validation import InputError, enforce, positive
+
+_READERS = {
+    ".rsf": read_rsf,
+    ".dxf": read_dxf,
+    ".stl": read_stl,
+    ".step": read_step,
+    ".stp": read_step,
+}
+# A rim or a skirt makes metal somewhat wider than its aperture; a wrong unit does far more.
+_USUAL_WIDTHS = (0.8, 1.3)
+
+
+def read_profiles(
+    paths: str | Path | Iterable[str | Path],
+    *,
+    wavelength_mm: float | None = None,
+    diameter: float | None = None,
+    from_port: bool = False,
+) -> list[Float[np.ndarray, "_ 2"]]:
+    """Read every profile in one or more files.
+
+    Rounded or measured points are replaced by a smooth curve within their precision, with the
+    same corners, and an `InputWarning` reports the fit.
+
+    Args:
+        paths: Tables of `rho` and `z`, a run's `reflector.csv`, or .rsf, .dxf, .stl or .step
+            files. A file that names no unit is in wavelengths.
+        wavelength_mm: The wavelength, which a file in real units needs.
+        diameter: The expected width of the metal, in wavelengths. Another gives a warning.
+        from_port: Whether the points start with a horn's straight guide, which no fit may bend.
+
+    Returns:
+        For each profile, its points (ρ, z) in wavelengths.
+    """
+    files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if wavelength_mm is not None:
+        enforce([positive("wavelength_mm", wavelength_mm)])
+    drawn = [
+        (path, each)
+        for path in files
+        for each in _READERS.get(path.suffix.lower(), read_profile_table)(path)
+    ]
+    scales = [_scale(path, each, wavelength_mm) for path, each in drawn]
+    given = [each.points * scale[None] for (_, each), scale in zip(drawn, scales, strict=True)]
+    if diameter is not None and given:
+        widest = int(np.argmax([points[:, 0].max() for points in given]))
+        _compare_width(*drawn[widest], 2 * given[widest][:, 0].max(), diameter, wavelength_mm)
+    return [
+        points
+        if each.rounding is None
+        else _fitted(path, points, each.rounding * scale.max(), given, wavelength_mm, from_port)
+        for (path, each), scale, points in zip(drawn, scales, given, strict=True)
+    ]
+
+
+def read_profile(
+    path: str | Path, *, wavelength_mm: float | None = None, from_port: bool = False
+) -> Float[np.ndarray, "_ 2"]:
+    """Read a file that holds one profile, as `read_profiles` does.
+
+    Args:
+        path: The file.
+        wavelength_mm: The wavelength, which a file in real units needs.
+        from_port: Whether the points start with a horn's straight guide, which no fit may bend.
+
+    Returns:
+        The points (ρ, z) in wavelengths.
+
+    Example:
+        >>> ja.io.write_csv("cone.csv", {"rho_mm": [0, 50], "z_mm": [20, 30]})
+        >>> ja.io.read_profile("cone.csv", wavelength_mm=10).tolist()
+        [[0.0, 2.0], [5.0, 3.0]]
+    """
+    profiles = read_profiles(path, wavelength_mm=wavelength_mm, from_port=from_port)
+    if len(profiles) != 1:
+        raise InputError(f"{path} holds {len(profiles)} profiles, where one is needed")
+    return profiles[0]
+
+
+def write_profile(path: str | Path, profile: Float[ArrayLike, "_ 2"] | Profile) -> None:
+    """Write the table `rho,z`, with the 17 digits that read back exactly and are never fitted.
+
+    Args:
+        path: The file to write.
+        profile: Points (ρ, z) in wavelengths.
+    """
+    points = np.asarray(profile.points if isinstance(profile, Profile) else profile, dtype=float)
+    if points.shape[1:] != (2,) or len(points) < 2 or not np.isfinite(points).all():
+        raise InputError("must be two or more finite points (rho, z)", "profile")
+    write_lines(path, ["rho,z", *(f"{rho:.16e},{z:.16e}" for rho, z in points)])
+
+
+def _scale(path: Path, drawn: Drawn, wavelength_mm: float | None) -> np.ndarray:
+    """The wavelengths in one unit of ρ and in one of z."""
+    if any(drawn.units) and wavelength_mm is None:
+        raise InputError(
+            f"{path} is in real units, so it needs a wavelength; begin the spec with a line like "
+            'frequency = "30 GHz"'
+        )
+    return np.array([1e3 * unit / (wavelength_mm or 1) if unit else 1.0 for unit in drawn.units])
+
+
+def _compare_width(
+    path: Path, drawn: Drawn, width: float, diameter: float, wavelength_mm: float | None
+) -> None:
+    def fits(wavelengths: float) -> bool:
+        return _USUAL_WIDTHS[0] <= wavelengths / diameter <= _USUAL_WIDTHS[1]
+
+    if fits(width):
+        return
+    advice = "Check the file's unit and the frequency."
+    if drawn.units[0] is None:
+        advice = "The file names no unit, so it is read as wavelengths."
+        for unit in ("mm", "cm", "m", "in") if wavelength_mm else ():
+            if fits(width * 1e3 * METRES[unit] / (wavelength_mm or 1)):
+                advice += f" It would fit in {unit}; if so, add the first line 'Units: {unit}'."
+    warn(
+        f"{path} is {_length(width, wavelength_mm)} across, but the aperture is "
+        f"{_length(diameter, wavelength_mm)}. {advice}"
+    )
+
+
+def _fitted(
+    path: Path,
+    points: Vectors,
+    rounding: float,
+    metal: list[Vectors],
+    wavelength_mm: float | None,
+    from_port: bool,
+) -> Vectors:
+    ends = np.concatenate([each[[0, -1]] for each in metal])
+    first, last = ((ends == points[[end]]).all(axis=1).sum() > 1 for end in (0, -1))
+    throat = guide_end(points) if from_port else 0
+    fit = fit_within_precision(points[throat:], rounding, (bool(first or throat), bool(last)))
+    if fit is None:
+        return points
+    warn(
+        f"{path}: the {len(points)} points are {'scattered' if fit.is_measured else 'rounded'}, "
+        f"by up to {_length(fit.precision, wavelength_mm)}, so a smooth curve with {fit.corners} "
+        f"corner{'s' * (fit.corners != 1)} was fitted. It passes within "
+        f"{_length(fit.largest_move, wavelength_mm)} of them."
+    )
+    return np.concatenate([points[:throat], fit.points])
+
+
+def _length(wavelengths: float, wavelength_mm: float | None) -> str:
+    real = "" if wavelength_mm is None else f" ({wavelengths * wavelength_mm:.4g} mm)"
+    return f"{wavelengths:.4g} wavelengths{real}"

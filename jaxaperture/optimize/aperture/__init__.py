@@ -1,0 +1,1 @@
+"""Varying a taper, a phase or a free field."""

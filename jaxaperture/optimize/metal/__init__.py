@@ -1,0 +1,1 @@
+"""Varying the parts of an antenna, through the method of moments."""
