@@ -13,7 +13,7 @@ import jaxaperture as ja
 from benchmarks.classical import DESIGNS
 from jaxaperture import fullwave, reflectors
 from jaxaperture.spec import load
-from jaxaperture.spec.reflector import FeedSection
+from jaxaperture.spec.antenna.reflector import FeedSection
 
 SPECS = ("adc-flat-top", "adc-isoflux", "ade-flat-top", "oadc-cosecant", "oade-cosecant")
 

@@ -192,9 +192,9 @@ class RunData:
         if spec.is_judged_by_verdict or self.final is None:
             return {verdict.method: verdict.missed}
         missed = {name: goal.missed(scores) for name, scores in self.scores_by_method().items()}
-        if spec.solving.profiles:
+        if spec.analysis.profiles:
             del missed["aperture"]
-        if self.analysis and not spec.solving.enforce_goal:
+        if self.analysis and not spec.analysis.enforce_goal:
             left = goal.not_judged(self.final.scores)
             missed = {name: missed[name] for name in missed.keys() - self.analysis.keys()}
             missed[verdict.method] = {k: x for k, x in verdict.missed.items() if k in left}

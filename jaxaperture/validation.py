@@ -41,6 +41,10 @@ class InputError(ValueError):
         self.key = key
 
 
+class NotEnoughMemory(InputError):
+    """A problem too large for the memory allowed: the machine's fault, and not the design's."""
+
+
 class Rule(NamedTuple):
     """A condition on one parameter, read as "`key` must `requirement`"."""
 

@@ -15,7 +15,7 @@ from jaxaperture.cli.console import (
     warnings_printed,
 )
 from jaxaperture.io.results import staged
-from jaxaperture.report.pattern_files import check_misses
+from jaxaperture.report.sections.pattern_files import check_misses
 from jaxaperture.spec.base import parse_frequency, under
 from jaxaperture.validation import InputError
 

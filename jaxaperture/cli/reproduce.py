@@ -6,7 +6,7 @@ from typing import Annotated
 from jaxaperture.cli.console import finish, out_option, print_table, progress_bar, warnings_printed
 from jaxaperture.io.results import staged, write_summary
 from jaxaperture.report import write_report
-from jaxaperture.workflow.summary import provenance
+from jaxaperture.workflow.output.summary import provenance
 
 
 def reproduce(out: Annotated[Path | None, out_option("thesis-results")] = None) -> None:

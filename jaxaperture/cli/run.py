@@ -18,9 +18,9 @@ from jaxaperture.cli.console import (
 from jaxaperture.cli.environment import import_plots_ahead
 from jaxaperture.io.results import staged
 from jaxaperture.progress import Progress
-from jaxaperture.report.verdict import missed_limits, verdict_misses
+from jaxaperture.report.sections.verdict import missed_limits, verdict_misses
 from jaxaperture.spec import Spec, load
-from jaxaperture.workflow.files import write_files, write_metal
+from jaxaperture.workflow.output.files import write_files, write_metal
 from jaxaperture.workflow.pipeline import Unfinished
 
 _SKIPPED = "note: [sweep] is run by `jaxaperture sweep`, and is skipped here"

@@ -3,15 +3,16 @@
 import dataclasses
 from collections.abc import Sequence
 
-from jaxaperture.report.analysis import analysis_section
-from jaxaperture.report.aperture import aperture_sections, study_sections
-from jaxaperture.report.horn import horn_section
-from jaxaperture.report.metal import metal_sections
 from jaxaperture.report.page import Section
-from jaxaperture.report.pattern_files import overlay_section
-from jaxaperture.report.reflector import reflector_section
+from jaxaperture.report.sections.analysis import analysis_section
+from jaxaperture.report.sections.aperture import aperture_sections, trade_off_sections
+from jaxaperture.report.sections.horn import horn_section
+from jaxaperture.report.sections.metal import metal_sections
+from jaxaperture.report.sections.pattern_files import overlay_section
+from jaxaperture.report.sections.reflector import reflector_section
+from jaxaperture.report.sections.tolerance import tolerance_sections
+from jaxaperture.report.sections.verdict import verdict_section
 from jaxaperture.report.units import with_millimetres
-from jaxaperture.report.verdict import verdict_section
 from jaxaperture.results import RunData
 
 
@@ -25,7 +26,8 @@ def run_sections(run: RunData, file_notes: Sequence[str] = ()) -> list[Section]:
         *([analysis_section(run)] if run.analysis else []),
         *([reflector_section(run)] if run.antenna else []),
         *aperture_sections(run),
-        *study_sections(run),
+        *trade_off_sections(run),
+        *tolerance_sections(run),
     ]
     scale = run.spec.wavelength_mm
     return [

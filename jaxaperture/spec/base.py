@@ -73,7 +73,7 @@ def under(prefix: str) -> Iterator[None]:
     except InputError as error:
         if error.key and "." in error.key:
             raise
-        raise InputError(error.problem, f"{prefix}.{error.key}" if error.key else prefix) from None
+        raise type(error)(error.problem, f"{prefix}.{error.key}" if error.key else prefix) from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ from jaxaperture.spec.slips import likely_slips
 from jaxaperture.spec.syntax import parse_toml
 from jaxaperture.validation import InputError
 
-_BUNDLED = Path(__file__).parent.parent / "examples"
+_BUNDLED = {path.stem: path for path in (Path(__file__).parents[1] / "examples").glob("*/*.toml")}
 _PLAIN_WORDS = {
     "missing": "is missing",
     "model_type": "must be a table of keys",
@@ -29,14 +29,14 @@ _PLAIN_WORDS = {
 
 def bundled_names() -> list[str]:
     """The names of the specs that come with the package."""
-    return sorted(path.stem for path in _BUNDLED.glob("*.toml"))
+    return sorted(_BUNDLED)
 
 
 def bundled_text(name: str) -> str:
     """The TOML text of a bundled spec."""
     if name not in bundled_names():
         raise InputError(f"{name!r} is not a bundled spec; {suggest(name, bundled_names())}")
-    return read_text(_BUNDLED / f"{name}.toml")
+    return read_text(_BUNDLED[name])
 
 
 def load(name: str | os.PathLike[str] | Mapping[str, Any]) -> Spec:
@@ -76,7 +76,7 @@ def load(name: str | os.PathLike[str] | Mapping[str, Any]) -> Spec:
 def _find(name: str) -> Path:
     path = Path(name).expanduser()
     if not path.is_file() and name in bundled_names():
-        return _BUNDLED / f"{name}.toml"
+        return _BUNDLED[name]
     if not path.exists() and not path.suffix:
         hint = suggest(name, bundled_names())
         raise InputError(f"{name!r} is neither a file nor a bundled spec; {hint}")

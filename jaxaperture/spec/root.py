@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from pydantic import PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.synthesis import design_rules
@@ -13,21 +13,22 @@ from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
 from jaxaperture.io.cad.surfaces import CHORD_ERROR
-from jaxaperture.spec.analysis import AnalysisSection, Method
-from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
-from jaxaperture.spec.cad import CadSection
-from jaxaperture.spec.design import (
+from jaxaperture.spec.antenna.design import (
     ApertureSection,
-    GoalSection,
     TaperSection,
     TargetSection,
     default_taper,
     mouth_aperture,
 )
-from jaxaperture.spec.optimize import OptimizeSection, ToleranceSection, TradeOffSection
-from jaxaperture.spec.overlay import OverlaySection
-from jaxaperture.spec.reflector import FeedSection, ReflectorSection
-from jaxaperture.spec.sweep import SweepSection
+from jaxaperture.spec.antenna.reflector import FeedSection, ReflectorSection
+from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
+from jaxaperture.spec.tasks.analysis import AnalysisSection, Method
+from jaxaperture.spec.tasks.cad import CadSection
+from jaxaperture.spec.tasks.goal import GoalSection
+from jaxaperture.spec.tasks.optimize import OptimizeSection, TradeOffSection
+from jaxaperture.spec.tasks.overlay import OverlaySection
+from jaxaperture.spec.tasks.sweep import SweepSection
+from jaxaperture.spec.tasks.tolerance import ToleranceSection
 from jaxaperture.validation import InputError, enforce
 
 
@@ -57,7 +58,7 @@ class Spec(Section):
     sweep: SweepSection | None = None
     reflector: ReflectorSection | None = None
     feed: FeedSection | None = None
-    analysis: AnalysisSection | None = None
+    analysis: AnalysisSection = Field(default_factory=AnalysisSection)
     cad: CadSection | None = None
     overlay: list[OverlaySection] | None = None
     _name: str = PrivateAttr("")
@@ -89,18 +90,13 @@ class Spec(Section):
         return None if self.frequency is None else 1e3 * SPEED_OF_LIGHT / self.frequency
 
     @property
-    def solving(self) -> AnalysisSection:
-        """[analysis], or its defaults."""
-        return self.analysis or AnalysisSection()
-
-    @property
     def methods(self) -> list[Method]:
         """The full-wave methods that analyse the metal."""
-        section = self.solving
+        section = self.analysis
         is_stated = "methods" in section.model_fields_set
         if self.is_judged_by_verdict or (self.tolerance and self.tolerance.is_of_metal):
             return list(dict.fromkeys([*(section.methods if is_stated else []), "moments"]))
-        if self.analysis is None:
+        if "analysis" not in self.model_fields_set:
             return []
         return (
             ["moments"] if self.has_horn and not is_stated else list(dict.fromkeys(section.methods))
@@ -112,7 +108,7 @@ class Spec(Section):
 
     @property
     def is_horn_alone(self) -> bool:
-        return self.has_horn and self.reflector is None and not self.solving.profiles
+        return self.has_horn and self.reflector is None and not self.analysis.profiles
 
     @property
     def has_ideal(self) -> bool:
@@ -188,8 +184,8 @@ class Spec(Section):
             stated["taper"] = {"kind": "GA3", **stated.get("taper", {}), **parameters(design.taper)}
         if self.optimize is not None:
             stated["optimize"] |= self.optimize.objective(design.target)
+        settings = stated.pop("analysis")
         if self.methods:
-            settings = self.solving.model_dump(mode="json", exclude_none=True)
             stated["analysis"] = {**settings, "methods": self.methods}
         regions = {
             "coverage": design.goal.coverage,

@@ -18,16 +18,16 @@ from jaxaperture.io.notes import collected, warn
 from jaxaperture.progress import Progress
 from jaxaperture.report.units import format_length
 from jaxaperture.spec import Inputs, Spec
-from jaxaperture.spec.analysis import Method
-from jaxaperture.spec.design import TaperSection
-from jaxaperture.spec.reflector import FeedSection
+from jaxaperture.spec.antenna.design import TaperSection
+from jaxaperture.spec.antenna.reflector import FeedSection
 from jaxaperture.spec.root import parameters
-from jaxaperture.spec.sweep import SweepSection
+from jaxaperture.spec.tasks.analysis import Method
+from jaxaperture.spec.tasks.sweep import SweepSection
 from jaxaperture.sweep.chunks import fill_store
 from jaxaperture.sweep.designs import Region, checked_axes
 from jaxaperture.sweep.family import SCORE_NAMES, score_names
 from jaxaperture.sweep.schema import Schema
-from jaxaperture.validation import InputError
+from jaxaperture.validation import InputError, NotEnoughMemory
 from jaxaperture.workflow.pipeline import run
 
 _LEFT_OUT = ("sweep", "optimize", "trade_off", "tolerance", "overlay", "cad")
@@ -47,7 +47,7 @@ class MetalSweep:
         self._warnings: list[str] = []
         self.method: Method = options.method or usual
         sections: dict[str, Any] = dict.fromkeys(_LEFT_OUT)
-        sections["analysis"] = spec.solving.model_copy(update={"methods": [self.method]})
+        sections["analysis"] = spec.analysis.model_copy(update={"methods": [self.method]})
         swept = {key.partition(".")[0] for key in options.axes}
         if "feed" in swept and spec.feed is None:
             sections["feed"] = FeedSection()
@@ -61,7 +61,7 @@ class MetalSweep:
         has_cross = inputs.aperture.kind == "circular"
         given = dict.fromkeys(score_names(self._goal, inputs.target), True) | {
             "cross_polar_db": has_cross,
-            "axial_ratio_db": has_cross and spec.solving.polarization == "circular",
+            "axial_ratio_db": has_cross and spec.analysis.polarization == "circular",
             "return_loss_db": self.method == "moments" and bool(spec.feed and spec.feed.is_horn),
         }
         self.score_names = tuple(name for name in SCORE_NAMES if given.get(name))
@@ -107,10 +107,9 @@ class MetalSweep:
         try:
             with collected() as notes:
                 scores = self._score(values).as_dict()
-        except InputError as error:
-            # Lack of memory is the machine's fault, and must not be stored as the design's.
-            if "memory" in str(error) or " GB" in str(error):
-                raise
+        except NotEnoughMemory:
+            raise  # The machine's fault must not be stored as the design's.
+        except InputError:
             return {}
         if notes:
             design = ", ".join(self._describe(*each) for each in values.items())
@@ -138,12 +137,12 @@ class MetalSweep:
 
 def _check(spec: Spec, options: SweepSection) -> None:
     needs_reflector = any(key.startswith("reflector.") for key in options.axes)
-    has_own_metal = spec.solving.profiles or (spec.feed and spec.feed.is_horn)
+    has_own_metal = spec.analysis.profiles or (spec.feed and spec.feed.is_horn)
     if spec.reflector is None and (needs_reflector or not has_own_metal):
         raise InputError(
             "is missing, and a full-wave sweep needs it to shape the metal", "reflector"
         )
-    if spec.solving.profiles and any(not key.startswith("feed.") for key in options.axes):
+    if spec.analysis.profiles and any(not key.startswith("feed.") for key in options.axes):
         problem = "fix the metal, so only keys of [feed] can be swept by a full-wave method"
         raise InputError(problem, "analysis.profiles")
     for key in options.axes:

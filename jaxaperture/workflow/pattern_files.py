@@ -16,12 +16,12 @@ from jaxaperture.io.results import staged, write_summary
 from jaxaperture.io.tables.columns import check_choice
 from jaxaperture.patterns import FarField
 from jaxaperture.report import Section, write_report
-from jaxaperture.report.pattern_files import check_misses, check_sections
 from jaxaperture.report.scores import describe_stray_lobe
+from jaxaperture.report.sections.pattern_files import check_misses, check_sections
 from jaxaperture.results import ScoredFile
 from jaxaperture.spec import Inputs, Spec, load
 from jaxaperture.validation import InputError
-from jaxaperture.workflow.summary import provenance
+from jaxaperture.workflow.output.summary import provenance
 
 Component = Literal["total", "linear", "circular"]
 
@@ -141,7 +141,7 @@ def _far_field(
     if part is None and inputs.goal.axial_ratio_db is not None:
         part = "circular"
     elif part is None and (spec.methods or inputs.goal.cross_polar_db is not None):
-        part = spec.solving.polarization
+        part = spec.analysis.polarization
     far = samples.to_far_field(polarization=None if part == "total" else part)
     ratio = samples.frequency / spec.frequency if samples.frequency and spec.frequency else 1.0
     return dataclasses.replace(far, frequency_ratios=np.array([ratio]))

@@ -18,8 +18,8 @@ from jaxaperture.spec import Spec, load
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
 from jaxaperture.workflow import pattern_files
-from jaxaperture.workflow.files import write_files
-from jaxaperture.workflow.summary import summarize
+from jaxaperture.workflow.output.files import write_files
+from jaxaperture.workflow.output.summary import summarize
 from jaxaperture.workflow.verdict import judge
 
 StageProgress = Callable[[str, int, int], None]
@@ -106,7 +106,7 @@ def run(
 def _compute(spec: Spec, report: StageProgress) -> Results:
     results = Results(spec, spec.design())
     _validate_sections(spec)
-    # Each is a module of this package with a `validate` and a `compute`. Most are slow to import.
+    # Each is a module of `stages` with a `validate` and a `compute`. Most are slow to import.
     wanted = {
         "aperture": not spec.is_judged_by_verdict,
         "reflector": spec.reflector,
@@ -115,7 +115,7 @@ def _compute(spec: Spec, report: StageProgress) -> Results:
         "analysis": spec.methods,
         "metal_tolerance": spec.tolerance and spec.tolerance.is_of_metal,
     }
-    stages = [importlib.import_module(f"{__package__}.{name}") for name in wanted if wanted[name]]
+    stages = [importlib.import_module(f".stages.{x}", __package__) for x in wanted if wanted[x]]
     for stage in stages:
         stage.validate(spec, results.inputs)
     results.overlays = pattern_files.score_overlays(spec, results.inputs)
@@ -145,7 +145,7 @@ def _compute(spec: Spec, report: StageProgress) -> Results:
 def _finish_search(results: Results) -> None:
     """Ctrl-C may come between the end of a search and the scoring of its metal."""
     if "moments" not in results.analysis:
-        from jaxaperture.workflow.metal_search import record
+        from jaxaperture.workflow.stages.metal_search import record
 
         record(results)
 
@@ -154,11 +154,11 @@ def _validate_sections(spec: Spec) -> None:
     if spec.trade_off is not None and spec.optimize is None:
         raise InputError("needs an [optimize] section too", "trade_off")
     studies_metal = spec.tolerance is not None and spec.tolerance.is_of_metal
-    if spec.reflector is None and not spec.solving.profiles and not spec.has_horn:
+    if spec.reflector is None and not spec.analysis.profiles and not spec.has_horn:
         needing = {
             "optimize.vary": spec.varies_metal,
             "tolerance": studies_metal,
-            **{key: getattr(spec, key) for key in ("analysis", "feed", "cad")},
+            **{key: key in spec.model_fields_set for key in ("analysis", "feed", "cad")},
         }
         for key in filter(needing.get, needing):
             raise InputError("needs a [reflector] section too, or profiles in [analysis]", key)

@@ -24,7 +24,7 @@ from jaxaperture.report.design import describe_design
 from jaxaperture.report.sweep import sweep_sections
 from jaxaperture.report.units import with_millimetres
 from jaxaperture.spec import Inputs, Spec, load
-from jaxaperture.spec.sweep import RANKED_SCORES, SweepSection
+from jaxaperture.spec.tasks.sweep import RANKED_SCORES, SweepSection
 from jaxaperture.sweep import Grid, best, front, run
 from jaxaperture.sweep.cluster import stopping_together
 from jaxaperture.sweep.designs import require_countable
@@ -33,7 +33,7 @@ from jaxaperture.sweep.outcome import Outcome, Tally
 from jaxaperture.sweep.schema import swept_keys
 from jaxaperture.validation import InputError
 from jaxaperture.workflow.metal_sweep import MetalSweep
-from jaxaperture.workflow.summary import provenance
+from jaxaperture.workflow.output.summary import provenance
 
 
 @dataclasses.dataclass(kw_only=True, repr=False)
@@ -144,7 +144,7 @@ def skipped_sections(spec: Spec) -> list[str]:
     """Those of a spec's sections that play no part in its sweep."""
     metal = () if spec.sweep and spec.sweep.is_full_wave else ("reflector", "analysis")
     names = ("optimize", "trade_off", "tolerance", *metal, "overlay")
-    return [name for name in names if spec.sweep and getattr(spec, name)]
+    return [name for name in names if spec.sweep and name in spec.model_fields_set]
 
 
 def _sweep(

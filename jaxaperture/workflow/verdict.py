@@ -6,7 +6,7 @@ from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import Radiator
 from jaxaperture.results import RunData, Verdict
-from jaxaperture.spec.design import mouth_aperture
+from jaxaperture.spec.antenna.design import mouth_aperture
 
 
 @quick_compilation()

@@ -9,7 +9,7 @@ import trimesh
 
 import jaxaperture as ja
 from jaxaperture.results import Metal
-from jaxaperture.workflow.metal_search import displacements
+from jaxaperture.workflow.stages.metal_search import displacements
 from tests.cli.test_run import PLAIN
 from tests.cli.test_verdict import scores_of
 from tests.io.test_exports import opened

@@ -7,7 +7,7 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture import workflow
-from jaxaperture.workflow import reflector
+from jaxaperture.workflow.stages import reflector
 from tests.cli.test_run import PLAIN, SCORES, stock_scores
 
 pytestmark = pytest.mark.usefixtures("unoptimised", "cli")

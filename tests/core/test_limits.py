@@ -13,7 +13,8 @@ from jaxaperture.goals.scores import SENSES
 from jaxaperture.optimize.aperture.sampler import Sampler
 from jaxaperture.patterns import even_angles
 from jaxaperture.report import scores as words
-from jaxaperture.spec.design import GoalSection, TargetSection, default_taper
+from jaxaperture.spec.antenna.design import TargetSection, default_taper
+from jaxaperture.spec.tasks.goal import GoalSection
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 DISC, PENCIL = ja.CircularAperture(60), ja.Pencil()

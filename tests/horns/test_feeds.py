@@ -10,7 +10,7 @@ from jaxaperture.feeds.horns import first_contact
 from jaxaperture.feeds.models import phase_fit
 from jaxaperture.fullwave import design_horn, horn_feed, solve_moments
 from jaxaperture.geometry.points import distance_to_nearest
-from jaxaperture.spec.design import default_taper
+from jaxaperture.spec.antenna.design import default_taper
 from tests.horns.references import COAXIAL, CONICAL
 
 THETA_DEG = np.linspace(0, 180, 721)

@@ -9,8 +9,8 @@ from jaxaperture import fullwave, reflectors, spec
 from jaxaperture.fullwave.moments.mesh import build_mesh
 from jaxaperture.geometry.points import checked
 from jaxaperture.geometry.profile import Profile
-from jaxaperture.spec.design import default_taper
-from jaxaperture.spec.reflector import ReflectorSection
+from jaxaperture.spec.antenna.design import default_taper
+from jaxaperture.spec.antenna.reflector import ReflectorSection
 from tests.inputs import INPUTS
 
 KINDS = ("ADC", "ADE", "OADC", "OADE")

@@ -14,8 +14,8 @@ from jaxaperture.results import Metal, RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
-from jaxaperture.workflow.analysis import keyed, scored
-from jaxaperture.workflow.aperture import Bars
+from jaxaperture.workflow.stages.analysis import scored, solver_errors_under
+from jaxaperture.workflow.stages.aperture import Bars
 
 _CHORD_ERROR = 1e-4
 """How closely, in wavelengths, a displacement is measured."""
@@ -44,11 +44,11 @@ def compute(run: RunData, bar: Bars) -> None:
     options = {
         **section.options(),
         **section.objective(target),
-        **run.spec.solving.stated("polarization", "refinement", "max_memory_gb"),
+        **run.spec.analysis.stated("polarization", "refinement", "max_memory_gb"),
         "progress": bar(f"Optimising the {section.vary}"),
     }
     options["progress"](0, 1)  # The start's own analysis comes before the first step.
-    with keyed("optimize"), quick_compilation():
+    with solver_errors_under("optimize"), quick_compilation():
         if section.vary == "horn":
             assert start.horn is not None
             fixed = list(start.profiles().values())

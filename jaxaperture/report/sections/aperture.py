@@ -11,13 +11,7 @@ from jaxaperture.report.scores import LABELS, describe_objective, format_score, 
 from jaxaperture.results import RunData
 from jaxaperture.spec.root import parameters
 
-PERCENTILES = (5, 50, 95)
 _TRADED = ("ripple_db", "sidelobe_db", "gain_margin_db")
-_METAL_ERRORS = {
-    "surface_error": "the surfaces",
-    "feed_shift": "the feed's height",
-    "sub_shift": "the subreflector's height",
-}
 
 
 @quick_compilation()
@@ -33,7 +27,7 @@ def aperture_sections(run: RunData) -> Iterator[Section]:
         figures["pattern"] = ja.plots.plot_pattern(field, target, goal, before=before)
         if start:
             tables = [score_table({"Aperture, start": start.scores, "Final": scores}, goal)]
-        if run.spec.solving.profiles:
+        if run.spec.analysis.profiles:
             paragraphs = ["For comparison only: this field has nothing to do with the profiles."]
     yield Section("Aperture field", paragraphs, tables, figures)
     yield from _optimization(run)
@@ -66,8 +60,7 @@ def trade_off_columns(run: RunData) -> dict[str, np.ndarray]:
     }
 
 
-def study_sections(run: RunData) -> Iterator[Section]:
-    """The trade-off and the tolerances."""
+def trade_off_sections(run: RunData) -> Iterator[Section]:
     if run.trade_off:
         rows = [
             [*map(format_score, values), "yes" if is_met else "no"]
@@ -76,19 +69,3 @@ def study_sections(run: RunData) -> Iterator[Section]:
         table = TextTable(["Sidelobe limit (dB)", *(LABELS[key] for key in _TRADED), "Met"], rows)
         figures = {"trade_off": ja.plots.plot_trade_off(run.trade_off)}
         yield Section("Ripple against sidelobe limit", tables=[table], figures=figures)
-    if (study := run.tolerance) and (errors := run.spec.tolerance):
-        sizes = f"{errors.amplitude_db:g} dB and {errors.phase_deg:g}°"
-        if errors.is_of_metal:
-            stated = errors.stated(*_METAL_ERRORS).items()
-            sizes = ", ".join(f"{x:.3g} wavelengths in {_METAL_ERRORS[key]}" for key, x in stated)
-        text = (
-            f"{errors.trials} trials with random errors of rms size {sizes}. Errors are "
-            f"correlated over {errors.correlation_length:.4g} wavelengths, and run round the axis "
-            "as rings."
-        )
-        goal, spread = run.inputs.goal, study.percentiles(PERCENTILES)
-        rows = [[LABELS[name], *map(format_score, values)] for name, values in spread.items()]
-        caption = f"Yield against the goal: {study.yield_fraction:.1%}" if goal.limits() else ""
-        table = TextTable(["Percentile", *(f"{level} %" for level in PERCENTILES)], rows, caption)
-        figures = {"tolerance": ja.plots.plot_tolerance(study, goal)}
-        yield Section("Tolerances", [text], [table], figures)

@@ -23,8 +23,8 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
     assert metal is not None
     feed, analysis = _feed(run)
     analysis |= {
-        "methods": spec.methods or (["moments"] if spec.has_horn else spec.solving.methods),
-        "enforce_goal": spec.solving.enforce_goal or spec.is_judged_by_verdict,
+        "methods": spec.methods or (["moments"] if spec.has_horn else spec.analysis.methods),
+        "enforce_goal": spec.analysis.enforce_goal or spec.is_judged_by_verdict,
         "profiles": [f"{name}.csv" for name in metal.reflectors],
         "extra_metal": [f"{name}.csv" for name in metal.profiles() if name.startswith("extra")],
     }

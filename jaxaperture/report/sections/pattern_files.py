@@ -9,7 +9,7 @@ from jaxaperture.report.scores import (
     figures_table,
     score_table,
 )
-from jaxaperture.report.verdict import outcome_words, verdict_source
+from jaxaperture.report.sections.verdict import outcome_words, verdict_source
 from jaxaperture.report.zoom import pattern_chart
 from jaxaperture.results import TITLES, RunData, ScoredFile
 from jaxaperture.spec import Inputs

@@ -84,7 +84,7 @@ def hidden_scores(run: RunData) -> tuple[str, ...]:
 def compared(run: RunData) -> dict[Method, ja.Scores]:
     """The scores of the final metal by each method that has a bearing on it, if several do."""
     scores = run.scores_by_method()
-    if run.spec.solving.profiles or run.spec.is_judged_by_verdict:
+    if run.spec.analysis.profiles or run.spec.is_judged_by_verdict:
         scores.pop("aperture", None)
     return scores if len(scores) > 1 else {}
 

@@ -6,7 +6,7 @@ from jaxaperture import reflectors
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
-from jaxaperture.workflow.aperture import Bars, start_field
+from jaxaperture.workflow.stages.aperture import Bars, start_field
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:

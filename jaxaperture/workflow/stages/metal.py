@@ -8,28 +8,28 @@ from jaxaperture.geometry import points as outlines
 from jaxaperture.reflectors.geometry import Kind, check_feed
 from jaxaperture.results import Metal, RunData
 from jaxaperture.spec import Inputs, Spec
+from jaxaperture.spec.antenna.reflector import BuiltFeed, FeedSection
 from jaxaperture.spec.base import under
-from jaxaperture.spec.reflector import BuiltFeed, FeedSection
 from jaxaperture.validation import InputError
-from jaxaperture.workflow.aperture import Bars
+from jaxaperture.workflow.stages.aperture import Bars
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
     reflectors = own_reflectors(spec, inputs)
     _read(spec, "extra_metal")
-    if spec.has_horn and spec.solving.feed_facing == "down":
+    if spec.has_horn and spec.analysis.feed_facing == "down":
         problem = 'must be "up" for a horn, which opens along +z; turn the reflectors over instead'
         raise InputError(problem, "analysis.feed_facing")
     if spec.reflector is None:
         _own_source(spec, inputs, reflectors)
-    elif spec.solving.feed_edge_angle is not None:
+    elif spec.analysis.feed_edge_angle is not None:
         raise InputError(
             "is for profiles alone; use reflector.edge_angle", "analysis.feed_edge_angle"
         )
 
 
 def compute(run: RunData, bar: Bars) -> None:
-    spec, section = run.spec, run.spec.solving
+    spec, section = run.spec, run.spec.analysis
     reflectors = own_reflectors(spec, run.inputs)
     if run.antenna is None:
         feed, run.phase_center = _own_source(spec, run.inputs, reflectors)
@@ -71,7 +71,7 @@ def own_reflectors(spec: Spec, inputs: Inputs) -> dict[str, np.ndarray]:
 
 
 def _read(spec: Spec, key: str, diameter: float | None = None) -> list[np.ndarray]:
-    if not (paths := getattr(spec.solving, key)):
+    if not (paths := getattr(spec.analysis, key)):
         return []
     with under(f"analysis.{key}"):
         profiles = io.read_profiles(paths, wavelength_mm=spec.wavelength_mm, diameter=diameter)
@@ -88,7 +88,7 @@ def _read(spec: Spec, key: str, diameter: float | None = None) -> list[np.ndarra
 def _own_feed(spec: Spec, inputs: Inputs, reflectors: dict[str, np.ndarray]) -> BuiltFeed:
     """The feed of reflectors that come from files; the first one's rim is at its edge angle."""
     kind: Kind = "OADC" if inputs.aperture.kind == "cylindrical" else "ADC"
-    section, stated = spec.solving, spec.feed or FeedSection()
+    section, stated = spec.analysis, spec.feed or FeedSection()
     edge_angle = section.feed_edge_angle
     if edge_angle is None and stated.file is None and stated.outer_radius is None:
         rho, z = next(iter(reflectors.values())).T

@@ -17,16 +17,16 @@ from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.progress import Progress
 from jaxaperture.results import METHODS, TITLES, Metal, MethodResult, RunData
 from jaxaperture.spec import Inputs, Spec
-from jaxaperture.spec.analysis import AnalysisSection, Method
 from jaxaperture.spec.base import under
+from jaxaperture.spec.tasks.analysis import AnalysisSection, Method
 from jaxaperture.validation import InputError, enforce
-from jaxaperture.workflow.aperture import Bars
+from jaxaperture.workflow.stages.aperture import Bars
 
 _FEED_KEYS = ("source", "horn", "port", "wall", "inner")
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
-    section = spec.solving
+    section = spec.analysis
     with under("analysis"):
         enforce([outlines.refinement_rule(section.refinement)])
         check_bounces(section.bounces)
@@ -42,7 +42,7 @@ def validate(spec: Spec, inputs: Inputs) -> None:
 
 def compute(run: RunData, bar: Bars) -> None:
     assert run.metal is not None
-    is_restated = run.spec.solving.frequencies is not None and run.inputs.goal.bandwidth
+    is_restated = run.spec.analysis.frequencies is not None and run.inputs.goal.bandwidth
     for method in run.spec.methods:
         # A search of the metal ends with this very analysis.
         if method not in run.analysis or is_restated:
@@ -52,7 +52,7 @@ def compute(run: RunData, bar: Bars) -> None:
 
 
 @contextlib.contextmanager
-def keyed(section: str) -> Iterator[None]:
+def solver_errors_under(section: str) -> Iterator[None]:
     """Name the spec's key in an error from a solver, which may be that of another section."""
     try:
         yield
@@ -63,7 +63,7 @@ def keyed(section: str) -> Iterator[None]:
         elif "." not in key:
             owner = "analysis" if key in AnalysisSection.model_fields else section
             key = f"{owner}.{key}" if key else owner
-        raise InputError(error.problem, key) from None
+        raise type(error)(error.problem, key) from None
 
 
 @quick_compilation()
@@ -80,13 +80,13 @@ def _solve(run: RunData, metal: Metal, method: Method, progress: Progress) -> Ba
     if method == "physical_optics":
         pieces, source = metal.reflectors, _pattern_of(run, metal)
     keys = ("polarization", "frequencies", "refinement", "bounces", "max_memory_gb")
-    with keyed("analysis"):
+    with solver_errors_under("analysis"):
         return fullwave.solve_band(
             list(pieces.values()),
             source,
             run.inputs.goal.band_edges(),
             method=method,
-            **run.spec.solving.stated(*keys),
+            **run.spec.analysis.stated(*keys),
             progress=progress,
         )
 
@@ -96,7 +96,7 @@ def _pattern_of(run: RunData, metal: Metal) -> fullwave.PlacedFeed:
     if isinstance(metal.source, fullwave.PlacedFeed):
         return metal.source
     if run.antenna is not None and "horn" not in run.displacements:
-        return fullwave.PlacedFeed(run.antenna.feed, run.spec.solving.feed_z)
+        return fullwave.PlacedFeed(run.antenna.feed, run.spec.analysis.feed_z)
     feed = fullwave.horn_feed(metal.source)
     return fullwave.PlacedFeed(feed, feed.shift)
 

@@ -1,11 +1,11 @@
-"""The [optimize], [trade_off] and [tolerance] sections."""
+"""The [optimize] and [trade_off] sections."""
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from jaxaperture.goals.targets import Pencil, Target
-from jaxaperture.spec.base import Angle, Count, Decibels, Flag, Length, Number, Section
+from jaxaperture.spec.base import Count, Decibels, Flag, Length, Number, Section
 
 _SEARCH_KEYS = ("starts", "steps", "seed")
 _FIELD_KEYS = (*_SEARCH_KEYS, "basis_size", "smoothness", "monotone")
@@ -17,10 +17,6 @@ _KEYS = {
 }
 _BUILDABLE = {"monotone": True, "smoothness": 1.0}
 """Without these, a free field often turns its rays too sharply for any smooth reflector."""
-_FIELD_ERRORS = ("amplitude_db", "phase_deg")
-_METAL_ERRORS = ("surface_error", "feed_shift", "sub_shift")
-_TRIAL_KEYS = ("correlation_length", "trials", "seed")
-_METAL_TRIALS = 50
 
 
 class OptimizeSection(Section):
@@ -60,31 +56,3 @@ class OptimizeSection(Section):
 
 class TradeOffSection(Section):
     sidelobe_db: Annotated[list[Decibels], Field(min_length=1, max_length=64)]
-
-
-class ToleranceSection(Section):
-    amplitude_db: Decibels = 0.0
-    phase_deg: Angle = 0.0
-    surface_error: Annotated[Length, Field(ge=0)] | None = None
-    feed_shift: Annotated[Length, Field(ge=0)] | None = None
-    sub_shift: Annotated[Length, Field(ge=0)] | None = None
-    correlation_length: Length = 2.0
-    trials: Count = 200
-    seed: Count = 0
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fewer_trials_of_metal(cls, given: Any) -> Any:
-        is_of_metal = isinstance(given, dict) and given.keys() & _METAL_ERRORS
-        return {"trials": _METAL_TRIALS, **given} if is_of_metal else given
-
-    @property
-    def is_of_metal(self) -> bool:
-        """Whether the errors are those of the metal, and not of the aperture field."""
-        return bool(self.stated(*_METAL_ERRORS))
-
-    def options(self) -> dict[str, Any]:
-        """The study's keyword arguments."""
-        keys = [*(_METAL_ERRORS if self.is_of_metal else _FIELD_ERRORS), *_TRIAL_KEYS]
-        self.check_keys("a study of the metal" if self.is_of_metal else "this study", [], keys)
-        return self.stated(*keys)

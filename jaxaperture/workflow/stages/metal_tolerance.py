@@ -7,9 +7,9 @@ from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
-from jaxaperture.workflow.analysis import keyed
-from jaxaperture.workflow.aperture import Bars
-from jaxaperture.workflow.metal import own_reflectors
+from jaxaperture.workflow.stages.analysis import solver_errors_under
+from jaxaperture.workflow.stages.aperture import Bars
+from jaxaperture.workflow.stages.metal import own_reflectors
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
@@ -27,7 +27,7 @@ def validate(spec: Spec, inputs: Inputs) -> None:
 def compute(run: RunData, bar: Bars) -> None:
     section, metal, (_, target, _, goal) = run.spec.tolerance, run.metal, run.inputs[:4]
     assert section is not None and metal is not None
-    with keyed("tolerance"), quick_compilation():
+    with solver_errors_under("tolerance"), quick_compilation():
         run.tolerance = optimize.metal_tolerance_study(
             list(metal.reflectors.values()),
             metal.source,
@@ -35,6 +35,6 @@ def compute(run: RunData, bar: Bars) -> None:
             goal,
             fixed=metal.extra,
             **section.options(),
-            **run.spec.solving.stated("polarization", "refinement"),
+            **run.spec.analysis.stated("polarization", "refinement"),
             progress=bar("Studying tolerances"),
         )

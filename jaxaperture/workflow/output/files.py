@@ -11,10 +11,10 @@ from jaxaperture.io.cad.surfaces import FoldedProfile
 from jaxaperture.io.patterns.ticra import WHOLE_CIRCLE
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import PLANES_DEG
-from jaxaperture.report.aperture import trade_off_columns
+from jaxaperture.report.sections.aperture import trade_off_columns
 from jaxaperture.results import Metal, MethodResult, RunData
 from jaxaperture.validation import InputError
-from jaxaperture.workflow.antenna_spec import write_antenna_spec
+from jaxaperture.workflow.output.antenna_spec import write_antenna_spec
 
 
 @quick_compilation()
@@ -77,7 +77,7 @@ def _write_band(run: RunData, result: MethodResult, path: Path) -> None:
 
 
 def _write_pattern(run: RunData, result: MethodResult, path: Path) -> None:
-    section, solution = run.spec.solving, result.solution
+    section, solution = run.spec.analysis, result.solution
     theta = solution.theta_deg()
     co, cross = solution.gain_dbi(theta, PLANES_DEG, polarization=section.polarization)
     columns = {

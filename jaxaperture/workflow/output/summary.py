@@ -11,8 +11,9 @@ import numpy as np
 import jaxaperture
 from jaxaperture.io.cad.surfaces import unit_name
 from jaxaperture.numerics.jit import float_dtype
-from jaxaperture.report.aperture import PERCENTILES, trade_off_columns
-from jaxaperture.report.reflector import feed_record, reflector_warnings
+from jaxaperture.report.sections.aperture import trade_off_columns
+from jaxaperture.report.sections.reflector import feed_record, reflector_warnings
+from jaxaperture.report.sections.tolerance import PERCENTILES
 from jaxaperture.results import RunData
 from jaxaperture.spec.root import parameters
 

@@ -3,8 +3,8 @@
 import jaxaperture as ja
 from jaxaperture.report.page import Section, TextTable
 from jaxaperture.report.scores import score_table
+from jaxaperture.report.sections.verdict import compared, misses_by
 from jaxaperture.report.units import format_band
-from jaxaperture.report.verdict import compared, misses_by
 from jaxaperture.results import TITLES, Method, RunData
 
 _FIGURES = {
@@ -19,7 +19,7 @@ _FIGURES = {
 
 
 def analysis_section(run: RunData) -> Section:
-    section, target, goal = run.spec.solving, run.inputs.target, run.inputs.goal
+    section, target, goal = run.spec.analysis, run.inputs.target, run.inputs.goal
     fields = {TITLES[method]: each.far_field for method, each in run.analysis.items()}
     scores = {TITLES[method]: each for method, each in compared(run).items()}
     aperture = run.final if "aperture" in compared(run) else None
@@ -59,7 +59,7 @@ def analysis_section(run: RunData) -> Section:
 def _caveats(run: RunData, records: dict[Method, dict[str, float]]) -> list[str]:
     best = records.get("moments") or records["physical_optics"]
     sentences = []
-    if run.spec.solving.extra_metal and "physical_optics" in records:
+    if run.spec.analysis.extra_metal and "physical_optics" in records:
         sentences.append("Physical optics leaves out extra_metal; only moments sees it.")
     if run.spec.has_horn and "physical_optics" in records:
         sentences.append("Physical optics sees the horn's pattern, but not its body or its port.")

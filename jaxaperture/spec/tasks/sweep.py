@@ -7,10 +7,10 @@ import numpy as np
 import pydantic
 from pydantic import ValidationInfo
 
-from jaxaperture.spec.analysis import Method
+from jaxaperture.spec.antenna.design import ApertureSection, TaperSection, TargetSection
+from jaxaperture.spec.antenna.reflector import FeedSection, ReflectorSection
 from jaxaperture.spec.base import Angle, Count, Decibels, Flag, Length, Number, Section, suggest
-from jaxaperture.spec.design import ApertureSection, TaperSection, TargetSection
-from jaxaperture.spec.reflector import FeedSection, ReflectorSection
+from jaxaperture.spec.tasks.analysis import Method
 from jaxaperture.validation import InputError
 
 RANKED_SCORES = {

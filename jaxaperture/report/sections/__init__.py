@@ -1,0 +1,1 @@
+"""The sections of the page of a run or a check."""
