@@ -47,7 +47,10 @@ class Inputs(NamedTuple):
 
 
 class Spec(Section):
+    """`[aperture]` and `[target]` are required, except for a horn alone."""
+
     frequency: Frequency | None = None
+    """Such as `"30 GHz"`, from Hz to THz. Left out, the centre of any `band`."""
     aperture: ApertureSection | None = None
     target: TargetSection | None = None
     taper: TaperSection | None = None

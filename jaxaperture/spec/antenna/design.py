@@ -25,10 +25,15 @@ _TABLE_OPTIONS = ("angle_unit", "scale", "column")
 
 
 class ApertureSection(Section):
+    """The opening that radiates: a disc, or the side of a cylinder for an omnidirectional beam."""
+
     kind: Literal["circular", "cylindrical"]
     diameter: Length | None = None
+    """Of a disc; at most 2,400 wavelengths at the top of the band."""
     blockage: Number | None = None
+    """The dark centre, as a fraction of the diameter; 0 if left out."""
     height: Length | None = None
+    """Of a cylinder, which needs a `radius` too."""
     radius: Length | None = None
 
     def build(self) -> Aperture:
@@ -49,14 +54,23 @@ def mouth_aperture(horn: Horn) -> Aperture:
 
 
 class TargetSection(Section):
+    """The ideal beam. `cosecant_squared` needs a cylinder, `table` suits either, and the rest a
+    disc.
+    """
+
     kind: Literal["flat_top", "isoflux", "cosecant_squared", "table", "pencil"]
     compensate: Flag = False
+    """Aim at the exact ideal, and allow for the element factor."""
     half_angle: Angle | None = None
+    """Of a flat top."""
     altitude_km: Number | None = None
+    """Of an isoflux beam's orbit; `min_elevation` is the least seen from the ground."""
     min_elevation: Angle | None = None
     start: Angle | None = None
+    """With `stop`, a cosecant beam's edges, both on one side of 90°."""
     stop: Angle | None = None
     file: File | None = None
+    """Level against angle, for the beam alone. Takes `angle_unit`, `scale`, `column`, `side`."""
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
     column: str | int | None = None
@@ -82,8 +96,14 @@ class TargetSection(Section):
 
 
 class TaperSection(Section):
+    """How power is spread over the aperture. Left out, it is the default GA3, moved outward for a
+    blockage of 0.16 or more; a pencil beam's falls to −10 dB at the rim.
+    """
+
     kind: Literal["GA1", "GA2", "GA3", "GA4", "GA5", "GA6", "cosine", "table"] = "GA3"
     xi1: Number | None = None
+    """With `xi2`, `alpha1`, `alpha2`, `beta1`, `beta2`, `chi1` and `chi2`, the parameters of GA3.
+    """
     xi2: Number | None = None
     alpha1: Number | None = None
     alpha2: Number | None = None
@@ -92,10 +112,13 @@ class TaperSection(Section):
     chi1: Number | None = None
     chi2: Number | None = None
     m: Number | None = None
+    """With `n` and `p` (1), the coefficients of `cosine` and the other GA tapers."""
     n: Number | None = None
     p: Number | None = None
     file: File | None = None
+    """Amplitude against ξ. Takes `angle_unit`, `scale`, `column`."""
     keep_phase: Flag | None = None
+    """Whether the file's phase replaces synthesis, as it does if there is one."""
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
     column: str | int | None = None

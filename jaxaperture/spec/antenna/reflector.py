@@ -40,15 +40,28 @@ class BuiltFeed(NamedTuple):
 
 
 class ReflectorSection(Section):
+    """Reflectors shaped by rays to make the aperture field."""
+
     kind: Literal["ADC", "ADE", "OADC", "OADE"]
     sub_diameter: Length | None = None
+    """Of the subreflector. Left out, it is searched for."""
     edge_angle: Angle | None = None
+    """At which the feed sees the subreflector's edge. Left out: 30 for a cosine feed, 58 for the
+    default coaxial one, a horn's own, or else the feed's −20 dB point or first deep dip, up to 70.
+    """
     feed_height: Length | None = None
+    """Above the main reflector's rim; negative inside a dish. Left out, it is searched for."""
     ray_order: Literal["diverging", "crossing"] | None = None
+    """Of rays from a cylinder. Left out, the more level ray is tried on top first."""
     balance: Literal["field", "flux"] = "field"
+    """Match the feed's power to the taper, or to the taper times the cosine of the ray's tilt."""
     hub: Literal["open", "closed"] = "open"
+    """An open hub leaks backward. A closed one levels out over 2 wavelengths, and runs on to the
+    axis or the horn; a horn ahead of it stands on a tube."""
     support: Literal["none", "inner_conductor"] = "none"
+    """`inner_conductor` runs a coaxial horn's rod on to the subreflector. Rays do not see it."""
     chord_error: Length | None = None
+    """As in `[cad]`."""
 
     def check(self, aperture: "Aperture", feed: "FeedSection | None", hertz: float | None) -> None:
         """Refuse what can be refused before the aperture field is known."""
@@ -86,27 +99,50 @@ class ReflectorSection(Section):
 
 
 class FeedSection(Section):
+    """A pattern with no body, or a horn: metal with a waveguide port. Defaults for horns are in
+    wavelengths.
+    """
+
     kind: Literal["cosine", "coaxial", "table", "horn"] | None = None
+    """Left out: `horn` given a shape or port, `table` given a file, else `cosine` (cos^q θ) for a
+    disc and `coaxial` (a TEM mouth with no ground plane) for a cylinder."""
     edge_taper_db: Decibels | None = None
+    """The level at the edge angle, of either sign. Left out, −25, or −15 for a horn."""
     inner_radius: Length | None = None
+    """With `outer_radius`, a coaxial feed's mouth: 0.45 and 0.9, scaled to suit the edge angle. In
+    a horn, half the mouth."""
     outer_radius: Length | None = None
     file: File | None = None
+    """A complex pattern, which takes `frequency`, `cut_set`, `angle_unit`, `scale`; or a horn's
+    wall."""
     phase_center: Length | None = None
+    """Its z in a pattern file. Left out, it is fitted over the edge angle."""
     frequency: Frequency | None = None
     cut_set: Count | None = None
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
     port: Literal["TE11", "TEM"] | None = None
+    """Checked against the metal."""
     inner_file: File | None = None
+    """A horn's inner conductor, from the port on."""
     shape: Literal["conical", "potter", "spline", "corrugated", "coaxial"] | None = None
+    """Of a stock horn."""
     edge_angle: Angle | None = None
+    """For which a horn is sized. Left out, the reflector's, or 30 (58 if coaxial)."""
     mouth_radius: Length | None = None
+    """Inside. Left out, aperture theory meets the edge taper within about 3 dB."""
     length: Length | None = None
+    """From throat to mouth. Left out, for a phase error of 0.2, and at least 1.5."""
     port_radius: Length | None = None
+    """Of the guide: 0.42; 0.477 if corrugated, 0.3 if coaxial."""
     port_inner_radius: Length | None = None
+    """A third of the guide's."""
     guide_length: Length | None = None
+    """From port to throat: 1.25; 0.5 if coaxial."""
     wall_thickness: Length | None = None
+    """The least: 0.05."""
     pitch: Length | None = None
+    """Of the slots, which take 0.8 of it: 0.2."""
 
     @property
     def is_horn(self) -> bool:

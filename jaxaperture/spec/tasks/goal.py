@@ -25,12 +25,16 @@ _Limits = list[Annotated[float, Strict()]]
 
 
 class MaskSection(Section):
+    """Your own limits on gain against angle."""
+
     file: File | None = None
+    """Takes `angle_unit`, `scale`, `peak_dbi`, `side`."""
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
     peak_dbi: Decibels | None = None
     side: Side | None = None
     theta_deg: list[Angle] | None = None
+    """In its place, with the lists `lower_dbi` and `upper_dbi`, where `nan` is no limit."""
     lower_dbi: _Limits | None = None
     upper_dbi: _Limits | None = None
 
@@ -54,19 +58,34 @@ _Gigahertz = Annotated[Frequency, PlainSerializer(lambda hertz: f"{hertz / 1e9:.
 
 
 class GoalSection(Section):
+    """Where the pattern is judged, and its limits. Gain is co-polar."""
+
     coverage: list[Angle] | None = None
+    """`[first, last]`, inside the target's beam."""
     sidelobe_regions: list[list[Angle]] | None = None
+    """Such pairs, overlapping neither the coverage nor one another."""
     ripple_db: Decibels | None = None
+    """At most: the spread of gain − ideal over the coverage."""
     sidelobe_db: Decibels | None = None
+    """At most: the highest gain in the sidelobe regions, minus the *ideal's* peak."""
     gain_margin_db: Decibels | None = None
+    """At least: the minimum of gain − ideal over the coverage."""
     mask: Annotated[MaskSection | None, BeforeValidator(_file_alone)] = None
+    """A file's name, or the table below."""
     bandwidth: Number = 0.0
+    """As a fraction of `frequency`, so 0.1 is ±5 %; at most 1."""
     band: list[_Gigahertz] | None = None
+    """In its place, the two edges, as `["14 GHz", "14.5 GHz"]`. They must hold `frequency`."""
     gain_dbi: Decibels | None = None
+    """At least: the lowest gain over the coverage; on the axis for a pencil beam."""
     envelope: EnvelopeName | None = None
+    """A regulator's upper limit outside the main beam."""
     cross_polar_db: Decibels | None = None
+    """At most: the highest cross-polar gain over the coverage, minus the co-polar peak."""
     axial_ratio_db: Decibels | None = None
+    """At most, over the coverage; 0 is perfectly circular."""
     return_loss_db: Decibels | None = None
+    """At least: −20 log₁₀ |S11| at the horn's port."""
 
     def build(self, frequency: float | None = None) -> Goal:
         """The goal, for a design frequency in hertz that by default is the centre of `band`."""

@@ -20,18 +20,32 @@ _BUILDABLE = {"monotone": True, "smoothness": 1.0}
 
 
 class OptimizeSection(Section):
+    """One score is the objective, and the goal's other limits are constraints."""
+
     vary: Literal["taper", "phase", "field", "surfaces", "antenna", "horn"] = "taper"
+    """The first three change the aperture field, and the others the metal."""
     minimize: Literal["ripple", "sidelobe", "mask", "cross_polar"] | None = None
+    """Left out, the ripple. `mask` is the worst breach of the mask, or else of the envelope."""
     maximize: Literal["gain", "return_loss"] | None = None
+    """In its place. A pencil beam defaults to the gain, and a horn to the return loss."""
     starts: Count | None = None
+    """For a taper 64, in whole batches of 8; for a field 3. Drawn from `seed` (0)."""
     steps: Count | None = None
+    """At most. Left out: 400 for a taper, 3200 for a field, 10 to 60 for metal."""
     seed: Count | None = None
     freeze: list[str] | None = None
+    """Taper parameters to leave alone, such as `["chi1"]`."""
     bounds: dict[str, tuple[Number, Number]] | None = None
+    """Ranges by name, such as `{ alpha1 = [1, 10] }`."""
     basis_size: Count | None = None
+    """B-splines in each curve of a field. Left out, 1.25 a wavelength, from 20 to 200."""
     smoothness: Number | None = None
+    """At 1, accept twice the ripple for a field half as rough; at 2, four times. Left out, 0, or 1
+    with `[reflector]`."""
     monotone: Flag | None = None
+    """The rays' direction turns only one way. On by default with `[reflector]`."""
     min_curvature_radius: Annotated[Length, Field(gt=0)] | None = None
+    """The tightest bend. Left out, 0.5 wavelength for a reflector and 0.2 for a horn."""
 
     @property
     def varies_metal(self) -> bool:
@@ -55,4 +69,7 @@ class OptimizeSection(Section):
 
 
 class TradeOffSection(Section):
+    """Repeats the search of an aperture field, from the spec's own design, under several limits."""
+
     sidelobe_db: Annotated[list[Decibels], Field(min_length=1, max_length=64)]
+    """Up to 64 limits. The least ripple is found under each."""

@@ -8,8 +8,15 @@ from jaxaperture.spec.base import Angle, Count, Decibels, File, Frequency, Secti
 
 
 class OverlaySection(Section):
+    """Draws a pattern file in the report, and scores it if it spans the goal. It never sets the
+    exit status.
+    """
+
     file: File
+    """Takes `angle_unit`, `scale`, `column`, `frequency`, `cut_set`, `phi`, `normalize`,
+    `peak_dbi`."""
     label: str | None = None
+    """Its name in the figure."""
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
     column: str | Count | None = None

@@ -63,14 +63,26 @@ class Range(Section):
 
 
 class SweepSection(Section):
+    """Scores every combination of the swept keys. The spec must be valid without this section."""
+
     axes: dict[str, Range | list[float]]
+    """Any single number of the aperture, target, taper, reflector or feed, as `"taper.xi2" = [0.3,
+    0.4]` or `= { start = 0.1, stop = 0.7, count = 7 }`. A range may have `spacing = "log"`, and is
+    rounded to 12 digits."""
     gradients: Flag = False
+    """Also store each score's derivatives by the swept keys."""
     precision: Literal["float64", "float32"] = "float64"
+    """Single is faster. A design for which its rounding matters is scored again in double."""
     rank_by: _ScoreWord | str | None = None
-    """A score, or a swept key with a minus in front for its greatest values."""
+    """A score, or a swept key: least first, or with a minus in front greatest. Left out, the
+    ripple; the gain for a pencil beam; the return loss for a horn alone."""
     chunk_size: Count | None = None
+    """The most designs in one file of the store. Left out, it follows the memory."""
     plan: Literal["cpu", "accelerator"] | None = None
+    """How the work is batched. Left out, it follows the device."""
     method: Method | None = None
+    """Makes any sweep a full-wave one. For swept metal it is moments, unless `[analysis]` lists
+    only physical optics."""
 
     @pydantic.model_validator(mode="wrap")
     @classmethod

@@ -13,13 +13,24 @@ _METAL_TRIALS = 50
 
 
 class ToleranceSection(Section):
+    """Scores the final design under Gaussian errors, of either the field or the metal. Errors are
+    rms.
+    """
+
     amplitude_db: Decibels = 0.0
+    """Of the field; at most 6."""
     phase_deg: Angle = 0.0
+    """Of the field; at most 90."""
     surface_error: Annotated[Length, Field(ge=0)] | None = None
+    """Of the reflectors, along their normals."""
     feed_shift: Annotated[Length, Field(ge=0)] | None = None
+    """Of the feed's height."""
     sub_shift: Annotated[Length, Field(ge=0)] | None = None
+    """Of the subreflector's height."""
     correlation_length: Length = 2.0
+    """Errors d apart correlate as exp(−(d/this)²). At least 0.25 wavelength."""
     trials: Count = 200
+    """50 for metal. They are drawn from `seed` (0)."""
     seed: Count = 0
 
     @model_validator(mode="before")
