@@ -1,1 +1,1 @@
-"""Speed and accuracy, measured. `python -m benchmarks` runs those of the sweep and the core."""
+"""Speed and accuracy, measured. `python -m benchmarks` lists them."""

@@ -151,7 +151,7 @@ def test_profiles_need_no_reflector_and_set_the_feeds_edge_angle(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "mean_db"), [("adc-flat-top", 1.0), ("oadc-cosecant", 2.0)])
 def test_the_thesis_antennas_converge_conserve_power_and_follow_the_aperture_method(name, mean_db):
-    from benchmarks.shaping import bundled
+    from benchmarks.antennas.shaping import bundled
 
     antenna, design = bundled(name), spec.load(name).design()
     metal, theta = [antenna.sub, antenna.main], np.linspace(*design.goal.coverage, 2001)

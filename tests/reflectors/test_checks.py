@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import jaxaperture as ja
-from benchmarks.classical import DESIGNS
+from benchmarks.antennas.classical import DESIGNS
 from jaxaperture import reflectors
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.reflectors import CoaxialFeed, CosineFeed, Geometry

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 import jaxaperture as ja
-from benchmarks.shaping import SPECS, bundled
+from benchmarks.antennas.shaping import SPECS, bundled
 from jaxaperture import io
 from jaxaperture.cli import app
 

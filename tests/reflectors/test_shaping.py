@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import jaxaperture as ja
-from benchmarks.classical import DESIGNS
+from benchmarks.antennas.classical import DESIGNS
 from jaxaperture import io, reflectors
 from jaxaperture.reflectors import CoaxialFeed, CosineFeed, Geometry, Status
 

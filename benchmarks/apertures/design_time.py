@@ -9,7 +9,7 @@ from scipy import optimize
 import jaxaperture as ja
 from benchmarks import measuring
 from benchmarks.measuring import APERTURE, PARAMETERS, TARGET, timed
-from benchmarks.numpy_model import NumpyModel
+from benchmarks.sweeps.numpy_model import NumpyModel
 
 _LIMIT_DB = -40.0
 _PENALTY = 2.0

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from benchmarks.shaping import bundled
+from benchmarks.antennas.shaping import bundled
 from jaxaperture import fullwave, reflectors
 
 PLANES = (0, 45, 90)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import integrate, optimize, special
 
-from benchmarks.numpy_model import BLOCKAGE, DIAMETER, HALF_ANGLE, NumpyModel
+from benchmarks.sweeps.numpy_model import BLOCKAGE, DIAMETER, HALF_ANGLE, NumpyModel
 
 _SAMPLES = 1001
 

@@ -39,7 +39,7 @@ def by_moments(wall: np.ndarray, theta_deg: np.ndarray, refinement: float) -> An
 
 
 def by_finite_elements(wall: np.ndarray, theta_deg: np.ndarray, setting: tuple) -> Answer:
-    from benchmarks import finite_elements
+    from benchmarks.solvers import finite_elements
 
     return finite_elements.solve(wall, theta_deg, finite_elements.Setting(*setting))
 

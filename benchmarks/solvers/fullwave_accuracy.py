@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 import jaxaperture as ja
-from benchmarks.fullwave import PLANES
-from benchmarks.shaping import bundled
+from benchmarks.antennas.shaping import bundled
+from benchmarks.solvers.fullwave import PLANES
 from jaxaperture import fullwave, optimize, spec
 from jaxaperture.reflectors import CosineFeed
 from jaxaperture.validation import InputError

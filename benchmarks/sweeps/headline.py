@@ -6,9 +6,10 @@ import jax
 import numpy as np
 
 import jaxaperture as ja
-from benchmarks import measuring, thesis_recipe
+from benchmarks import measuring
 from benchmarks.measuring import APERTURE, GOAL, TARGET, timed
-from benchmarks.numpy_model import NumpyModel
+from benchmarks.sweeps import thesis_recipe
+from benchmarks.sweeps.numpy_model import NumpyModel
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.sweep.designs import DesignSet
 from jaxaperture.sweep.scorer import Scorer

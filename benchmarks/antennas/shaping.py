@@ -1,4 +1,4 @@
-"""The accuracy and the speed of reflector shaping: `python -m benchmarks.shaping`."""
+"""The accuracy and the speed of reflector shaping."""
 
 import argparse
 import time
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxaperture as ja
-from benchmarks.classical import DESIGNS
+from benchmarks.antennas.classical import DESIGNS
 from jaxaperture import fullwave, reflectors
 from jaxaperture.spec import load
 from jaxaperture.spec.antenna.reflector import FeedSection

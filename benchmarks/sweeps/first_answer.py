@@ -6,7 +6,7 @@ import time
 import jaxaperture as ja
 from benchmarks import measuring
 from benchmarks.checkouts import HERE, call, checkouts
-from benchmarks.numpy_model import NumpyModel
+from benchmarks.sweeps.numpy_model import NumpyModel
 
 
 def sweep_twice(axes: dict[str, list[float]], from_spec: bool) -> list[float]:

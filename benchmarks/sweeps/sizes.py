@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 import jaxaperture as ja
 from benchmarks import measuring
 from benchmarks.checkouts import HERE, call, checkouts
-from benchmarks.numpy_model import BLOCKAGE, DIAMETER, HALF_ANGLE, NumpyModel
+from benchmarks.sweeps.numpy_model import BLOCKAGE, DIAMETER, HALF_ANGLE, NumpyModel
 
 _STEPS = {
     "NumPy, the headline's resolution": 0.175,

@@ -5,7 +5,7 @@ import numpy as np
 import jaxaperture as ja
 from benchmarks import measuring
 from benchmarks.measuring import GOAL, timed
-from benchmarks.numpy_model import ANGLES, NODES, NumpyModel
+from benchmarks.sweeps.numpy_model import ANGLES, NODES, NumpyModel
 
 
 def main(quick: bool) -> None:

@@ -1,0 +1,1 @@
+"""Whole antennas: what shaping and the searches reach, and what they cost."""

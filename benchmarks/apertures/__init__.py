@@ -1,0 +1,1 @@
+"""The aperture method: its searches, gradients and precision."""

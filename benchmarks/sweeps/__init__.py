@@ -1,0 +1,1 @@
+"""Sweeps by the aperture method, against tuned NumPy."""
