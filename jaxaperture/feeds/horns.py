@@ -1,8 +1,8 @@
 """A horn: metal with a waveguide port, which the method of moments takes as a source."""
 
+import copy
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import Self
+from typing import Literal, Self
 
 import equinox as eqx
 import numpy as np
@@ -11,15 +11,12 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxaperture.feeds.guides import Guide, Port
 from jaxaperture.feeds.models import Feed, PrincipalPlanes, TableFeed
 from jaxaperture.geometry.points import checked, distance_to_segments
-from jaxaperture.geometry.profile import Profile, cross
+from jaxaperture.geometry.profile import Profile, cross, drawn_rows
 from jaxaperture.numerics.jit import any_traced, array_module
-from jaxaperture.validation import InputError, Real
+from jaxaperture.validation import InputError, Real, Rule, enforce
 
 Outline = Float[Array | np.ndarray, "_ 2"]
 
-# A cone leaves its guide at well under the 20° that makes a corner of a profile. So a horn also
-# has a corner wherever a smooth curve would stray from the chords by this many wavelengths.
-LARGEST_SAGITTA = 0.01
 # Radii that differ by less than this are equal, as they are after rounding to five decimals.
 SAME_RADIUS = 2e-5
 # Conductors nearer than this, in wavelengths, touch.
@@ -37,6 +34,8 @@ class Horn(eqx.Module):
             the inside to the mouth, and then back along the outside, to the axis or a free edge.
         inner: The inner conductor, likewise from the port. With it the port is coaxial (TEM),
             and without it circular (TE11).
+        facing: With "down", the horn is the mirror image of these points in the plane z = 0.
+            `wall`, `inner` and `guide` stay as given; `profiles` and `metal` are mirrored.
 
     Raises:
         InputError: If there is no straight guide at the port, or metal touches or closes it.
@@ -49,18 +48,27 @@ class Horn(eqx.Module):
 
     wall: Outline
     inner: Outline | None
-    _cuts: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+    facing: Literal["up", "down"] = eqx.field(static=True)
+    _rows: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+    _throats: tuple[int, ...] = eqx.field(static=True)
 
     def __init__(
         self,
         wall: Float[ArrayLike, "_ 2"] | Sequence[Sequence[float]],
         inner: Float[ArrayLike, "_ 2"] | Sequence[Sequence[float]] | None = None,
+        *,
+        facing: Literal["up", "down"] = "up",
     ) -> None:
+        enforce([Rule("facing", None, facing in ("up", "down"), 'be "up" or "down"')])
         if any_traced(wall, inner):
             raise InputError("cannot be built from traced points; use Horn.through", "horn")
         self.wall = _outline(wall, "wall")
         self.inner = None if inner is None else _outline(inner, "inner")
-        self._cuts = tuple(_corner_rows(np.asarray(points)) for points in self._conductors)
+        self.facing, self._throats = facing, tuple(map(guide_end, self._conductors))
+        self._rows = tuple(
+            tuple(_rows(points, throat).tolist())
+            for points, throat in zip(self._conductors, self._throats, strict=True)
+        )
         _refuse_blocked_guide(self)
 
     @property
@@ -77,9 +85,7 @@ class Horn(eqx.Module):
     def guide(self) -> Guide:
         """The straight waveguide from the port to the throat."""
         radius, z = self.wall[0]
-        ends = [
-            points[cuts[1], 1] for points, cuts in zip(self._conductors, self._cuts, strict=True)
-        ]
+        ends = [one[row, 1] for one, row in zip(self._conductors, self._throats, strict=True)]
         length = array_module(self).minimum(ends[0], ends[-1]) - z
         return Guide(self.port, z, length, radius, 0.0 if self.inner is None else self.inner[0, 0])
 
@@ -116,12 +122,24 @@ class Horn(eqx.Module):
 
     def moved(self, distance: ArrayLike) -> Self:
         """The same horn, moved `distance` wavelengths along +z."""
-        return self.through(*(one + np.array([[0.0, 1.0]]) * distance for one in self._conductors))
+        shift = np.array([[0.0, 1.0]]) * self.mirror * distance
+        return self.through(*(one + shift for one in self._conductors))
+
+    def turned(self) -> Self:
+        """The horn's mirror image in the plane z = 0, which faces the other way."""
+        turned = copy.copy(self)
+        object.__setattr__(turned, "facing", "down" if self.facing == "up" else "up")
+        return turned
+
+    @property
+    def mirror(self) -> Float[np.ndarray, "1 2"]:
+        """What multiplies the points of `wall` and `inner` to put them in their place."""
+        return np.array([[1.0, 1.0 if self.facing == "up" else -1.0]])
 
     def profiles(self) -> dict[str, Profile]:
         """The curves with all their corners, to draw or export: "horn" and any "horn_inner"."""
-        names = ("horn", "horn_inner")
-        return {name: _joined(arcs) for name, arcs in zip(names, self._arcs(), strict=False)}
+        parts = zip(("horn", "horn_inner"), self._conductors, self._rows, strict=False)
+        return {name: Profile(one * self.mirror, np.array(rows)) for name, one, rows in parts}
 
     def metal(self) -> list[Outline]:
         """What the solver meshes: the conductors, a short in the port plane, and the driven disc.
@@ -132,24 +150,19 @@ class Horn(eqx.Module):
         xp, guide = array_module(self), self.guide
         drive_z, radii = guide.z + guide.drive_depth, (guide.inner_radius, guide.radius)
         pieces = [xp.array([(radius, drive_z) for radius in radii])]
-        for (straight, *others), within in zip(self._arcs(), (radii[0], 0.0), strict=False):
-            radius = straight[0, 0]
+        for points, rows, within in zip(self._conductors, self._rows, (radii[0], 0), strict=False):
+            arcs = np.split(rows, np.flatnonzero(np.diff(rows) == 0) + 1)
+            radius = points[0, 0]
             pieces += [
                 xp.array([(within, guide.z), (radius, guide.z), (radius, drive_z)]),
-                xp.array([(radius, drive_z), tuple(straight[-1])]),
-                *others,
+                xp.array([(radius, drive_z), tuple(points[arcs[0][-1]])]),
+                *(points[arc] for arc in arcs[1:]),
             ]
-        return pieces
+        return [piece * self.mirror for piece in pieces]
 
     @property
     def _conductors(self) -> list[Outline]:
         return [self.wall] if self.inner is None else [self.wall, self.inner]
-
-    def _arcs(self) -> list[list[Outline]]:
-        return [
-            [points[first : last + 1] for first, last in pairwise(cuts)]
-            for points, cuts in zip(self._conductors, self._cuts, strict=True)
-        ]
 
 
 class HornFeed(Feed):
@@ -209,26 +222,10 @@ def guide_end(points: np.ndarray) -> int:
     return int(np.argmin(np.append(is_straight, False)))
 
 
-def _corner_rows(points: np.ndarray) -> tuple[int, ...]:
-    """The ends, the throat, and the corners that are too slight for a `Profile` to see."""
-    chords = np.diff(points, axis=0)
-    turns = abs(np.arctan2(cross(chords[:-1], chords[1:]), (chords[:-1] * chords[1:]).sum(1)))
-    lengths = np.linalg.norm(chords, axis=1)
-    sagittas = turns * np.maximum(lengths[:-1], lengths[1:]) / 8
-    rows = 1 + np.flatnonzero((sagittas > LARGEST_SAGITTA) & (turns < np.radians(30)))
-    throat = guide_end(points)
-    return tuple(sorted({0, throat, *rows[rows > throat].tolist(), len(points) - 1}))
-
-
-def _joined(arcs: list[Outline]) -> Profile:
-    """One profile with a corner between each two arcs."""
-    parts = [Profile(arc) for arc in arcs]
-    knots = [parts[0].knots]
-    for part in parts[1:]:
-        knots.append(knots[-1][-1] + part.knots)
-    leaves = [part.points for part in parts], knots, [part.slopes for part in parts]
-    joined = tuple(map(array_module(parts).concatenate, leaves))
-    return eqx.tree_at(lambda one: (one.points, one.knots, one.slopes), parts[0], joined)
+def _rows(points: np.ndarray, throat: int) -> np.ndarray:
+    """The guide ends in a corner however slight, and has no other."""
+    rows = drawn_rows(points, [throat])
+    return np.concatenate([[0], rows[rows >= throat]])
 
 
 def _refuse_blocked_guide(horn: Horn) -> None:

@@ -7,19 +7,26 @@ from jaxaperture.feeds.sources import Dipole, PlacedFeed, PlaneWave
 from jaxaperture.fullwave.band import Band, solve_band
 from jaxaperture.fullwave.horn_figures import HornFigures, horn_figures
 from jaxaperture.fullwave.horn_pattern import horn_feed
+from jaxaperture.fullwave.moments.plan import Plan
 from jaxaperture.fullwave.moments.solve import solve_moments
 from jaxaperture.fullwave.optics.sampling import Sampling
 from jaxaperture.fullwave.optics.solve import solve_physical_optics
 from jaxaperture.fullwave.scoring import score
 from jaxaperture.fullwave.solution import Solution
+from jaxaperture.geometry.dielectric import Dielectric
+from jaxaperture.geometry.materials import Conductor, Material
 
 __all__ = [
     "Band",
+    "Conductor",
+    "Dielectric",
     "Dipole",
     "Horn",
     "HornFeed",
     "HornFigures",
+    "Material",
     "PlacedFeed",
+    "Plan",
     "PlaneWave",
     "Sampling",
     "Solution",

@@ -10,11 +10,12 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxaperture.feeds.spherical_waves import SphericalWaves
 from jaxaperture.fullwave.rings import Rings
+from jaxaperture.geometry.profile import known_value
 from jaxaperture.numerics.elementary import level_db
-from jaxaperture.numerics.jit import any_traced, compiled
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.patterns import FarField, Polarization, co_and_cross, even_angles
 from jaxaperture.patterns.polarization import faces_backward, mean_gain
-from jaxaperture.validation import InputError, Numbers, as_real, enforce, finite
+from jaxaperture.validation import AnyArray, InputError, Numbers, as_real, enforce, finite
 
 _WORTH_OPTIMISING = 8e6
 """Pairs of a ring and an angle, on which optimised code saves the second that it costs."""
@@ -31,6 +32,8 @@ class Solution(eqx.Module):
         max_radius: A bound in wavelengths on the metal's distance from the origin, which sets the
             far field's resolution when the metal is traced.
         s11: The reflection coefficient at a horn's port, or None without one.
+        absorbed_power: What each part turns to heat, on the scale of `delivered_power`: each
+            profile, then any horn, then each dielectric. None where nothing has loss.
     """
 
     _currents: Rings
@@ -40,6 +43,14 @@ class Solution(eqx.Module):
     unknowns: int = eqx.field(static=True)
     max_radius: float | None = eqx.field(static=True, default=None)
     s11: Complex[Array, ""] | None = None
+    absorbed_power: Float[Array, " parts"] | None = None
+
+    @property
+    def radiation_efficiency(self) -> Float[AnyArray, ""]:
+        """The part of the delivered power that is not absorbed, from 0 to 1."""
+        if self.absorbed_power is None:
+            return np.float64(1.0)
+        return 1 - self.absorbed_power.sum() / self.delivered_power
 
     @property
     def azimuthal_order(self) -> int:
@@ -158,12 +169,13 @@ class Solution(eqx.Module):
         """The radius in wavelengths of a sphere about the origin that holds every source."""
         radius, source = self.max_radius, self._source
         if radius is None:
-            if any_traced(self._currents.points):
+            if (points := known_value(self._currents.points)) is None:
                 raise InputError("must come from Sampling.fit to trace the far field", "sampling")
-            radius = float(np.linalg.norm(self._currents.points, axis=1).max())
+            radius = float(np.linalg.norm(points, axis=1).max())
         if source is None:
             return radius
-        offset = 0.0 if any_traced(source.z) else abs(np.asarray(source.z).item())
+        height = known_value(source.z) if self.max_radius is None else None
+        offset = 0.0 if height is None else abs(height.item())
         return max(radius, offset + len(source.tm) / (2 * np.pi))
 
 

@@ -1,5 +1,6 @@
 """The generating curve of a body of revolution, which rays, both solvers and CAD all follow."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import equinox as eqx
@@ -16,6 +17,9 @@ Vectors = Float[np.ndarray, "_ 2"]
 
 CORNER_DEG = 20.0
 """A profile that turns by more than this at one point has a corner there."""
+LARGEST_SAGITTA = 0.01
+"""A cone leaves its guide at well under that angle. So a part that is drawn with few points also
+has a corner wherever a smooth curve would stray from the chords by this many wavelengths."""
 SAME_POINT = 1e-4
 """Points nearer than this, in wavelengths or in lengths of a tiny profile, are one point."""
 _ROUNDING_STEPS = 2000
@@ -38,14 +42,16 @@ class Profile(eqx.Module):
     knots: Float[AnyArray, " n"]
     slopes: Float[AnyArray, "n 2"]
 
-    def __init__(self, points: Float[AnyArray, "_ 2"]) -> None:
+    def __init__(self, points: Float[AnyArray, "_ 2"], rows: AnyArray | None = None) -> None:
+        """`rows` of the points, as from `spline_rows`, fix the corners whatever the values."""
         known = known_value(points)
-        if known is not None:
+        if known is not None and rows is None:
             if known.ndim != 2 or known.shape[1] != 2 or not np.isfinite(known).all():
                 raise InputError("a profile must be an (n, 2) array of finite (rho, z) points")
             if not np.any(known != known[:1]):
                 raise InputError("a profile must have at least two distinct points")
-        rows = spline_rows(jax.lax.stop_gradient(points) if known is None else known)
+        if rows is None:
+            rows = spline_rows(jax.lax.stop_gradient(points) if known is None else known)
         if any_traced(points):
             self.points, self.knots, self.slopes = jax.jit(_spline)(points, rows)
         else:
@@ -140,7 +146,9 @@ def distinct_rows(points: Float[AnyArray, "n 2"]) -> AnyArray:
     return is_spaced_out(along, xp.minimum(spacing, along[-1] / 100))
 
 
-def spline_rows(points: AnyArray) -> Int[AnyArray, " rows"]:
+def spline_rows(
+    points: AnyArray, largest_sagitta: float = np.inf, corners: Sequence[int] = ()
+) -> Int[AnyArray, " rows"]:
     """The distinct points, with each corner twice. Traced, the last one fills a fixed size."""
     xp, count = array_module(points), len(points)
     padded = {"size": count, "fill_value": count - 1} if xp is jnp else {}
@@ -148,17 +156,26 @@ def spline_rows(points: AnyArray) -> Int[AnyArray, " rows"]:
     chords = xp.diff(points[rows], axis=0)
     turn = xp.arctan2(abs(cross(chords[:-1], chords[1:])), (chords[:-1] * chords[1:]).sum(1))
     is_corner = (turn > np.radians(CORNER_DEG)) | (points[rows[1:-1], 0] == 0)
+    lengths = xp.linalg.norm(chords, axis=1)
+    is_corner |= turn * xp.maximum(lengths[:-1], lengths[1:]) / 8 > largest_sagitta
+    is_corner |= xp.isin(rows[1:-1], xp.array(corners, int))
     padded = {"total_repeat_length": 2 * count} if xp is jnp else {}
     return xp.repeat(rows, 1 + xp.pad(is_corner, 1), **padded)
 
 
+def drawn_rows(points: Vectors, corners: Sequence[int] = ()) -> Int[np.ndarray, " rows"]:
+    """`spline_rows` for a horn or a dielectric, whose straight faces have only their end points."""
+    return spline_rows(points, LARGEST_SAGITTA, corners)
+
+
 def _spline(points: AnyArray, rows: AnyArray) -> tuple[Array, Array, Array]:
     xp, points = array_module(points), points[rows]
-    is_cell = xp.diff(rows) > 0
+    is_cell = xp.diff(rows) != 0
     squares = xp.where(is_cell, (xp.diff(points, axis=0) ** 2).sum(1), 1)
     knots = xp.cumsum(xp.pad(xp.where(is_cell, xp.sqrt(squares), 0), (1, 0)))
     # A parallel sum rounds each knot its own way, and a corner's two must be equal.
-    knots = knots[xp.searchsorted(rows, rows)]
+    cells = xp.cumsum(xp.pad(is_cell, (1, 0)))
+    knots = knots[xp.searchsorted(cells, cells)]
     return points, knots, not_a_knot_slopes(knots, points)
 
 

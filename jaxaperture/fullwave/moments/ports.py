@@ -34,7 +34,7 @@ LEAST_ACCEPTED = 1e-4
 def incident_field(horn: Horn, points: Float[Array | np.ndarray, "rings 2"]) -> OnRings:
     """The mode's field at the points that lie on the driven disc, and zero at all the others."""
     xp, guide = array_module(horn, points), horn.guide
-    rho, z = points.T
+    rho, z = (points * horn.mirror).T
     # The guide's own wall may pass these tests too, but the mode has no field along it.
     on_disc = abs(z - guide.z - guide.drive_depth) < guide.drive_depth / 4
     on_disc &= (rho > guide.inner_radius) & (rho < guide.radius)
@@ -78,10 +78,11 @@ def refuse_metal_in_guide(horn: Horn, profiles: Sequence[np.ndarray]) -> None:
     _, z, length, outer, inner = horn.guide
     corners = np.array([(inner, z), (outer, z), (outer, z + length), (inner, z + length)])
     corners += TOUCHING * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
-    for points in profiles:
+    for points in (one * horn.mirror for one in profiles):
         is_inside = ((points > corners[0]) & (points < corners[2])).all(1)
         contact = first_contact(points, np.concatenate([corners, corners[:1]]))
-        for rho, height in [*points[is_inside], *([] if contact is None else [contact])]:
+        for place in [*points[is_inside], *([] if contact is None else [contact])]:
+            rho, height = place * horn.mirror[0]
             raise InputError(
                 f"has metal in its guide near rho = {rho:.3g}, z = {height:.4g}, which closes or "
                 "obstructs it; cut that profile off outside the horn",
