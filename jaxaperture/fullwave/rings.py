@@ -17,8 +17,8 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Complex, Float
 
-from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
-from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.approximations import j0_and_jinc
+from jaxaperture.numerics.elementary import matmul, sincos_turns
 from jaxaperture.validation import AnyArray
 
 ANGLES_PER_BATCH = 64
@@ -60,7 +60,7 @@ def _sum_over_rings(points: Array, columns: Columns, directions: Array) -> Colum
     parts = [jnp.hstack([each.real, each.imag]) for each in columns]
 
     def sums_along(direction: Float[Array, " 2"]) -> Complex[Array, " sums"]:
-        phase = sine_and_cosine(z * direction[1])
+        phase = sincos_turns(z * direction[1], fast=True)
         sums = []
         for bessel, part in zip(j0_and_jinc(rho * direction[0]), parts, strict=True):
             sine, cosine = (matmul(bessel * each, part).reshape(2, -1) for each in phase)
@@ -125,7 +125,7 @@ def coupling(
     def from_ring(point: Float[Array, " 2"]) -> Complex[Array, "3 second"]:
         gap_squared = ((second - point[None]) ** 2).sum(-1)
         distance = jnp.sqrt(gap_squared[None] + chords[:, None] * (point[0] * second[:, 0])[None])
-        sine, cosine = sine_and_cosine(distance)
+        sine, cosine = sincos_turns(distance, fast=True)
         kr, cube = 2 * jnp.pi * distance, distance**3
         return jax.lax.complex(
             matmul(weights, (cosine + kr * sine) / cube),

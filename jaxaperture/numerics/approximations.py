@@ -1,7 +1,7 @@
-"""Sine, cosine and Bessel functions as short polynomials, good to 1e-9.
+"""Bessel functions as short polynomials, good to 1e-9.
 
 Sweeps and the full-wave solvers call these on the order of 1e8 times, and need far less than full
-precision. On a CPU they are several times faster than `elementary` and `bessel`.
+precision. On a CPU they are several times faster than `bessel`.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from jaxtyping import Array
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from jaxaperture.numerics.elementary import horner
+from jaxaperture.numerics.elementary import horner, sincos_turns
 
 # Bessel functions change from their power series to Hankel's form at this argument.
 _SWITCH = 8.0
@@ -36,18 +36,10 @@ def _hankel_fits(order: int) -> tuple[list[float], list[float]]:
     return even, _even_fit(lambda ratio: envelope(ratio).imag * _SWITCH / ratio, 5)
 
 
-_SINE = _even_fit(lambda x: 2 * np.pi * np.sinc(x), 8)
-_COSINE = _even_fit(lambda x: np.cos(np.pi * x), 8)
+# Each has the fewest terms that reach 1e-9.
 _J0 = _even_fit(lambda x: special.j0(_SWITCH * x), 12)
 _JINC = _even_fit(lambda x: special.j1(_SWITCH * x) / (_SWITCH * x), 12)
 _HANKEL = _hankel_fits(0), _hankel_fits(1)
-
-
-def sine_and_cosine(turns: Array) -> tuple[Array, Array]:
-    """sin(2 pi turns) and cos(2 pi turns)."""
-    fraction = turns - jnp.floor(turns + 0.5)
-    t = 8 * fraction**2 - 1
-    return fraction * horner(_SINE, t), horner(_COSINE, t)
 
 
 def j0_and_jinc(turns: Array) -> tuple[Array, Array]:
@@ -59,7 +51,7 @@ def j0_and_jinc(turns: Array) -> tuple[Array, Array]:
     inverse = 1 / large
     v = 2 * (_SWITCH * inverse) ** 2 - 1
     (even0, odd0), (even1, odd1) = ((horner(even, v), horner(odd, v)) for even, odd in _HANKEL)
-    sine, cosine = sine_and_cosine(jnp.abs(turns) - 0.125)
+    sine, cosine = sincos_turns(jnp.abs(turns) - 0.125, fast=True)
     root = jnp.sqrt(large)
     # Ending on a division keeps XLA from computing these again for every use.
     return (

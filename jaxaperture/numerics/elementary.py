@@ -1,5 +1,6 @@
 """Elementary functions with finite derivatives at zero, and faster ones for long arrays."""
 
+import functools
 import math
 from typing import Any
 
@@ -7,9 +8,34 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
+from numpy.polynomial import chebyshev
 
-_SINE = [(-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(11)]
-_COSINE = [(-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(11)]
+Series = tuple[tuple[float, float], ...]
+
+
+def _bessel_at_pi(order: int) -> float:
+    """By its power series, which keeps SciPy out of the start-up path."""
+    half, factorial = math.pi / 2, math.factorial
+    terms = ((-(half**2)) ** k / (factorial(k) * factorial(k + order)) for k in range(20))
+    return half**order * math.fsum(terms)
+
+
+def _sincos_series(terms: int) -> Series:
+    """Coefficients of sin(2πf)/f and cos(2πf) in t = 8f² − 1, highest power first.
+
+    They are the Chebyshev series for |f| ≤ 1/2, which Jacobi and Anger give in Bessel functions.
+    """
+    bessel = np.array([_bessel_at_pi(order) for order in range(32)])  # the next is under 1e-28
+    signs = (-1.0) ** np.arange(16)
+    cosine = 2 * signs * bessel[::2]
+    # Over x, the polynomial T(2n + 1) is an alternating sum of the even ones up to T(2n).
+    sine = 8 * signs * np.cumsum(bessel[::-2])[::-1]
+    powers = (chebyshev.cheb2poly([c[0] / 2, *c[1:terms]])[::-1].tolist() for c in (sine, cosine))
+    return tuple(zip(*powers, strict=True))
+
+
+SHORT_SERIES, FULL_SERIES = _sincos_series(8), _sincos_series(12)
+"""Good to 1e-9, which is all of float32; and to the rounding of float64."""
 
 
 def horner(coefficients: list[float], x: Array) -> Array:
@@ -20,21 +46,30 @@ def horner(coefficients: list[float], x: Array) -> Array:
     return total
 
 
-@jax.custom_jvp
-def sincos_turns(turns: Array) -> tuple[Array, Array]:
-    """sin(2π·turns) and cos(2π·turns), as polynomials because XLA's own do not vectorise."""
-    fraction = turns - jnp.floor(turns + 0.5)
-    terms = len(_SINE) if turns.dtype == jnp.float64 else 7  # each to its own rounding error
-    half_sine = fraction * horner(_SINE[:terms], fraction**2)
-    half_cosine = horner(_COSINE[:terms], fraction**2)
-    return 2 * half_sine * half_cosine, 1 - 2 * half_sine**2
+def sincos_reduced(fraction: Any, series: Series) -> tuple[Any, Any]:
+    """sin and cos of 2π·fraction for |fraction| ≤ 1/2, in arithmetic that numba can compile too."""
+    t = 8 * fraction * fraction - 1
+    sine, cosine = series[0]
+    for n in range(1, len(series)):
+        sine, cosine = sine * t + series[n][0], cosine * t + series[n][1]
+    return fraction * sine, cosine
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def sincos_turns(turns: Array, fast: bool = False) -> tuple[Array, Array]:
+    """sin(2π·turns) and cos(2π·turns), as polynomials because XLA's own do not vectorise.
+
+    They are good to the rounding error, or if `fast` to 1e-9.
+    """
+    series = SHORT_SERIES if fast or turns.dtype != jnp.float64 else FULL_SERIES
+    return sincos_reduced(turns - jnp.floor(turns + 0.5), series)
 
 
 @sincos_turns.defjvp
 def _sincos_turns_jvp(
-    primals: tuple[Array], tangents: tuple[Array]
+    fast: bool, primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    sine, cosine = sincos_turns(*primals)
+    sine, cosine = sincos_turns(*primals, fast)
     angle_change = 2 * math.pi * tangents[0]
     return (sine, cosine), (cosine * angle_change, -sine * angle_change)
 

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaperture.numerics.mappings import make_room
+from jaxaperture.numerics.mappings import droppable, make_room
 
 Returned = TypeVar("Returned")
 
@@ -74,12 +74,14 @@ def compiled(function: Callable[..., Returned], *, hot: bool = False) -> Callabl
     NumPy arrays and floats arrive as JAX arrays.
     A `hot` function runs for long, so `quick_compilation` leaves it optimised.
     """
-    jitted = eqx.filter_jit(function)
+    jitted = droppable(eqx.filter_jit(function))
 
     @functools.cache
     def quick() -> Any:
         options = cpu_compiler_options(_FASTER_COMPILER if hot else _UNOPTIMISED)
-        return eqx.filter_jit(function, compiler_options=options) if options else jitted  # type: ignore[call-overload]
+        if not options:
+            return jitted
+        return droppable(eqx.filter_jit(function, compiler_options=options))  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: Any, _lower: bool = False, **kwargs: Any) -> Returned:

@@ -12,7 +12,8 @@ from jaxaperture.fullwave.moments.green import Rule, modal_green, phase_range
 from jaxaperture.fullwave.moments.mesh import build_mesh
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
 from jaxaperture.geometry.profile import Profile
-from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
+from jaxaperture.numerics.approximations import j0_and_jinc
+from jaxaperture.numerics.elementary import sincos_turns
 from tests.fullwave.references import K
 
 
@@ -21,7 +22,7 @@ def test_polynomials_match_scipy():
     x = K * turns
     j0, jinc = jax.jit(j0_and_jinc)(turns)
     np.testing.assert_allclose([j0, jinc * x], [special.j0(x), special.j1(x)], atol=1e-9)
-    np.testing.assert_allclose(jax.jit(sine_and_cosine)(turns), [np.sin(x), np.cos(x)], atol=1e-9)
+    np.testing.assert_allclose(sincos_turns(turns, fast=True), [np.sin(x), np.cos(x)], atol=1e-9)
 
 
 @settings(max_examples=150)

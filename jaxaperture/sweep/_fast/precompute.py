@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.numerics.approximations import j0_and_jinc, sine_and_cosine
-from jaxaperture.numerics.elementary import squared_magnitude
+from jaxaperture.numerics.approximations import j0_and_jinc
+from jaxaperture.numerics.elementary import sincos_turns, squared_magnitude
 from jaxaperture.numerics.quadrature import polar_rule
 from jaxaperture.sweep._fast.layout import Layout
 
@@ -59,7 +59,7 @@ def _kernel(aperture: Aperture, xi: Array, areas: Array, theta_deg: Array) -> Ke
     turns = aperture.size / 2 * jnp.outer(aperture.direction(theta_deg), xi)
     if aperture.kind == "circular":
         return (element * j0_and_jinc(turns)[0],)
-    sine, cosine = sine_and_cosine(turns)
+    sine, cosine = sincos_turns(turns, fast=True)
     return cosine * element.real - sine * element.imag, sine * element.real + cosine * element.imag
 
 

@@ -12,8 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxaperture.aperture.tapers import Taper
-from jaxaperture.numerics.approximations import sine_and_cosine
-from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.elementary import matmul, sincos_turns
 from jaxaperture.sweep._fast.fusion import contiguous, materialize
 from jaxaperture.sweep._fast.precompute import Precomputed
 from jaxaperture.sweep._fast.trapezoid import GradedRule, running_integral
@@ -42,7 +41,7 @@ def synthesize_tile(
     )
 
     scale = materialize(jax.lax.rsqrt(total))
-    sine, cosine = sine_and_cosine(turns)
+    sine, cosine = sincos_turns(turns, fast=True)
     parts = materialize([amplitude * scale[None] * part for part in (cosine, sine)])
 
     amplitude, direction, tapers, scale = jax.lax.stop_gradient(
