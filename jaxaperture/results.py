@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
         optimize,
         reflectors,
     )
+    from jaxaperture.geometry.dielectric import Dielectric
+    from jaxaperture.geometry.materials import Conductor
     from jaxaperture.goals import BeamFigures, Lobe
     from jaxaperture.spec import Inputs, Spec
 
@@ -45,13 +47,19 @@ class ApertureResult(NamedTuple):
 
 
 class Metal(NamedTuple):
-    """An antenna as the full-wave solvers take it. Profiles are (ρ, z) points in wavelengths."""
+    """An antenna's parts, as the solvers take them. Profiles are (ρ, z) points in wavelengths."""
 
     reflectors: dict[str, np.ndarray]
     """By the name of each one's file, in the order that the wave meets them."""
     source: fullwave.PlacedFeed | Horn
     extra: Sequence[np.ndarray] = ()
     """Such as a shroud or a mast, which only moments sees."""
+    dielectrics: Mapping[str, Dielectric] = {}
+    """By name, which is that of each one's file too."""
+    conductor: Conductor | None = None
+    """None for perfect metal."""
+    extra_names: Sequence[str] = ()
+    """The names of the first pieces of `extra`. The others are numbered."""
 
     @property
     def horn(self) -> Horn | None:
@@ -65,13 +73,26 @@ class Metal(NamedTuple):
 
     def profiles(self) -> dict[str, np.ndarray]:
         """The metal beside the source, by the name of its file."""
-        extra = {f"extra_metal_{number}": one for number, one in enumerate(self.extra, 1)}
-        return {**self.reflectors, **extra}
+        names = [*self.extra_names, *(f"extra_metal_{n + 1}" for n in range(len(self.extra)))]
+        return {**self.reflectors, **dict(zip(names, self.extra, strict=False))}
 
     def curves(self) -> dict[str, Profile]:
         """Every piece of metal, a horn's too, to draw or export."""
         curves = {name: Profile(points) for name, points in self.profiles().items()}
         return curves | (self.horn.profiles() if self.horn else {})
+
+    def parts(self) -> dict[str, Profile]:
+        """The metal's curves, and then each dielectric's closed outline."""
+        return self.curves() | {name: one.profile() for name, one in self.dielectrics.items()}
+
+    def part_names(self) -> list[str]:
+        """In the solver's order, as in `Solution.absorbed_power`. A horn is one part."""
+        return [*self.profiles(), *(["horn"] if self.horn else []), *self.dielectrics]
+
+    def materials(self) -> dict[str, Any]:
+        """The keyword arguments `dielectrics` and `conductor` of a solver, if there are any."""
+        given = {"dielectrics": list(self.dielectrics.values()), "conductor": self.conductor}
+        return {key: value for key, value in given.items() if value}
 
 
 class MethodResult(NamedTuple):
@@ -104,6 +125,10 @@ class Verdict(NamedTuple):
     figures: BeamFigures
     stray_lobe: Lobe | None
     """A strong lobe outside every region of the goal."""
+    radiation_efficiency: float | None = None
+    """At the design frequency, from 0 to 1. None by a method that knows no loss."""
+    is_backward: bool = False
+    """Whether the peak lies on the far side of the antenna from the target."""
 
 
 class ScoredFile(NamedTuple):
@@ -149,7 +174,7 @@ class RunData:
     displacements: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     """For each part that it moved, rows of length along the part and distance, in wavelengths."""
     interrupted: bool = False
-    """Whether Ctrl-C ended the run early. The metal is then the best so far, and is scored."""
+    """Whether Ctrl-C ended the run early. A search has then given its best so far, scored."""
     horn: fullwave.HornFigures | None = None
     """The match, gain and phase centre at each frequency, where a horn was solved by moments."""
     analysis: dict[Method, MethodResult] = dataclasses.field(default_factory=dict)
@@ -186,7 +211,8 @@ class RunData:
         """The missed limits that make the exit status 1, with each amount in dB.
 
         The aperture method has a say unless the metal owes nothing to it, and an analysis has one
-        if the spec asks. The verdict settles any limit that the aperture method cannot judge.
+        if the spec asks, or if it finds the beam reversed. The verdict settles any limit that the
+        aperture method cannot judge.
         """
         spec, goal, verdict = self.spec, self.inputs.goal, self.verdict
         if spec.is_judged_by_verdict or self.final is None:
@@ -194,7 +220,7 @@ class RunData:
         missed = {name: goal.missed(scores) for name, scores in self.scores_by_method().items()}
         if spec.analysis.profiles:
             del missed["aperture"]
-        if self.analysis and not spec.analysis.enforce_goal:
+        if self.analysis and not (spec.analysis.enforce_goal or verdict.is_backward):
             left = goal.not_judged(self.final.scores)
             missed = {name: missed[name] for name in missed.keys() - self.analysis.keys()}
             missed[verdict.method] = {k: x for k, x in verdict.missed.items() if k in left}
@@ -203,4 +229,10 @@ class RunData:
     @property
     def goal_met(self) -> bool:
         """Whether the command line would exit with status 0. See `verdict` too."""
-        return not self.verdict.not_judged and not any(self.missed_by_method().values())
+        is_judged = not (self.verdict.not_judged or self.methods_not_run())
+        return is_judged and not any(self.missed_by_method().values())
+
+    def methods_not_run(self) -> list[Method]:
+        """Those that an interruption cut off, and that are more exact than the verdict's."""
+        order = list(METHODS)
+        return [x for x in self.spec.methods if order.index(x) > order.index(self.verdict.method)]

@@ -21,7 +21,6 @@ from jaxaperture.progress import Progress
 from jaxaperture.report.sections.verdict import missed_limits, verdict_misses
 from jaxaperture.spec import Spec, load
 from jaxaperture.workflow.output.files import write_files, write_metal
-from jaxaperture.workflow.pipeline import Unfinished
 
 _SKIPPED = "note: [sweep] is run by `jaxaperture sweep`, and is skipped here"
 
@@ -42,8 +41,9 @@ def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results
         with staged(out, stated.files) as folder:  # first, to refuse a folder before the work
             try:
                 results = _run_with_bars(stated)
-            except Unfinished as error:
-                write_files(error.results, _rescue_folder(out))
+            except BaseException as error:
+                if found := getattr(error, "results", None):
+                    write_files(found, _rescue_folder(out))
                 raise
             results.notes = list(notes)
             try:

@@ -43,7 +43,9 @@ class RingBeam(Target):
         return x * jnp.exp(1 - x)
 
 
-def horn_goal(horn: Horn, goal: Goal | None = None) -> tuple[Target, Goal]:
+def horn_goal(
+    horn: Horn, goal: Goal | None = None, diameter: float | None = None
+) -> tuple[Target, Goal]:
     """A target that suits a horn's mouth, and the goal with its regions filled in.
 
     A TE11 horn's gain is taken on the axis, and its coverage runs on past the cross-polar lobe.
@@ -52,11 +54,12 @@ def horn_goal(horn: Horn, goal: Goal | None = None) -> tuple[Target, Goal]:
     Args:
         horn: The horn.
         goal: The limits, and any regions that are not to be filled in.
+        diameter: That of the mouth that the beam suits, in wavelengths; by default the horn's.
 
     Returns:
         The target and the resolved goal, for `score` and `vary_horn`.
     """
-    goal, diameter = goal or Goal(), 2 * horn.mouth_radius
+    goal, diameter = goal or Goal(), diameter or 2 * horn.mouth_radius
     target: Target
     if horn.port == "TE11":
         target = HornBeam(diameter)

@@ -7,6 +7,7 @@ from jaxaperture.report.page import Section
 from jaxaperture.report.sections.analysis import analysis_section
 from jaxaperture.report.sections.aperture import aperture_sections, trade_off_sections
 from jaxaperture.report.sections.horn import horn_section
+from jaxaperture.report.sections.materials import power_sections
 from jaxaperture.report.sections.metal import metal_sections
 from jaxaperture.report.sections.pattern_files import overlay_section
 from jaxaperture.report.sections.reflector import reflector_section
@@ -21,6 +22,7 @@ def run_sections(run: RunData, file_notes: Sequence[str] = ()) -> list[Section]:
     sections = [
         verdict_section(run),
         *([horn_section(run)] if run.horn else []),
+        *power_sections(run),
         *(overlay_section(run, index) for index in range(len(run.overlays))),
         *metal_sections(run, file_notes),
         *([analysis_section(run)] if run.analysis else []),

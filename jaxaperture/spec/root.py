@@ -9,6 +9,7 @@ from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.synthesis import design_rules
 from jaxaperture.aperture.tapers import GA1, Taper
 from jaxaperture.feeds.horn_goal import horn_goal
+from jaxaperture.feeds.horns import Horn
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
@@ -20,6 +21,7 @@ from jaxaperture.spec.antenna.design import (
     default_taper,
     mouth_aperture,
 )
+from jaxaperture.spec.antenna.materials import DielectricSection, MetalSection
 from jaxaperture.spec.antenna.reflector import FeedSection, ReflectorSection
 from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
 from jaxaperture.spec.tasks.analysis import AnalysisSection, Method
@@ -61,6 +63,8 @@ class Spec(Section):
     sweep: SweepSection | None = None
     reflector: ReflectorSection | None = None
     feed: FeedSection | None = None
+    metal: MetalSection | None = None
+    dielectric: list[DielectricSection] | None = None
     analysis: AnalysisSection = Field(default_factory=AnalysisSection)
     cad: CadSection | None = None
     overlay: list[OverlaySection] | None = None
@@ -69,7 +73,8 @@ class Spec(Section):
 
     @model_validator(mode="after")
     def _require_a_design(self) -> Self:
-        for key in () if self.is_horn_alone else ("aperture", "target"):
+        # A horn's mouth can stand for the aperture, and its natural beam for the target.
+        for key in ("aperture", "target") if self.has_reflectors or not self.has_horn else ():
             if getattr(self, key) is None:
                 raise InputError("is missing", key)
         return self
@@ -110,13 +115,13 @@ class Spec(Section):
         return self.feed is not None and self.feed.is_horn
 
     @property
-    def is_horn_alone(self) -> bool:
-        return self.has_horn and self.reflector is None and not self.analysis.profiles
+    def has_reflectors(self) -> bool:
+        return self.reflector is not None or bool(self.analysis.profiles)
 
     @property
     def has_ideal(self) -> bool:
-        """Whether the spec asks for a shape of beam, which that of a horn alone need not."""
-        return self.target is not None and not (self.is_horn_alone and self.target.kind == "pencil")
+        """Whether the spec asks for a shape of beam, and not just for a horn's natural one."""
+        return self.target is not None and bool(self.aperture or self.target.kind != "pencil")
 
     @property
     def varies_metal(self) -> bool:
@@ -125,7 +130,7 @@ class Spec(Section):
     @property
     def is_judged_by_verdict(self) -> bool:
         """Whether the verdict alone sets the exit status and the top of the summary."""
-        return self.varies_metal or self.is_horn_alone
+        return self.varies_metal or (self.has_horn and not self.has_reflectors)
 
     @property
     def chord_error(self) -> float:
@@ -135,11 +140,15 @@ class Spec(Section):
 
     def design(self) -> Inputs:
         """The library's objects, checked against one another."""
-        if self.is_horn_alone:
-            return self._horn_design()
-        assert self.aperture is not None and self.target is not None
+        with under("goal"):
+            stated = Goal() if self.goal is None else self.goal.build(self.frequency)
         with under("aperture"):
-            aperture = self.aperture.build()
+            aperture = self.aperture.build() if self.aperture else mouth_aperture(self._horn())
+        if self.target is None or not self.has_ideal:
+            horn = self._horn()
+            with under("goal"):
+                target, goal = horn_goal(horn, stated, float(aperture.size))
+            return Inputs(aperture, target, GA1(), goal, stated, None)
         with under("target"):
             target = self.target.build(aperture)
         with under("taper"):
@@ -150,40 +159,25 @@ class Spec(Section):
             )
         enforce(design_rules(aperture, target, taper))
         with under("goal"):
-            goal = Goal() if self.goal is None else self.goal.build(self.frequency)
             try:
-                aperture.scaled(goal.band_edges()[1])
+                aperture.scaled(stated.band_edges()[1])
             except InputError as error:
                 raise InputError(f"at the top of the band, {error}", "bandwidth") from None
-            return Inputs(aperture, target, taper, goal.resolved(aperture, target), goal, field)
+            return Inputs(aperture, target, taper, stated.resolved(aperture, target), stated, field)
 
-    def _horn_design(self) -> Inputs:
-        """A horn's mouth stands in for the aperture, and its natural beam for the target."""
+    def _horn(self) -> Horn:
         assert self.feed is not None
-        for key in ("aperture", "taper"):
-            if getattr(self, key) is not None:
-                raise InputError("is not for a horn alone; add [reflector], or leave it out", key)
         with under("feed"):
-            horn = self.feed.horn(hertz=self.frequency)
-        aperture = mouth_aperture(horn)
-        with under("goal"):
-            stated = Goal() if self.goal is None else self.goal.build(self.frequency)
-            if self.target is None or not self.has_ideal:
-                target, goal = horn_goal(horn, stated)
-                return Inputs(aperture, target, GA1(), goal, stated, None)
-        with under("target"):
-            target = self.target.build(aperture)
-            enforce(target.rules_on(aperture))
-        with under("goal"):
-            return Inputs(aperture, target, GA1(), stated.resolved(aperture, target), stated, None)
+            return self.feed.horn(hertz=self.frequency)
 
     def resolved(self, design: Inputs) -> dict[str, Any]:
         """The spec as it was understood: lengths in wavelengths, and defaults filled in."""
         stated = self.model_dump(mode="json", exclude_none=True)
         if self.frequency is not None:
             stated["frequency"] = f"{self.frequency / 1e9:.12g} GHz"
-        if not self.is_horn_alone:
+        if self.aperture is not None:
             stated["aperture"] |= parameters(design.aperture)
+        if self.has_reflectors or not self.has_horn:
             stated["taper"] = {"kind": "GA3", **stated.get("taper", {}), **parameters(design.taper)}
         if self.optimize is not None:
             stated["optimize"] |= self.optimize.objective(design.target)

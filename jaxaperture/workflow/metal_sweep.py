@@ -1,11 +1,9 @@
 """A full-wave sweep: each design's metal is shaped and solved as `run` would do it."""
 
 import dataclasses
-import hashlib
 import itertools
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -28,6 +26,7 @@ from jaxaperture.sweep.designs import Region, checked_axes
 from jaxaperture.sweep.family import SCORE_NAMES, score_names
 from jaxaperture.sweep.schema import Schema
 from jaxaperture.validation import InputError, NotEnoughMemory
+from jaxaperture.workflow.monitor import by_content
 from jaxaperture.workflow.pipeline import run
 
 _LEFT_OUT = ("sweep", "optimize", "trade_off", "tolerance", "overlay", "cad")
@@ -75,7 +74,7 @@ class MetalSweep:
             {key: axis.size for key, axis in axes.items()},
             self.score_names,
             self._goal,
-            (jax.tree.map(_by_content, stated), list(axes.items())),
+            (jax.tree.map(by_content, stated), list(axes.items())),
             np.dtype(float),
         ).with_lengths(self._options.lengths, self._spec.wavelength_mm)
         schema.attributes["method"] = self.method
@@ -128,6 +127,8 @@ class MetalSweep:
             spec = spec.model_copy(update={section: changed})
         with jax.enable_x64(True):
             results = run(spec)
+            if results.interrupted:
+                raise KeyboardInterrupt
             found, (_, target, _, goal) = results.analysis[self.method], results.inputs[:4]
             if self._goal.objective is None:
                 return found.scores
@@ -152,8 +153,3 @@ def _check(spec: Spec, options: SweepSection) -> None:
     for key, usual in {"gradients": False, "precision": "float64", "plan": None}.items():
         if getattr(options, key) != usual:
             raise InputError("is for the aperture method alone; leave it out", f"sweep.{key}")
-
-
-def _by_content(value: object) -> object:
-    """A file counts by what it holds, so that an edit is noticed and a move is not."""
-    return hashlib.sha256(value.read_bytes()).hexdigest() if isinstance(value, Path) else value

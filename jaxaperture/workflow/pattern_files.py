@@ -17,7 +17,7 @@ from jaxaperture.io.tables.columns import check_choice
 from jaxaperture.patterns import FarField
 from jaxaperture.report import Section, write_report
 from jaxaperture.report.scores import describe_stray_lobe
-from jaxaperture.report.sections.pattern_files import check_misses, check_sections
+from jaxaperture.report.sections.pattern_files import check_sections
 from jaxaperture.results import ScoredFile
 from jaxaperture.spec import Inputs, Spec, load
 from jaxaperture.validation import InputError
@@ -42,7 +42,7 @@ class CheckResults:
     @property
     def goal_met(self) -> bool:
         """Whether the command line would exit with status 0."""
-        return not check_misses(self.scores, self.inputs.goal)
+        return bool(self.inputs.goal.is_met(self.scores))
 
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`, but for the list of files."""

@@ -1,9 +1,9 @@
 """Everything that a spec asks for, stage by stage."""
 
-import functools
 import importlib.util
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import jaxaperture as ja
@@ -18,12 +18,12 @@ from jaxaperture.spec import Spec, load
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
 from jaxaperture.workflow import pattern_files
+from jaxaperture.workflow.monitor import Bars, StageProgress
 from jaxaperture.workflow.output.files import write_files
 from jaxaperture.workflow.output.summary import summarize
 from jaxaperture.workflow.verdict import judge
 
-StageProgress = Callable[[str, int, int], None]
-"""Called with the name of a stage, the work done in it, and its total."""
+_OF_PARTS = ("analysis", "feed", "metal", "dielectric", "cad")
 
 
 class Results(RunData):
@@ -54,25 +54,27 @@ class Results(RunData):
         return sections
 
 
-class Unfinished(InputError):
-    """A stage refused what a search had found. `results` keeps the stages before it."""
-
-    results: Results
-
-
 def run(
-    spec: str | Path | Mapping[str, Any] | Spec, *, progress: StageProgress | None = None
+    spec: str | Path | Mapping[str, Any] | Spec,
+    *,
+    progress: StageProgress | None = None,
+    on_step: Callable[[Any], None] | None = None,
+    checkpoint: str | Path | None = None,
+    resume: bool = False,
 ) -> Results:
     """Design, optimise and analyse an antenna, as far as the spec has sections for it.
 
-    This is `jaxaperture run`, except that nothing is written until `Results.save`, and that the
-    precision follows your JAX setting. Ctrl-C during a search of the metal returns the best so
-    far, with `interrupted` set.
+    This is `jaxaperture run`, except that no results are written until `Results.save`, and that
+    the precision follows your JAX setting. Once a search or an analysis has found something,
+    Ctrl-C returns it with `interrupted` set, and an error carries it as its attribute `results`.
 
     Args:
         spec: A TOML file, the name of a bundled spec, or the same tables as a dict. Bare
             lengths are in wavelengths, and angles in degrees.
         progress: Called with the name of a stage, the work done in it, and its total.
+        on_step: Called with an `optimize.Step` after each step of a search of the metal.
+        checkpoint: A folder in which that search saves each step.
+        resume: Whether to go on from the last step in that folder. A changed spec is refused.
 
     Returns:
         The fields, patterns, scores and metal of every stage. `verdict` has the goal as judged
@@ -93,7 +95,8 @@ def run(
     with collected() as notes:
         stated = spec if isinstance(spec, Spec) else load(spec)
         try:
-            results = _compute(stated, progress or (lambda *_: None))
+            folder = None if checkpoint is None else Path(checkpoint).expanduser()
+            results = _compute(stated, Bars(stated, progress, on_step, folder, resume))
         except InputError as error:
             _add_real_units(error, stated.wavelength_mm)
             raise
@@ -103,7 +106,7 @@ def run(
     return results
 
 
-def _compute(spec: Spec, report: StageProgress) -> Results:
+def _compute(spec: Spec, bars: Bars) -> Results:
     results = Results(spec, spec.design())
     _validate_sections(spec)
     # Each is a module of `stages` with a `validate` and a `compute`. Most are slow to import.
@@ -120,50 +123,56 @@ def _compute(spec: Spec, report: StageProgress) -> Results:
         stage.validate(spec, results.inputs)
     results.overlays = pattern_files.score_overlays(spec, results.inputs)
     try:
-        for stage in stages:
-            stage.compute(results, lambda name: functools.partial(report, name))
-            if results.interrupted:
-                break
-    except KeyboardInterrupt:
-        if results.start_metal is None:
-            raise
-        results.interrupted = True
-        _finish_search(results)
-    except InputError as error:
-        if results.optimization is None:
-            raise
-        unfinished = Unfinished(error.problem, error.key)
-        unfinished.results = results
-        raise unfinished from None
-    results.verdict = judge(results)
-    if results.metal and results.metal.horn and "moments" in results.analysis:
-        edge_angle = spec.feed.edge_angle if spec.feed else None
-        results.horn = ja.fullwave.horn_figures(results.verdict.far_field, edge_angle)
+        _run_stages(results, stages, bars)
+    except BaseException as error:
+        if results.optimization or results.analysis:
+            error.results = results  # type: ignore[attr-defined]
+        raise
     return results
 
 
-def _finish_search(results: Results) -> None:
-    """Ctrl-C may come between the end of a search and the scoring of its metal."""
-    if "moments" not in results.analysis:
-        from jaxaperture.workflow.stages.metal_search import record
+def _run_stages(results: Results, stages: list[ModuleType], bars: Bars) -> None:
+    try:
+        for stage in stages:
+            stage.compute(results, bars)
+            if results.interrupted:
+                break
+        _conclude(results)
+    except KeyboardInterrupt:
+        if not (results.optimization or results.analysis):
+            raise
+        results.interrupted = True
+        if results.start_metal and "moments" not in results.analysis:
+            from jaxaperture.workflow.stages.metal_search import record
 
-        record(results)
+            record(results)  # The search had ended, but its metal was not yet scored.
+        _conclude(results)
+
+
+def _conclude(results: Results) -> None:
+    results.verdict = judge(results)
+    if results.metal and results.metal.horn and "moments" in results.analysis:
+        edge_angle = results.spec.feed.edge_angle if results.spec.feed else None
+        results.horn = ja.fullwave.horn_figures(results.verdict.far_field, edge_angle)
 
 
 def _validate_sections(spec: Spec) -> None:
     if spec.trade_off is not None and spec.optimize is None:
         raise InputError("needs an [optimize] section too", "trade_off")
     studies_metal = spec.tolerance is not None and spec.tolerance.is_of_metal
-    if spec.reflector is None and not spec.analysis.profiles and not spec.has_horn:
+    if not spec.has_reflectors and not spec.has_horn:
         needing = {
             "optimize.vary": spec.varies_metal,
             "tolerance": studies_metal,
-            **{key: key in spec.model_fields_set for key in ("analysis", "feed", "cad")},
+            **{key: key in spec.model_fields_set for key in _OF_PARTS},
         }
         for key in filter(needing.get, needing):
             raise InputError("needs a [reflector] section too, or profiles in [analysis]", key)
-    if spec.is_horn_alone and spec.optimize is not None and not spec.varies_metal:
-        raise InputError('must be "horn" for a horn alone', "optimize.vary")
+    if spec.has_horn and not spec.has_reflectors:
+        if spec.optimize is not None and not spec.varies_metal:
+            raise InputError('must be "horn" or "dimensions" for a horn alone', "optimize.vary")
+        if spec.taper is not None:
+            raise InputError("is not for a horn alone; add [reflector], or leave it out", "taper")
     if spec.is_judged_by_verdict and spec.tolerance is not None and not studies_metal:
         problem = "needs surface_error, feed_shift or sub_shift, as this design is metal"
         raise InputError(problem, "tolerance")

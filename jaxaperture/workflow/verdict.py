@@ -3,6 +3,7 @@
 import jaxaperture as ja
 from jaxaperture.goals import stray_lobe
 from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE
+from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import Radiator
 from jaxaperture.results import RunData, Verdict
@@ -14,20 +15,30 @@ def judge(run: RunData) -> Verdict:
     aperture, target, _, goal = run.inputs[:4]
     method, scores = list(run.scores_by_method().items())[-1]
     source: Radiator
+    efficiency = None
     if method in run.analysis:
         source = far = run.analysis[method].far_field
+        if method == "moments":
+            efficiency = float(run.analysis[method].solution.radiation_efficiency)
     else:
         assert run.final is not None
         source = run.final.field
         far = source.to_far_field(goal.frequency_ratios(aperture.size, OPTIMISED_PER_CYCLE))
-    missed, not_judged = goal.missed(scores), goal.not_judged(scores)
-    if run.spec.is_horn_alone and run.metal and run.metal.horn:
+    is_mouth = run.spec.aperture is None or not run.spec.has_ideal
+    if is_mouth and run.metal and run.metal.horn:
         aperture = mouth_aperture(run.metal.horn)  # which a search may have changed
-    figures, lobe = ja.beam_figures(source, target, aperture), stray_lobe(source, target, goal)
-    if run.spec.is_horn_alone and aperture.kind == "cylindrical":
+    figures = ja.beam_figures(source, target, aperture)
+    if is_mouth and aperture.kind == "cylindrical":
         figures = figures._replace(aperture_efficiency=None)
-    if not run.spec.has_ideal:
-        lobe = None  # A horn has lobes everywhere, and its spec has not said where it wants none.
-    return Verdict(
-        method, far, scores, not (missed or not_judged), missed, not_judged, figures, lobe
-    )
+    is_backward = _is_backward(float(scores.peak_theta_deg), target)
+    # A horn has lobes everywhere, and a spec with no target has not said where it wants none.
+    lobe = stray_lobe(source, target, goal) if run.spec.has_ideal else None
+    judgement = bool(goal.is_met(scores)), goal.missed(scores), goal.not_judged(scores)
+    return Verdict(method, far, scores, *judgement, figures, lobe, efficiency, is_backward)
+
+
+def _is_backward(peak_deg: float, target: Target) -> bool:
+    """Whether the antenna, turned over, would put its peak far nearer to the target's beam."""
+    start, stop = map(float, target.beam())
+    now, turned = (max(start - theta, theta - stop, 0) for theta in (peak_deg, 180 - peak_deg))
+    return now - turned > 45

@@ -3,6 +3,7 @@
 import jaxaperture as ja
 from jaxaperture.report.page import Section, TextTable
 from jaxaperture.report.scores import score_table
+from jaxaperture.report.sections.materials import left_out
 from jaxaperture.report.sections.verdict import compared, misses_by
 from jaxaperture.report.units import format_band
 from jaxaperture.results import TITLES, Method, RunData
@@ -59,8 +60,8 @@ def analysis_section(run: RunData) -> Section:
 def _caveats(run: RunData, records: dict[Method, dict[str, float]]) -> list[str]:
     best = records.get("moments") or records["physical_optics"]
     sentences = []
-    if run.spec.analysis.extra_metal and "physical_optics" in records:
-        sentences.append("Physical optics leaves out extra_metal; only moments sees it.")
+    if "physical_optics" in records:
+        sentences += left_out(run, "Physical optics leaves out")
     if run.spec.has_horn and "physical_optics" in records:
         sentences.append("Physical optics sees the horn's pattern, but not its body or its port.")
     if abs(best["delivered_power"] - 1) > 0.1 and not run.horn:
@@ -75,7 +76,8 @@ def _caveats(run: RunData, records: dict[Method, dict[str, float]]) -> list[str]
             "feed's pattern, by power."
         )
     for method, record in records.items():
-        imbalance = record["radiated_power"] / record["delivered_power"] - 1
+        efficiency = float(run.analysis[method].solution.radiation_efficiency)
+        imbalance = record["radiated_power"] / record["delivered_power"] - efficiency
         if abs(imbalance) > (0.01 if method == "moments" else 0.05):
             fix = "raise refinement" if method == "moments" else "raise bounces, or use moments"
             sentences.append(f"{TITLES[method]} is {imbalance:+.1%} off in power; {fix}.")

@@ -18,15 +18,15 @@ def horn_section(run: RunData) -> Section:
         "Peak gain (dBi)": figures.gain_dbi,
         "Peak realised gain (dBi)": figures.realized_gain_dbi,
     }
-    port_z = format_length(float(horn.wall[0, 1]), spec.wavelength_mm)
+    port_z = format_length(float((horn.wall * horn.mirror)[0, 1]), spec.wavelength_mm)
     text = (
         f"The {horn.port} port is in the plane z = "
         f"{port_z}, to which S11 and s11.s1p refer. Gain "
         "is against the power that the port accepts, as all the scores are, and realised gain "
         "against the incident power."
     )
-    if spec.is_horn_alone:
-        depth = np.max(horn.wall[:, 1]) - figures.phase_center
+    if not run.metal.reflectors:
+        depth = np.max(horn.wall[:, 1]) - horn.mirror[0, 1] * figures.phase_center
         if figures.cross_polar_db is not None:
             rows["Cross-polar peak at any angle (dB)"] = figures.cross_polar_db
         rows[f"Level at θ = {figures.edge_angle:.1f}° (dB)"] = figures.edge_taper_db

@@ -7,6 +7,7 @@ import numpy as np
 
 import jaxaperture as ja
 from jaxaperture.report.page import Section, TextTable
+from jaxaperture.report.sections.materials import left_out
 from jaxaperture.results import RunData
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ def reflector_section(run: RunData) -> Section:
         _FEEDS[str(feed["kind"])].format(**feed),
         "reflector.csv has a row for each ray, in wavelengths.",
     ]
+    if run.analysis:
+        paragraphs += left_out(run, "Rays leave out")
     if run.mirrored:
         paragraphs.append(
             "The field is built upside down, which leaves its pattern unchanged: "
@@ -61,7 +64,8 @@ def reflector_warnings(run: RunData) -> list[str]:
     notes, feed = [*run.inspection.warnings], run.antenna.feed
     if isinstance(feed, ja.reflectors.TableFeed) and feed.residual > 0.01:
         notes.append(f"{feed.residual:.1%} of the feed file's power is in modes that are left out")
-    return [f"{note[0].upper()}{note[1:]}." for note in notes]
+    unseen = [] if run.analysis else left_out(run, "Rays and the aperture method leave out")
+    return [*(f"{note[0].upper()}{note[1:]}." for note in notes), *unseen]
 
 
 def _tables(

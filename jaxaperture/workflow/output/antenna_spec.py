@@ -9,9 +9,11 @@ import numpy as np
 
 import jaxaperture as ja
 from jaxaperture.feeds.horns import Horn
+from jaxaperture.geometry.materials import DIELECTRICS, Material
 from jaxaperture.io.text import write_lines
 from jaxaperture.results import RunData
 from jaxaperture.spec.base import Section
+from jaxaperture.spec.root import parameters
 
 _HEADING = """\
 # The final metal of {name}, for `jaxaperture run antenna.toml`.
@@ -26,22 +28,26 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
         "methods": spec.methods or (["moments"] if spec.has_horn else spec.analysis.methods),
         "enforce_goal": spec.analysis.enforce_goal or spec.is_judged_by_verdict,
         "profiles": [f"{name}.csv" for name in metal.reflectors],
-        "extra_metal": [f"{name}.csv" for name in metal.profiles() if name.startswith("extra")],
+        "extra_metal": [f"{name}.csv" for name in metal.profiles() if name not in metal.reflectors],
     }
     # An empty list of regions means none, but one of files is an error.
     analysis = {k: x for k, x in (_stated(spec.analysis) | analysis).items() if x not in ([], None)}
     aperture, goal = _stated(spec.aperture), _stated(spec.goal)
-    if spec.is_horn_alone:  # Its defaults follow the mouth, which a search may have changed.
+    if not aperture or not spec.has_ideal:
+        # The default target and regions follow a horn's mouth, which a search may have changed.
         resolved = spec.resolved(run.inputs)
         for key in ("coverage", "sidelobe_regions"):
             goal[key] = np.array(resolved["goal"][key], float).tolist()
+        sizes = parameters(run.inputs.aperture)
+        aperture = {"kind": run.inputs.aperture.kind, **sizes}
     for key in aperture.keys() & {"diameter", "height", "radius"} if spec.wavelength_mm else ():
         aperture[key] = f"{aperture[key] * spec.wavelength_mm:.14g} mm"
     tables = {
         "aperture": aperture,
-        "target": _stated(spec.target),
+        "target": _stated(spec.target) if spec.has_ideal else {},
         "goal": goal,
         "feed": feed,
+        "metal": _stated(spec.metal),
         "analysis": analysis,
         "cad": _stated(spec.cad),
     }
@@ -67,11 +73,21 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
     for name, table in tables.items():
         keys = [f"{k} = {literal(f'{name}.{k}', value)}" for k, value in table.items()]
         lines += ["", f"[{name}]", *keys] if keys else []
+    for name, part in metal.dielectrics.items():
+        keys = [f"{k} = {literal(k, x)}" for k, x in _dielectric(name, part.material).items()]
+        lines += ["", "[[dielectric]]", *keys]
     write_lines(folder / "antenna.toml", lines)
 
 
 def _stated(section: Section | None) -> dict[str, Any]:
     return {} if section is None else section.model_dump(exclude_unset=True, exclude_none=True)
+
+
+def _dielectric(name: str, material: Material) -> dict[str, Any]:
+    values = float(material.permittivity), float(material.loss_tangent)
+    if DIELECTRICS.get(material.name) == values:
+        return {"file": f"{name}.csv", "material": material.name}
+    return {"file": f"{name}.csv", "permittivity": values[0], "loss_tangent": values[1]}
 
 
 def _feed(run: RunData) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -81,7 +97,8 @@ def _feed(run: RunData) -> tuple[dict[str, Any], dict[str, Any]]:
     if isinstance(source, Horn):
         inner = {} if source.inner is None else {"inner_file": "horn_inner.csv"}
         keys = {"kind": "horn", "port": source.port, "file": "horn.csv", **inner}
-        return keys, {"feed_z": None, "feed_edge_angle": None}
+        facing = source.facing if source.facing == "down" else None
+        return keys, {"feed_z": None, "feed_edge_angle": None, "feed_facing": facing}
     feed, placing = source.feed, {"feed_z": float(source.z), "feed_facing": source.facing}
     if isinstance(feed, ja.reflectors.CosineFeed):
         placing["feed_edge_angle"] = float(feed.edge_angle)

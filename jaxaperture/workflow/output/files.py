@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 
 from jaxaperture import io
-from jaxaperture.feeds.horns import Horn
-from jaxaperture.io.cad.surfaces import FoldedProfile
 from jaxaperture.io.patterns.ticra import WHOLE_CIRCLE
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import PLANES_DEG
 from jaxaperture.report.sections.aperture import trade_off_columns
-from jaxaperture.results import Metal, MethodResult, RunData
-from jaxaperture.validation import InputError
+from jaxaperture.results import MethodResult, RunData
 from jaxaperture.workflow.output.antenna_spec import write_antenna_spec
+from jaxaperture.workflow.output.cad import write_cad
 
 
 @quick_compilation()
@@ -44,16 +42,17 @@ def write_files(run: RunData, folder: Path) -> list[str]:
     if run.metal is None:
         return []
     write_metal(run, folder)
-    return [*_write_s11(run, folder / "s11.s1p"), *_write_cad(run, run.metal, folder)]
+    return [*_write_s11(run, folder / "s11.s1p"), *write_cad(run, folder)]
 
 
 def write_metal(run: RunData, folder: Path) -> None:
-    """The final profiles, and the spec that analyses them."""
+    """The final profiles and outlines, and the spec that analyses them."""
     assert run.metal is not None
     profiles = run.metal.profiles()
     if (horn := run.metal.horn) is not None:
         conductors = {"horn": horn.wall, "horn_inner": horn.inner}
         profiles |= {name: np.asarray(x) for name, x in conductors.items() if x is not None}
+    profiles |= {name: np.asarray(one.outline) for name, one in run.metal.dielectrics.items()}
     for name, points in profiles.items():
         io.write_profile(folder / f"{name}.csv", points)
     write_antenna_spec(run, folder)
@@ -96,51 +95,3 @@ def _write_pattern(run: RunData, result: MethodResult, path: Path) -> None:
         io.write_cut(path.with_suffix(".cut"), *field, **seen, phi_deg=WHOLE_CIRCLE)
     if "ffd" in section.export:
         io.write_ffd(path.with_suffix(".ffd"), *field, **seen, frequency=run.spec.frequency)
-
-
-def _write_cad(run: RunData, metal: Metal, folder: Path) -> list[str]:
-    profiles, wavelength_mm = metal.curves(), run.spec.wavelength_mm
-    options: dict[str, Any] = {"wavelength_mm": wavelength_mm, "chord_error": run.spec.chord_error}
-    notes = []
-    if wavelength_mm is None:
-        notes.append(
-            "The spec has no frequency, so the CAD and .rsf files are in wavelengths; "
-            'for millimetres, begin it with a line such as frequency = "30 GHz".'
-        )
-    for name, profile in metal.reflectors.items():
-        try:
-            io.write_rsf(folder / f"{name}.rsf", profile, wavelength_mm=wavelength_mm)
-        except FoldedProfile:
-            notes.append(f"No {name}.rsf was written: it cannot hold a profile that folds back.")
-    try:
-        io.write_dxf(folder / "reflector.dxf", profiles, **options)
-    except ImportError as error:
-        notes.append(f"No DXF file was written, because {error}.")
-    try:
-        for name, curve in profiles.items():
-            io.write_stl(folder / f"{name}.stl", curve, **options)
-    except ImportError as error:
-        notes.append(f"No STL files were written, because {error}.")
-    if run.spec.cad and run.spec.cad.wants_step:
-        try:
-            _write_step(metal, folder / "antenna.step", wavelength_mm, run.spec.cad.thickness)
-        except (ImportError, InputError) as error:  # The rest of the results are worth keeping.
-            notes.append(f"No STEP file was written: {error}.")
-    return notes
-
-
-def _write_step(
-    metal: Metal, path: Path, wavelength_mm: float | None, thickness: float | None
-) -> None:
-    """The feed lights the first reflector, and each reflector the next."""
-    source = metal.source
-    feed_z = np.max(source.wall[:, 1]) if isinstance(source, Horn) else source.z
-    middles = [points[len(points) // 2] for points in metal.reflectors.values()]
-    sources = [(0.0, float(feed_z)), *((float(rho), float(z)) for rho, z in middles)]
-    io.write_step(
-        path,
-        metal.curves(),
-        wavelength_mm=wavelength_mm,
-        thickness=dict.fromkeys(metal.reflectors, thickness) if thickness else None,
-        lit_from=dict(zip(metal.reflectors, sources, strict=False)),
-    )

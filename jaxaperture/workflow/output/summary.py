@@ -12,6 +12,7 @@ import jaxaperture
 from jaxaperture.io.cad.surfaces import unit_name
 from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.report.sections.aperture import trade_off_columns
+from jaxaperture.report.sections.materials import power_budget
 from jaxaperture.report.sections.reflector import feed_record, reflector_warnings
 from jaxaperture.report.sections.tolerance import PERCENTILES
 from jaxaperture.results import RunData
@@ -25,6 +26,8 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
     """`file_notes` say why a file was not written."""
     spec, goal = run.spec, run.inputs.goal
     summary = {"goal_met": run.goal_met, **_top_level(run), "verdict": _verdict(run)}
+    if run.interrupted:
+        summary["interrupted"] = True
     if run.overlays:
         summary["overlays"] = [
             {"label": label, "file": path, **(found.as_dict() if found else {}), "notes": notes}
@@ -55,14 +58,16 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
             "min_curvature_radius": search.min_curvature_radius,
             "displacement": {k: abs(rows[:, 1]).max() for k, rows in run.displacements.items()},
         }
+    if power := power_budget(run):
+        summary["power"] = power
     if run.horn:
-        left_out = () if spec.is_horn_alone else _OF_A_HORN_ALONE
+        left_out = _OF_A_HORN_ALONE if spec.has_reflectors else ()
         summary["horn"] = {k: x for k, x in run.horn.as_dict().items() if k not in left_out}
     if run.analysis:
         summary["analysis"] = {
             method: {
                 **result.scores.as_dict(),
-                "goal_met": not (goal.missed(result.scores) or goal.not_judged(result.scores)),
+                "goal_met": bool(goal.is_met(result.scores)),
                 **result.checks,
                 "frequencies": len(result.far_field.frequency_ratios),
             }
@@ -105,6 +110,7 @@ def _verdict(run: RunData) -> dict[str, Any]:
         "polarization": None if verdict.method == "aperture" else verdict.far_field.polarization,
         **verdict.scores.as_dict(),
         **verdict.figures.as_dict(),
+        "radiation_efficiency": verdict.radiation_efficiency,
         "goal_met": verdict.goal_met,
         "missed": verdict.missed,
         "not_judged": verdict.not_judged,

@@ -20,9 +20,10 @@ from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under
 from jaxaperture.spec.tasks.analysis import AnalysisSection, Method
 from jaxaperture.validation import InputError, enforce
-from jaxaperture.workflow.stages.aperture import Bars
+from jaxaperture.workflow.monitor import Bars
 
 _FEED_KEYS = ("source", "horn", "port", "wall", "inner")
+_SECTIONS = {"dielectrics": "dielectric", "conductor": "metal"}
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
@@ -36,7 +37,7 @@ def validate(spec: Spec, inputs: Inputs) -> None:
             raise InputError('is seen only by moments; add "moments" to methods', "extra_metal")
         if section.polarization == "circular" and inputs.aperture.kind == "cylindrical":
             raise InputError('must be "linear" for an omnidirectional antenna', "polarization")
-        if spec.is_horn_alone and "physical_optics" in spec.methods:
+        if not spec.has_reflectors and "physical_optics" in spec.methods:
             raise InputError('must be ["moments"] for a horn alone', "methods")
 
 
@@ -60,6 +61,8 @@ def solver_errors_under(section: str) -> Iterator[None]:
         key = error.key or ""
         if key in _FEED_KEYS:
             key = "feed.port" if key == "port" else "feed"
+        elif key in _SECTIONS:
+            key = _SECTIONS[key]
         elif "." not in key:
             owner = "analysis" if key in AnalysisSection.model_fields else section
             key = f"{owner}.{key}" if key else owner
@@ -76,9 +79,9 @@ def scored(run: RunData, band: Band) -> MethodResult:
 
 
 def _solve(run: RunData, metal: Metal, method: Method, progress: Progress) -> Band:
-    pieces, source = metal.profiles(), metal.source
+    pieces, source, materials = metal.profiles(), metal.source, metal.materials()
     if method == "physical_optics":
-        pieces, source = metal.reflectors, _pattern_of(run, metal)
+        pieces, source, materials = metal.reflectors, _pattern_of(run, metal), {}
     keys = ("polarization", "frequencies", "refinement", "bounces", "max_memory_gb")
     with solver_errors_under("analysis"):
         return fullwave.solve_band(
@@ -86,6 +89,7 @@ def _solve(run: RunData, metal: Metal, method: Method, progress: Progress) -> Ba
             source,
             run.inputs.goal.band_edges(),
             method=method,
+            **materials,
             **run.spec.analysis.stated(*keys),
             progress=progress,
         )
@@ -95,10 +99,11 @@ def _pattern_of(run: RunData, metal: Metal) -> fullwave.PlacedFeed:
     """Physical optics takes a horn as the pattern that it has alone."""
     if isinstance(metal.source, fullwave.PlacedFeed):
         return metal.source
+    horn = metal.source
     if run.antenna is not None and "horn" not in run.displacements:
-        return fullwave.PlacedFeed(run.antenna.feed, run.spec.analysis.feed_z)
-    feed = fullwave.horn_feed(metal.source)
-    return fullwave.PlacedFeed(feed, feed.shift)
+        return fullwave.PlacedFeed(run.antenna.feed, run.spec.analysis.feed_z, facing=horn.facing)
+    feed = fullwave.horn_feed(horn if horn.facing == "up" else horn.turned())
+    return fullwave.PlacedFeed(feed, feed.shift * horn.mirror[0, 1], facing=horn.facing)
 
 
 def _warn_of_gaps(band: Band, method: Method) -> None:

@@ -1,18 +1,13 @@
 """The stages of the aperture method: synthesis, [optimize], [trade_off] and [tolerance]."""
 
-from collections.abc import Callable
-
 import jax
 
 import jaxaperture as ja
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.progress import Progress
 from jaxaperture.results import ApertureResult, RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under
-
-Bars = Callable[[str], Progress]
-"""Gives the progress callback of the stage with this name."""
+from jaxaperture.workflow.monitor import Bars
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:

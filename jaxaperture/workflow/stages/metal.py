@@ -1,25 +1,28 @@
-"""The metal of a run: the reflectors that rays shaped, or the spec's own profiles and feed."""
+"""A run's parts: the reflectors that rays shaped, or the spec's own, with feed and dielectrics."""
 
 import numpy as np
 
 from jaxaperture import fullwave, io
 from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry import points as outlines
+from jaxaperture.geometry.dielectric import Dielectric
+from jaxaperture.geometry.materials import Conductor
 from jaxaperture.reflectors.geometry import Kind, check_feed
 from jaxaperture.results import Metal, RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.antenna.reflector import BuiltFeed, FeedSection
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
-from jaxaperture.workflow.stages.aperture import Bars
+from jaxaperture.workflow.monitor import Bars
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
     reflectors = own_reflectors(spec, inputs)
     _read(spec, "extra_metal")
-    if spec.has_horn and spec.analysis.feed_facing == "down":
-        problem = 'must be "up" for a horn, which opens along +z; turn the reflectors over instead'
-        raise InputError(problem, "analysis.feed_facing")
+    _materials(spec)
+    is_alone = not (spec.has_reflectors or spec.analysis.extra_metal or spec.dielectric)
+    if is_alone and spec.analysis.feed_facing == "down":
+        raise InputError('must be "up" for a horn with nothing to face', "analysis.feed_facing")
     if spec.reflector is None:
         _own_source(spec, inputs, reflectors)
     elif spec.analysis.feed_edge_angle is not None:
@@ -40,12 +43,23 @@ def compute(run: RunData, bar: Bars) -> None:
         )
     source: fullwave.Horn | fullwave.PlacedFeed
     if isinstance(feed, fullwave.Horn):
-        source = feed.moved(section.feed_z)
+        source = (feed.turned() if section.feed_facing == "down" else feed).moved(section.feed_z)
         with under("feed"):
             source.check(*run.inputs.goal.band_edges())
     else:
         source = fullwave.PlacedFeed(feed, section.feed_z, facing=section.feed_facing)
-    run.metal = Metal(reflectors, source, _read(spec, "extra_metal"))
+    run.metal = Metal(reflectors, source, _read(spec, "extra_metal"), *_materials(spec))
+
+
+def _materials(spec: Spec) -> tuple[dict[str, Dielectric], Conductor | None]:
+    parts: dict[str, Dielectric] = {}
+    for section in spec.dielectric or ():
+        if section.part_name.casefold() in map(str.casefold, parts):
+            problem = f'is "{section.part_name}" for two parts; give each its own'
+            raise InputError(problem, "dielectric.name")
+        parts[section.part_name] = section.build(spec.wavelength_mm)
+    with under("metal"):
+        return parts, spec.metal.build(spec.frequency) if spec.metal else None
 
 
 def _own_source(

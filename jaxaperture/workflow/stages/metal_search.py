@@ -32,7 +32,7 @@ def validate(spec: Spec, inputs: Inputs) -> None:
             raise InputError('"return_loss" needs [feed] kind = "horn"', "maximize")
         if vary == "horn" and not spec.has_horn:
             raise InputError('"horn" needs [feed] kind = "horn"', "vary")
-        if vary != "horn" and spec.is_horn_alone:
+        if vary != "horn" and not spec.has_reflectors:
             raise InputError(f'"{vary}" needs reflectors; for a horn alone use "horn"', "vary")
     if spec.trade_off is not None:
         raise InputError(f'is for an aperture field, and not for vary = "{vary}"', "trade_off")
@@ -61,7 +61,7 @@ def compute(run: RunData, bar: Bars) -> None:
             reflectors = dict(zip(start.reflectors, map(np.asarray, result.profiles), strict=True))
     run.optimization, run.interrupted = result, result.interrupted
     source = cast(PlacedFeed | Horn, result.source)  # of the kind that went in
-    run.start_metal, run.metal = start, Metal(reflectors, source, start.extra)
+    run.start_metal, run.metal = start, start._replace(reflectors=reflectors, source=source)
     record(run)
 
 

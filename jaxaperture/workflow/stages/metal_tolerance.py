@@ -18,7 +18,7 @@ def validate(spec: Spec, inputs: Inputs) -> None:
         options = spec.tolerance.options()
         sampling = [options.pop(key) for key in ("correlation_length", "trials", "seed")]
         check_metal_errors(options, *sampling)
-        for key in filter(options.get, options) if spec.is_horn_alone else ():
+        for key in filter(options.get, options) if not spec.has_reflectors else ():
             raise InputError("is for an antenna with reflectors, but this is a horn alone", key)
         if options.get("sub_shift") and len(own_reflectors(spec, inputs)) == 1:
             raise InputError("needs a subreflector", "sub_shift")
