@@ -74,7 +74,7 @@ class Spec(Section):
     @model_validator(mode="after")
     def _require_a_design(self) -> Self:
         # A horn's mouth can stand for the aperture, and its natural beam for the target.
-        for key in ("aperture", "target") if self.has_reflectors or not self.has_horn else ():
+        for key in ("aperture", "target") if self.has_aperture_field else ():
             if getattr(self, key) is None:
                 raise InputError("is missing", key)
         return self
@@ -119,6 +119,11 @@ class Spec(Section):
         return self.reflector is not None or bool(self.analysis.profiles)
 
     @property
+    def has_aperture_field(self) -> bool:
+        """Whether a taper and a target describe the antenna, as they do not a horn by itself."""
+        return self.has_reflectors or not self.has_horn
+
+    @property
     def has_ideal(self) -> bool:
         """Whether the spec asks for a shape of beam, and not just for a horn's natural one."""
         return self.target is not None and bool(self.aperture or self.target.kind != "pencil")
@@ -130,7 +135,7 @@ class Spec(Section):
     @property
     def is_judged_by_verdict(self) -> bool:
         """Whether the verdict alone sets the exit status and the top of the summary."""
-        return self.varies_metal or (self.has_horn and not self.has_reflectors)
+        return self.varies_metal or not self.has_aperture_field
 
     @property
     def chord_error(self) -> float:
@@ -177,7 +182,7 @@ class Spec(Section):
             stated["frequency"] = f"{self.frequency / 1e9:.12g} GHz"
         if self.aperture is not None:
             stated["aperture"] |= parameters(design.aperture)
-        if self.has_reflectors or not self.has_horn:
+        if self.has_aperture_field:
             stated["taper"] = {"kind": "GA3", **stated.get("taper", {}), **parameters(design.taper)}
         if self.optimize is not None:
             stated["optimize"] |= self.optimize.objective(design.target)

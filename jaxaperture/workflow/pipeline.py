@@ -168,7 +168,7 @@ def _validate_sections(spec: Spec) -> None:
         }
         for key in filter(needing.get, needing):
             raise InputError("needs a [reflector] section too, or profiles in [analysis]", key)
-    if spec.has_horn and not spec.has_reflectors:
+    if not spec.has_aperture_field:
         if spec.optimize is not None and not spec.varies_metal:
             raise InputError('must be "horn" or "dimensions" for a horn alone', "optimize.vary")
         if spec.taper is not None:

@@ -129,7 +129,7 @@ def sweep(
         options, inputs = spec.sweep, spec.design()
         if options.rank_by is None:
             word = "gain" if isinstance(inputs.target, Pencil) else "ripple"
-            word = "return_loss" if spec.is_horn_alone else word
+            word = word if spec.has_aperture_field else "return_loss"
             options = options.model_copy(update={"rank_by": word})
         results = _sweep(
             spec.model_copy(update={"sweep": options}), options, inputs, store, progress
@@ -159,7 +159,7 @@ def _sweep(
     if ranked_by == "gain_dbi" and ranked_by not in score_names(inputs.goal, inputs.target):
         scored_goal = dataclasses.replace(inputs.stated_goal, objective=ranked_by)
         inputs = inputs._replace(stated_goal=scored_goal)
-    kind = MetalSweep if options.is_full_wave or spec.is_horn_alone else _ApertureSweep
+    kind = MetalSweep if options.is_full_wave or not spec.has_aperture_field else _ApertureSweep
     model = kind(spec, options, inputs)
     if options.rank_by in RANKED_SCORES and ranked_by not in model.score_names:
         lack = "the goal" if options.rank_by in ("mask", "envelope") else "this sweep"

@@ -38,8 +38,8 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
         resolved = spec.resolved(run.inputs)
         for key in ("coverage", "sidelobe_regions"):
             goal[key] = np.array(resolved["goal"][key], float).tolist()
-        sizes = parameters(run.inputs.aperture)
-        aperture = {"kind": run.inputs.aperture.kind, **sizes}
+    if not spec.has_ideal:
+        aperture = {"kind": run.inputs.aperture.kind, **parameters(run.inputs.aperture)}
     for key in aperture.keys() & {"diameter", "height", "radius"} if spec.wavelength_mm else ():
         aperture[key] = f"{aperture[key] * spec.wavelength_mm:.14g} mm"
     tables = {
