@@ -6,25 +6,25 @@ import math
 from typing import Any
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxaperture.geometry.apertures import SIZE_LIMIT, Aperture, CircularAperture
 from jaxaperture.goals.masks import ENVELOPES, Mask
+from jaxaperture.goals.metrics import METRICS
 from jaxaperture.goals.regions import Interval, default_regions
 from jaxaperture.goals.scores import SENSES, Scores
 from jaxaperture.goals.targets import Pencil, Target
-from jaxaperture.numerics.jit import any_traced, on_host
+from jaxaperture.numerics.jit import any_traced, array_module, on_host
 from jaxaperture.validation import (
     Checked,
     InputError,
     MaybeNone,
+    Numbers,
     Real,
     Rule,
     as_real,
     enforce,
-    finite,
     optional_real,
     positive,
     require_type,
@@ -106,11 +106,8 @@ class Goal(Checked):
         if self.mask is not None:
             require_type(mask=(self.mask, Mask))
         rules = [Rule("bandwidth", self.bandwidth, 0 <= self.bandwidth <= 1, "be from 0 to 1")]
-        rules += [finite(name, limit) for name, limit in self.limits().items()]
-        for key in ("ripple_db", "axial_ratio_db", "return_loss_db", "diameter"):
-            rules += [] if getattr(self, key) is None else [positive(key, getattr(self, key))]
-        if (cross := self.cross_polar_db) is not None:
-            rules.append(Rule("cross_polar_db", cross, cross < 0, "be negative: under the peak"))
+        rules += [rule for name, x in self.limits().items() for rule in METRICS[name].rules(x)]
+        rules += [] if self.diameter is None else [positive("diameter", self.diameter)]
         for key, known in {"envelope": list(ENVELOPES), "objective": list(SENSES)}.items():
             if (name := getattr(self, key)) is not None:
                 choice = f"be one of {', '.join(map(repr, known))}, not {name!r}"
@@ -169,9 +166,7 @@ class Goal(Checked):
 
     def limits(self) -> dict[str, Any]:
         """The limit on each score that has one, by name. A mask's or envelope's margin has 0."""
-        stated = {name: getattr(self, name, None) for name in SENSES}
-        stated["mask_margin_db"] = None if self.mask is None else 0.0
-        stated["envelope_margin_db"] = None if self.envelope is None else 0.0
+        stated = {name: metric.limit(self) for name, metric in METRICS.items()}
         return {name: limit for name, limit in stated.items() if limit is not None}
 
     def bounds_dbi(self, theta_deg: Real, frequency_ratio: Real = 1.0) -> dict[str, Real]:
@@ -233,7 +228,7 @@ class Goal(Checked):
         """
         return [name for name in self.limits() if getattr(scores, name) is None]
 
-    def is_met(self, scores: Scores) -> Array:
+    def is_met(self, scores: Scores) -> Array | np.ndarray:
         """Whether every limit was judged and holds.
 
         Args:
@@ -242,9 +237,10 @@ class Goal(Checked):
         Returns:
             A truth value for each design.
         """
-        met = jnp.isfinite(scores.ripple_db) & (not self.not_judged(scores))
-        for excess in self.excess_db(scores).values():
-            met &= excess <= 0
+        goal, scores = on_host((self, scores))
+        met = array_module(goal, scores).isfinite(scores.ripple_db) & (not goal.not_judged(scores))
+        for excess in goal.excess_db(scores).values():
+            met = met & (excess <= 0)
         return met
 
     def band_edges(self) -> tuple[float, float]:
@@ -267,6 +263,18 @@ class Goal(Checked):
         each_side = math.ceil(per_cycle * (self.bandwidth * size + 3) / 2) if self.bandwidth else 0
         steps = np.arange(-each_side, each_side + 1)
         return (self.band_center or 1) + self.bandwidth / 2 * steps / max(each_side, 1)
+
+
+def corner_angles(goal: Goal, frequency_ratios: Numbers = 1.0) -> Array | np.ndarray:
+    """Where extrema often sit, in degrees: the ends of regions, and the corners of limits."""
+    xp = array_module(goal, frequency_ratios)
+    corners = [xp.asarray([goal.coverage, *goal.sidelobe_regions], float).ravel()]
+    corners += [] if goal.mask is None else [goal.mask.theta_deg]
+    if goal.envelope is not None:
+        envelope = ENVELOPES[goal.envelope]
+        corners.append(envelope.first_deg(goal.diameter * xp.ravel(xp.asarray(frequency_ratios))))
+        corners.append(xp.array([piece[0] for piece in envelope.pieces[:-1]]))
+    return xp.concatenate(corners)
 
 
 _UNRESOLVED = "must state its regions and size: pass goal.resolved(aperture, target)"

@@ -1,42 +1,31 @@
-"""The scores: their names, which way is better, and how they are labelled."""
+"""The scores of a design, and how they follow from the greatest values of their terms."""
 
 import dataclasses
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxaperture.goals.metrics import METRICS, Margin
 from jaxaperture.numerics.jit import any_traced
 from jaxaperture.validation import Real
 
-SENSES = {
-    "ripple_db": 1,
-    "sidelobe_db": 1,
-    "gain_margin_db": -1,
-    "mask_margin_db": -1,
-    "gain_dbi": -1,
-    "envelope_margin_db": -1,
-    "cross_polar_db": 1,
-    "axial_ratio_db": 1,
-    "return_loss_db": -1,
-}
+SENSES = {name: metric.sense for name, metric in METRICS.items()}
 """The scores that can have a limit: 1 where less is better, −1 where more is."""
 
-LABELS = {
-    "gain_dbi": "Least gain (dBi)",
-    "ripple_db": "Ripple (dB)",
-    "sidelobe_db": "Sidelobe in regions, vs ideal peak (dB)",
-    "gain_margin_db": "Gain margin (dB)",
-    "mask_margin_db": "Mask margin (dB)",
-    "mask_theta_deg": "Least mask margin at θ (°)",
-    "envelope_margin_db": "Envelope margin (dB)",
-    "envelope_theta_deg": "Least envelope margin at θ (°)",
-    "cross_polar_db": "Cross-polar level (dB)",
-    "axial_ratio_db": "Axial ratio (dB)",
-    "return_loss_db": "Return loss (dB)",
-    "peak_directivity_dbi": "Peak directivity (dBi)",
-    "peak_theta_deg": "Peak at θ (°)",
-}
+
+def _labels() -> dict[str, str]:
+    labels = {"gain_dbi": ""}  # which a reader looks for first
+    for name, metric in METRICS.items():
+        labels[name] = metric.label
+        if isinstance(metric, Margin):
+            labels[f"{metric.key}_theta_deg"] = f"Least {metric.key} margin at θ (°)"
+    peak = {"peak_directivity_dbi": "Peak directivity (dBi)", "peak_theta_deg": "Peak at θ (°)"}
+    return labels | peak
+
+
+LABELS = _labels()
 
 
 class Scores(eqx.Module):
@@ -89,3 +78,15 @@ class Scores(eqx.Module):
             if value is not None
         )
         return f"Scores({', '.join(shown)})"
+
+
+def assemble(highest: dict[str, Array], where: dict[str, Array]) -> Scores:
+    """The scores, from the greatest term of each name in dB, and its angle in degrees."""
+    found = {"peak_directivity_dbi": highest["peak"], "peak_theta_deg": where["peak"]}
+    highest = {"sidelobe": jnp.full_like(highest["peak"], -jnp.inf), **highest}
+    for name, metric in METRICS.items():
+        if highest.keys() >= {*metric.term_names}:
+            found[name] = metric.from_level(sum(highest[each] for each in metric.term_names))
+            if isinstance(metric, Margin):
+                found[f"{metric.key}_theta_deg"] = where[metric.key]
+    return Scores(**found)

@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.goals.goal import Goal, resolve
+from jaxaperture.goals.goal import Goal, corner_angles, resolve
 from jaxaperture.goals.masks import ENVELOPES
-from jaxaperture.goals.scores import SENSES, Scores
+from jaxaperture.goals.metrics import terms
+from jaxaperture.goals.scores import SENSES, Scores, assemble
 from jaxaperture.goals.targets import Target
-from jaxaperture.goals.terms import LEVELS, assemble, corner_angles, terms
+from jaxaperture.goals.terms import PEAK, REFLECTION, Quantity, Setting
 from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.extrema import maxima
 from jaxaperture.numerics.jit import any_traced, array_module, compiled, on_host
@@ -154,33 +155,34 @@ def _judge(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
 def _score(far: FarField, target: Target, goal: Goal) -> Scores:
     count, planes, angles = far.co.shape
 
-    def one_cut(parts: tuple[Array, Array | None, Array]) -> dict[str, tuple[Array, Array]]:
+    def one_cut(parts: tuple[Array, Array | None, Array]) -> dict[Quantity, tuple[Array, Array]]:
         co, cross, ratio = parts
         cut = dataclasses.replace(far, co=co, cross=cross, frequency_ratios=ratio, s11=None)
         return _extrema(cut, target, goal)
 
     cuts = jax.tree.map(lambda each: each.reshape(-1, 1, 1, angles), (far.co, far.cross))
     ratios = jnp.repeat(far.frequency_ratios, planes)[:, None]
-    highest, where = {}, {}
-    for name, pair in jax.lax.map(one_cut, (*cuts, ratios)).items():
-        values, theta = (each.reshape(count, -1) for each in pair)
+    found = jax.lax.map(one_cut, (*cuts, ratios))
+    found = jax.tree.map(lambda each: each.reshape(count, -1), found)
+    bases = {"peak": found[PEAK][0].max(axis=1, keepdims=True)}
+    highest, where = {} if far.s11 is None else {REFLECTION.name: level_db(far.s11)}, {}
+    for name in dict.fromkeys(quantity.name for quantity in found):
+        own = [quantity for quantity in found if quantity.name == name]
+        values = jnp.hstack([found[each][0] - bases.get(each.relative_to, 0) for each in own])
         best = jnp.arange(count), jnp.argmax(values, axis=1)
-        highest[name], where[name] = values[best], theta[best]
-    if far.cross is not None:
-        highest["cross"] -= highest["peak"]
-    if far.s11 is not None:
-        highest["reflection"] = level_db(far.s11)
-    return void_if_invalid(assemble(highest, where, target.peak_ideal_dbi()), target, goal)
+        highest[name], where[name] = values[best], jnp.hstack([found[q][1] for q in own])[best]
+    return void_if_invalid(assemble(highest, where), target, goal)
 
 
 _worst_over = compiled(worst_over)
 
 
-def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[str, tuple[Array, Array]]:
-    """By name, the terms' greatest values on one cut and their angles."""
+def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[Quantity, tuple[Array, Array]]:
+    """The terms' greatest values on one cut and their angles."""
     grid = jnp.asarray(cut.fine_theta_deg)
-    ratio, polarization = cut.frequency_ratios[0], None if cut.cross is None else cut.polarization
-    wanted = terms(target, goal, (grid[0], grid[-1]), ratio, polarization)
+    ratio, channels = cut.frequency_ratios[0], ("co",) if cut.cross is None else ("co", "cross")
+    setting = Setting(target, goal, (grid[0], grid[-1]), ratio, cut.polarization)
+    wanted = [term for term in terms(setting) if term.quantity.channel in channels]
 
     def rows(theta: Array, levels: tuple[Array, Array | None]) -> Array:
         """Each term at its own row of angles, or all at the same."""
@@ -188,7 +190,7 @@ def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[str, tuple[Array
         for row, term in enumerate(wanted):
             own = (row,) if theta.ndim == 2 else ()
             co, cross = (None if each is None else each[0, 0, *own] for each in levels)
-            values.append(LEVELS[term.level](co, cross) - term.reference(theta[own]))
+            values.append(term.quantity.level(co, cross) - term.reference(theta[own]))
         return jnp.maximum(jnp.stack(values), -_NO_LIMIT_DB)
 
     # This refines one lobe for each two wavelengths of diameter. A table peaks at its own rows.
@@ -202,5 +204,5 @@ def _extrema(cut: FarField, target: Target, goal: Goal) -> dict[str, tuple[Array
         corner_angles(goal, ratio),
         candidates,
     )
-    names = np.array([term.name for term in wanted])
-    return {name: (highest[names == name], where[names == name]) for name in names.tolist()}
+    own = {q: np.array([term.quantity == q for term in wanted]) for q, *_ in wanted}
+    return {quantity: (highest[rows], where[rows]) for quantity, rows in own.items()}

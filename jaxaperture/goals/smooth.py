@@ -6,13 +6,14 @@ import math
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Float
 
-from jaxaperture.goals.goal import Goal
-from jaxaperture.goals.scores import Scores
+from jaxaperture.goals.goal import Goal, corner_angles
+from jaxaperture.goals.metrics import METRICS, NEPERS_PER_DB, terms
+from jaxaperture.goals.scores import Scores, assemble
 from jaxaperture.goals.scoring import prepare, void_if_invalid
 from jaxaperture.goals.targets import Target
-from jaxaperture.goals.terms import LEVELS, assemble, corner_angles, terms
+from jaxaperture.goals.terms import PEAK, REFLECTION, Quantity, Setting
 from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.patterns import FarField, Polarization, Radiator
@@ -21,11 +22,11 @@ from jaxaperture.validation import Numbers, Real, Rule, as_real, enforce
 OPTIMISED_PER_CYCLE = 1.2
 """Frequencies for each cycle of the pattern's fastest change; with fewer, a design can hide its
 faults between them."""
-_LOG_AMPLITUDE_PER_DB = math.log(10) / 20
 _RIPPLE_FLOOR_DB = 1e-7
 """Keeps the logarithm of a ripple finite, and is far below any that a design reaches."""
 _GAIN_SHARPENING = 8.0
 """Gains and margins matter to tenths of a dB, so their soft extrema are sharper."""
+_FAINT = {name for metric in METRICS.values() if metric.is_faint for name in metric.term_names}
 
 
 def smooth_score(
@@ -58,9 +59,8 @@ class GoalSamples(eqx.Module):
     """What a goal asks at a set of angles, worked out once for many patterns."""
 
     theta_deg: Float[Array, "frequencies angles"]
-    peak_ideal_dbi: Float[Array, ""]
-    references: dict[tuple[str, str], Float[Array, "frequencies angles"]]
-    """By each term's name and level, its reference in dB, which is +inf where it asks nothing."""
+    references: dict[Quantity, Float[Array, "frequencies angles"]]
+    """Each quantity's reference in dB, which is +inf where it asks nothing."""
 
     @classmethod
     @compiled
@@ -79,25 +79,32 @@ class GoalSamples(eqx.Module):
         """
         ratios = jnp.reshape(jnp.asarray(frequency_ratios, float), (-1, 1))
         theta = jnp.nan_to_num(jnp.atleast_2d(jnp.asarray(theta_deg, float)), nan=-2.0) + 0 * ratios
-        references: dict[tuple[str, str], Array] = {}
+        references: dict[Quantity, Array] = {}
         target = target if goal.diameter is None else target.sized(goal.diameter)
-        wanted = terms(target, goal, (0.0, 180.0), ratios, polarization)
-        for name, level, (first, last), reference in wanted:
-            others = references.get((name, level), jnp.inf)
-            inside = (theta >= first) & (theta <= last)
-            references[name, level] = jnp.where(inside, reference(theta), others)
-        return cls(theta, target.peak_ideal_dbi(), references)
+        setting = Setting(target, goal, (0.0, 180.0), ratios, polarization)
+        for quantity, (first, last), reference in terms(setting):
+            others, inside = references.get(quantity, jnp.inf), (theta >= first) & (theta <= last)
+            references[quantity] = jnp.where(inside, reference(theta), others)
+        return cls(theta, references)
 
-    def smooth_scores(
-        self,
-        co: Complex[Array, "frequencies planes angles"],
-        cross: Complex[Array, "frequencies planes angles"] | None = None,
-        *,
-        sharpness: Real,
-        s11: Complex[Array, " frequencies"] | None = None,
-    ) -> Scores:
-        """The smooth scores of a field at these angles, scaled so that its square is the gain."""
-        return self.from_levels(*jax.tree.map(level_db, (co, cross, s11)), sharpness=sharpness)
+    def excess(
+        self, co_dbi: Array, cross_dbi: Array | None = None, *, sharpness: Real
+    ) -> dict[str, Array]:
+        """By name, the greatest term at each of these angles, or −inf where nothing is asked.
+
+        Gains are in dBi, and they and the results are [frequency, plane, angle].
+        """
+        excess = {PEAK.name: co_dbi - self.references[PEAK][:, None]}
+        peaks = excess[PEAK.name].reshape(len(co_dbi), -1)
+        rate = sharpness * NEPERS_PER_DB * _GAIN_SHARPENING
+        bases = {"peak": _soft_max(peaks, peaks != -jnp.inf, rate, axis=1)[:, None, None]}
+        channels = ("co",) if cross_dbi is None else ("co", "cross")
+        for quantity, reference in self.references.items():
+            if quantity.channel in channels and quantity != PEAK:
+                name, base = quantity.name, bases.get(quantity.relative_to, 0)
+                values = quantity.level(co_dbi, cross_dbi) - reference[:, None] - base
+                excess[name] = jnp.maximum(excess[name], values) if name in excess else values
+        return excess
 
     def from_levels(
         self,
@@ -107,31 +114,22 @@ class GoalSamples(eqx.Module):
         *,
         sharpness: Real,
     ) -> Scores:
-        """`smooth_scores` from the gains in dBi."""
-        excess: dict[str, Array] = {}
-        for (name, level), reference in self.references.items():
-            if cross_dbi is None and "cross" in level:
-                continue
-            values = LEVELS[level](co_dbi, cross_dbi) - reference[:, None]
-            excess[name] = jnp.maximum(excess[name], values) if name in excess else values
+        """The smooth scores, from gains in dBi at these angles as [frequency, plane, angle]."""
+        excess = self.excess(co_dbi, cross_dbi, sharpness=sharpness)
+        peaks, per_db = excess.pop(PEAK.name), sharpness * NEPERS_PER_DB
         theta = jnp.broadcast_to(self.theta_deg[:, None], co_dbi.shape)
-        highest, where, per_db = {}, {}, sharpness * _LOG_AMPLITUDE_PER_DB
-        if cross_dbi is not None:
-            peaks = excess["peak"].reshape(len(co_dbi), -1)
-            peak = _soft_max(peaks, peaks != -jnp.inf, per_db * _GAIN_SHARPENING, axis=1)
-            excess["cross"] -= peak[:, None, None]
-        if s11_db is not None:
-            highest["reflection"] = _soft_max(s11_db, jnp.ones(s11_db.shape, bool), per_db)
-        for name, values in excess.items():
-            rate = per_db if name in ("sidelobe", "cross", "axial") else per_db * _GAIN_SHARPENING
-            highest[name] = _soft_max(values, values != -jnp.inf, rate)
-            where[name] = theta.ravel()[jnp.argmax(values)]
+        where = {name: theta.ravel()[jnp.argmax(values)] for name, values in excess.items()}
+        excess |= {} if s11_db is None else {REFLECTION.name: s11_db}
+        highest = {
+            name: _soft_max(x, x != -jnp.inf, per_db * (1 if name in _FAINT else _GAIN_SHARPENING))
+            for name, x in excess.items()
+        }
         middle = len(co_dbi) // 2
-        peak = jnp.argmax(excess["peak"][middle])
-        highest["peak"], where["peak"] = co_dbi[middle].ravel()[peak], theta[middle].ravel()[peak]
+        top = jnp.argmax(peaks[middle])
+        highest["peak"], where["peak"] = co_dbi[middle].ravel()[top], theta[middle].ravel()[top]
         error = excess["above"].reshape(len(co_dbi), -1)
         ripple = _soft_range(error, error != -jnp.inf, sharpness)
-        return dataclasses.replace(assemble(highest, where, self.peak_ideal_dbi), ripple_db=ripple)
+        return dataclasses.replace(assemble(highest, where), ripple_db=ripple)
 
 
 def _soft_max(values: Array, counted: Array, rate: Real, axis: int | None = None) -> Array:

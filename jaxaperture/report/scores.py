@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 
 from jaxaperture.goals import BeamFigures, Goal, Lobe, Scores
+from jaxaperture.goals.metrics import METRICS
 from jaxaperture.goals.scores import LABELS, SENSES
 from jaxaperture.report.page import TextTable
 from jaxaperture.results import RunData
@@ -13,12 +14,6 @@ _FIGURES = {
     "beamwidth_deg": ("Half-power beamwidth (°)", "{:.2f}"),
     "highest_sidelobe_db": ("Highest sidelobe, vs real peak (dB)", "{:z.2f}"),
     "highest_sidelobe_theta_deg": ("Highest sidelobe at θ (°)", "{:.2f}"),
-}
-_NEEDS = {
-    "envelope_margin_db": "the pattern from the main beam out to 180°",
-    "cross_polar_db": "a cross-polar field, as from [analysis] of a circular aperture",
-    "axial_ratio_db": 'a circularly polarised field, as from [analysis] polarization = "circular"',
-    "return_loss_db": 'a port, as from [feed] kind = "horn" analysed by moments',
 }
 
 
@@ -52,7 +47,7 @@ def describe_missed(scores: Scores, goal: Goal) -> list[str]:
     """One sentence for each limit that is missed."""
     sentences = []
     for name, amount in goal.missed(scores).items():
-        if (key := _key(name)) != name:
+        if (key := METRICS[name].key) != name:
             angle = float(getattr(scores, f"{key}_theta_deg"))
             sentences.append(f"goal.{key} is missed by {amount:.3g} dB, at θ = {angle:.2f}°.")
         else:
@@ -66,7 +61,7 @@ def describe_missed(scores: Scores, goal: Goal) -> list[str]:
 def describe_not_judged(scores: Scores, goal: Goal) -> list[str]:
     """One sentence for each limit that the model could not judge, with what it would take."""
     return [
-        f"goal.{_key(name)} is not judged: it needs {_NEEDS.get(name, 'another method')}."
+        f"goal.{METRICS[name].key} is not judged: it needs {METRICS[name].needs}."
         for name in goal.not_judged(scores)
     ]
 
@@ -91,8 +86,3 @@ def format_score(value: float) -> str:
     if not math.isfinite(value):
         return "none"
     return f"{value:.3f}" if 5e-4 < abs(value) < 0.1 else f"{value:z.2f}"
-
-
-def _key(name: str) -> str:
-    """The goal's key that limits a score."""
-    return {"mask_margin_db": "mask", "envelope_margin_db": "envelope"}.get(name, name)

@@ -9,7 +9,7 @@ import xarray as xr
 from jaxtyping import PyTree
 
 import jaxaperture
-from jaxaperture.goals import Goal
+from jaxaperture.goals import Goal, Scores
 from jaxaperture.goals.scores import SENSES
 from jaxaperture.sweep.fingerprint import fingerprint
 
@@ -32,6 +32,7 @@ class Schema(NamedTuple):
     attributes: dict[str, str | float | list[float]]
     millimetres: Coordinates
     """The swept lengths again, where the frequency is known."""
+    goal: Goal
 
     @classmethod
     def build(
@@ -56,7 +57,7 @@ class Schema(NamedTuple):
         }
         if not_judged := [name for name in goal.limits() if name not in scores]:
             attributes["not_judged"] = " ".join(not_judged)
-        return cls(sizes, coordinates, scores, slopes, dtype, attributes, {})
+        return cls(sizes, coordinates, scores, slopes, dtype, attributes, {}, goal)
 
     def with_lengths(self, keys: Sequence[str], wavelength_mm: float | None) -> "Schema":
         """Those of these keys that are swept get a second coordinate, in millimetres."""
@@ -96,10 +97,8 @@ class Schema(NamedTuple):
 
     def judged(self, scores: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The scores with their `status` and `goal_met`. A limit with no score is never met."""
-        met = valid = ~np.isnan(scores["ripple_db"])
-        for name, limit in limits_of(self.attributes).items():
-            met = met & (SENSES[name] * (scores.get(name, np.nan) - limit) <= 0)
-        status = np.where(valid, np.int8(SCORED), np.int8(INVALID))
+        met = np.asarray(self.goal.is_met(Scores(**{name: scores[name] for name in self.scores})))
+        status = np.where(np.isnan(scores["ripple_db"]), np.int8(INVALID), np.int8(SCORED))
         return {**scores, "goal_met": met, "status": status}
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import jax
 import xarray as xr
 
+from jaxaperture.goals.metrics import WORDS
 from jaxaperture.goals.targets import Pencil
 from jaxaperture.io import write_csv
 from jaxaperture.io.notes import collected, warn
@@ -24,7 +25,7 @@ from jaxaperture.report.design import describe_design
 from jaxaperture.report.sweep import sweep_sections
 from jaxaperture.report.units import with_millimetres
 from jaxaperture.spec import Inputs, Spec, load
-from jaxaperture.spec.tasks.sweep import RANKED_SCORES, SweepSection
+from jaxaperture.spec.tasks.sweep import SweepSection
 from jaxaperture.sweep import Grid, best, front, run
 from jaxaperture.sweep.cluster import stopping_together
 from jaxaperture.sweep.designs import require_countable
@@ -155,13 +156,13 @@ def _sweep(
     progress: Progress | None,
 ) -> SweepResults:
     require_countable(math.prod(map(len, options.axes.values())))
-    ranked_by = RANKED_SCORES.get(str(options.rank_by), str(options.rank_by))
+    ranked_by = WORDS.get(str(options.rank_by), str(options.rank_by))
     if ranked_by == "gain_dbi" and ranked_by not in score_names(inputs.goal, inputs.target):
         scored_goal = dataclasses.replace(inputs.stated_goal, objective=ranked_by)
         inputs = inputs._replace(stated_goal=scored_goal)
     kind = MetalSweep if options.is_full_wave or not spec.has_aperture_field else _ApertureSweep
     model = kind(spec, options, inputs)
-    if options.rank_by in RANKED_SCORES and ranked_by not in model.score_names:
+    if options.rank_by in WORDS and ranked_by not in model.score_names:
         lack = "the goal" if options.rank_by in ("mask", "envelope") else "this sweep"
         raise InputError(
             f'is "{options.rank_by}", but {lack} has no {options.rank_by}', "sweep.rank_by"

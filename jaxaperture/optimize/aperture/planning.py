@@ -14,7 +14,7 @@ from jaxaperture.optimize.aperture.field_space import FieldSpace
 from jaxaperture.optimize.aperture.search import Search
 from jaxaperture.optimize.aperture.taper_space import TaperSpace
 from jaxaperture.optimize.driver import Result
-from jaxaperture.optimize.objectives import Maximize, Minimize, aimed
+from jaxaperture.optimize.objectives import Maximize, Minimize, with_objective
 from jaxaperture.progress import Progress
 from jaxaperture.validation import Rule, enforce, require_type, whole_number
 
@@ -70,7 +70,7 @@ def field_search(
 def _resolve(
     goals: Sequence[Goal | None], aperture: Aperture, target: Target, aim: Aim
 ) -> tuple[Target, list[Goal], str]:
-    resolved = [aimed(as_goal(goal).resolved(aperture, target), *aim) for goal in goals]
+    resolved = [with_objective(as_goal(goal).resolved(aperture, target), *aim) for goal in goals]
     return target.sized(aperture.size), [goal for goal, _ in resolved], resolved[0][1]
 
 

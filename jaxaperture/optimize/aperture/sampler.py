@@ -16,11 +16,11 @@ from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.kernel import Kernel
 from jaxaperture.aperture.radiation import sphere_rule
 from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.goals.goal import Goal
+from jaxaperture.goals.goal import Goal, corner_angles
 from jaxaperture.goals.scores import Scores
 from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE, GoalSamples
 from jaxaperture.goals.targets import Target
-from jaxaperture.goals.terms import corner_angles
+from jaxaperture.goals.terms import Quantity
 from jaxaperture.numerics import bandlimited
 from jaxaperture.numerics.elementary import decibels, squared_magnitude
 from jaxaperture.numerics.jit import compiled
@@ -78,7 +78,7 @@ class Sampler(eqx.Module):
             np.add.at(power_weights[row], indices, taps * (weights * on_sphere[row])[:, None] / 2)
             np.maximum.at(ceilings[row], np.round(position).astype(int), on_sphere[row])
         # Toward the axis one step in u spans many degrees, and whole lobes of the element factor.
-        in_sidelobes = np.isfinite(checkpoints.references.get(("sidelobe", "co"), np.inf))
+        in_sidelobes = np.isfinite(checkpoints.references.get(Quantity("sidelobe"), np.inf))
         steep = (np.abs(aperture.direction(theta)) > 0.9) & in_sidelobes
         element = np.where(steep, np.maximum(element, ceilings), element)
         kernel = Kernel.build(type(aperture), aperture.max_size, np.append(grid, extra_v))

@@ -1,7 +1,6 @@
 """Batched descent on the smooth loss: the compiled inner loop of every search."""
 
 import functools
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -12,8 +11,9 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from jaxaperture.goals.scores import SENSES, Scores
-from jaxaperture.numerics.jit import array_module, compiled
+from jaxaperture.goals import Scores
+from jaxaperture.goals.metrics import METRICS
+from jaxaperture.numerics.jit import compiled
 from jaxaperture.optimize.methods.bfgs import BfgsState, bfgs
 from jaxaperture.validation import AnyArray, Real
 
@@ -24,7 +24,6 @@ CHUNK = 25
 """The steps taken between reports of progress."""
 LIMIT_WEIGHT = 20.0
 """Several times any limit's Lagrange multiplier, which makes the penalty exact."""
-_NEGLIGIBLE_RIPPLE_DB = 1e-3
 _BFGS = bfgs()
 
 
@@ -49,13 +48,7 @@ def as_optimizer(
 
 def scaled_cost(name: str, value: AnyArray) -> AnyArray:
     """A score in units where less is better, and where one unit matters about equally."""
-    if name == "ripple_db":
-        return array_module(value).log(value + _NEGLIGIBLE_RIPPLE_DB)
-    return (
-        SENSES[name]
-        * value
-        * (math.log(10) / 20 if name in ("sidelobe_db", "cross_polar_db") else 1.0)
-    )
+    return METRICS[name].cost(value)
 
 
 class Runs(NamedTuple):

@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Complex, Float, Int
 
 from jaxaperture.goals import Goal
-from jaxaperture.goals.scores import SENSES
+from jaxaperture.goals.goal import corner_angles
+from jaxaperture.goals.metrics import METRICS
 from jaxaperture.goals.smooth import GoalSamples
 from jaxaperture.goals.targets import Target
-from jaxaperture.goals.terms import corner_angles
+from jaxaperture.goals.terms import Quantity
 from jaxaperture.optimize.metal.model import Anchor, MetalModel, State
 from jaxaperture.patterns import PLANES_DEG, co_and_cross
 from jaxaperture.patterns.polarization import faces_backward
@@ -26,17 +27,6 @@ _LIMIT_MARGIN_DB = 0.02
 """Steps aim this far inside each limit, so that their second-order errors do not break it."""
 DB_PER_NEPER = 20 / math.log(10)
 _SAMPLES_PER_LOBE = 12
-_TERMS = {
-    "ripple_db": ("above", "below"),
-    "gain_margin_db": ("below",),
-    "sidelobe_db": ("sidelobe",),
-    "mask_margin_db": ("mask",),
-    "gain_dbi": ("gain",),
-    "envelope_margin_db": ("envelope",),
-    "cross_polar_db": ("cross",),
-    "axial_ratio_db": ("axial",),
-    "return_loss_db": ("reflection",),
-}
 
 Samples = Complex[np.ndarray, "frequencies channels angles"]
 """The co-polar field in each plane, then the cross-polar field, and then S11 at every angle."""
@@ -44,11 +34,10 @@ Samples = Complex[np.ndarray, "frequencies channels angles"]
 
 @dataclasses.dataclass
 class Rows:
-    """`sign` times the level in some channels, minus a reference, is to be low."""
+    """A quantity in some channels, minus a reference, is to be low."""
 
     score: str
-    term: str
-    sign: int
+    quantity: Quantity
     channels: slice
     reference: Float[np.ndarray, "frequencies 1 angles"]
     active: Int[np.ndarray, " _"]
@@ -57,14 +46,12 @@ class Rows:
 
     @property
     def cancels(self) -> bool:
-        return self.sign > 0 and self.term != "above"
+        return self.quantity.sign > 0 and self.quantity.name != "above"
 
 
 def as_level(name: str, value: float) -> float:
     """A score in dB of its own terms, so that less is better."""
-    if name == "axial_ratio_db":
-        return DB_PER_NEPER * math.log(math.tanh(max(value, 1e-9) / (2 * DB_PER_NEPER)))
-    return SENSES[name] * value
+    return float(METRICS[name].to_level(value))
 
 
 class GoalRows:
@@ -88,10 +75,11 @@ class GoalRows:
         theta = np.union1d(theta, np.clip(corner_angles(goal, ratios), 0, 180))
         samples = jax.device_get(GoalSamples.at(theta, target, goal, ratios, model.polarization))
         references = {
-            (score, term, level): reference
+            (score, quantity): reference
             for score in (objective, *limits)
-            for (term, level), reference in samples.references.items()
-            if term in _TERMS[score]
+            for quantity, reference in samples.references.items()
+            if quantity.name in METRICS[score].term_names
+            and (model.order or quantity.channel != "cross")
         }
         used = np.isfinite(
             [np.where(theta == 0, 0, np.inf) + 0 * ratios[:, None], *references.values()]
@@ -103,17 +91,12 @@ class GoalRows:
         e_theta, e_phi = np.eye(2)
         co, cross = co_and_cross(e_theta, e_phi, planes, model.order, model.polarization, backward)
         self.to_channels = np.vstack([co, np.asarray(cross)[planes.index(45.0)]])
-        self.rows, cross_polar, none = [], slice(len(co), len(co) + 1), np.zeros(0, int)
-        for (score, term, level), reference in references.items():
-            channels = cross_polar if "cross" in level else slice(0, len(co))
-            sign = -1 if level == "-co" else 1
-            self.rows.append(
-                Rows(score, term, sign, channels, reference[:, None, used], none, none)
-            )
-        if "return_loss_db" in (objective, *limits):
-            once = np.where(np.arange(used.sum()), np.inf, 0) + np.zeros((len(ratios), 1, 1))
-            port = slice(len(co) + 1, len(co) + 2)
-            self.rows.append(Rows("return_loss_db", "reflection", 1, port, once, none, none))
+        channels = {"co": slice(0, len(co)), "cross": slice(len(co), len(co) + 1)}
+        channels["s11"], none = slice(len(co) + 1, len(co) + 2), np.zeros(0, int)
+        self.rows = [
+            Rows(score, quantity, channels[quantity.channel], reference[:, None, used], none, none)
+            for (score, quantity), reference in references.items()
+        ]
 
     def merit(self, anchor: Anchor) -> float:
         """The objective, plus exact penalties for whatever is broken."""

@@ -130,7 +130,7 @@ class _Program:
             )
             if rows.score == "ripple_db":
                 frequency = self._places(rows, self.chosen[index])[0]
-                block[np.arange(len(value)), slack + 1 + frequency] = -rows.sign
+                block[np.arange(len(value)), slack + 1 + frequency] = -rows.quantity.sign
             if turns is not None:
                 # A magnitude grows with a change at right angles to it, to second order.
                 turns = turns[np.isin(self.chosen[index], rows.active)]
@@ -173,11 +173,11 @@ class _Program:
         return x[:size], minimax.merit_of(levels, x[slack : slack + 1])
 
     def _against(self, rows: Rows) -> tuple[Any, ...] | None:
-        """For cross-polar rows, the places of the co-polar samples that they are relative to."""
-        if rows.term not in ("axial", "cross"):
+        """The places of the co-polar samples that the rows are relative to, if any."""
+        if rows.quantity.relative_to not in ("co", "peak"):
             return None
-        frequency, channel, angle = np.indices(rows.reference.shape)
-        if rows.term == "cross":
+        frequency, channel, angle = np.indices(self.samples[:, rows.channels].shape)
+        if rows.quantity.relative_to == "peak":
             co = self.levels[:, : len(self.minimax.to_channels) - 1]
             peaks = co.reshape(len(co), -1).argmax(axis=1)[frequency]
             channel, angle = np.divmod(peaks, co.shape[2])
@@ -201,7 +201,7 @@ class _Program:
                     self.levels[here]
                     + DB_PER_NEPER * (change[here] / (self.minimax.base[here] + 1e-15)).real
                 )
-            values.append(rows.sign * level - self._reference(rows, change))
+            values.append(rows.quantity.sign * level - self._reference(rows, change))
         return values
 
     def _tops(self, values: list[np.ndarray]) -> dict[str, float]:
@@ -230,13 +230,14 @@ class _Program:
         """The chosen rows' values and slopes, and the root of a magnitude's curvature."""
         rows, slopes = self.minimax.rows[index], self.slopes[index]
         at = self._places(rows, self.chosen[index])
-        reference = np.broadcast_to(self._reference(rows, self.change), self.samples.shape)[at]
+        shape, chosen = self.samples[:, rows.channels].shape, self.chosen[index]
+        reference = np.broadcast_to(self._reference(rows, self.change), shape).flat[chosen]
         if not rows.cancels:
             base = self.minimax.base[at] + 1e-15
             level = self.levels[at] + DB_PER_NEPER * (self.change[at] / base).real
             return (
-                rows.sign * level - reference,
-                rows.sign * DB_PER_NEPER * (slopes / base[:, None]).real,
+                rows.quantity.sign * level - reference,
+                rows.quantity.sign * DB_PER_NEPER * (slopes / base[:, None]).real,
                 None,
             )
         # Linear in amplitude, and in dB near the level that matters: the top, or else the limit.

@@ -24,7 +24,7 @@ class NullFill:
 
     def __init__(self, goal_rows: GoalRows) -> None:
         self.goal_rows = goal_rows
-        rows = next(rows for rows in goal_rows.rows if rows.term == "below")
+        rows = next(rows for rows in goal_rows.rows if rows.quantity.name == "below")
         planes = rows.channels.stop - rows.channels.start
         ideal = np.repeat(10 ** (-rows.reference / 20), planes, axis=1)
         self.places = np.nonzero((ideal > 0) & (np.arange(ideal.shape[2]) % _STRIDE == 0))

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from jaxaperture.goals.metrics import Maximize, Minimize
 from jaxaperture.goals.targets import Pencil, Target
 from jaxaperture.spec.base import Count, Decibels, Flag, Length, Number, Section
 
@@ -24,9 +25,9 @@ class OptimizeSection(Section):
 
     vary: Literal["taper", "phase", "field", "surfaces", "antenna", "horn"] = "taper"
     """The first three change the aperture field, and the others the metal."""
-    minimize: Literal["ripple", "sidelobe", "mask", "cross_polar"] | None = None
+    minimize: Minimize | None = None
     """Left out, the ripple. `mask` is the worst breach of the mask, or else of the envelope."""
-    maximize: Literal["gain", "return_loss"] | None = None
+    maximize: Maximize | None = None
     """In its place. A pencil beam defaults to the gain, and a horn to the return loss."""
     starts: Count | None = None
     """For a taper 64, in whole batches of 8; for a field 3. Drawn from `seed` (0)."""

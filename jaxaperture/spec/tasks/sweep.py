@@ -7,27 +7,13 @@ import numpy as np
 import pydantic
 from pydantic import ValidationInfo
 
+from jaxaperture.goals.metrics import ScoreWord
 from jaxaperture.spec.antenna.design import ApertureSection, TaperSection, TargetSection
 from jaxaperture.spec.antenna.reflector import FeedSection, ReflectorSection
 from jaxaperture.spec.base import Angle, Count, Decibels, Flag, Length, Number, Section, suggest
 from jaxaperture.spec.tasks.analysis import Method
 from jaxaperture.validation import InputError
 
-RANKED_SCORES = {
-    "ripple": "ripple_db",
-    "sidelobe": "sidelobe_db",
-    "gain_margin": "gain_margin_db",
-    "mask": "mask_margin_db",
-    "gain": "gain_dbi",
-    "envelope": "envelope_margin_db",
-    "cross_polar": "cross_polar_db",
-    "axial_ratio": "axial_ratio_db",
-    "return_loss": "return_loss_db",
-}
-_ScoreWord = Literal[
-    "ripple", "sidelobe", "gain_margin", "mask", "gain", "envelope",
-    "cross_polar", "axial_ratio", "return_loss",
-]  # fmt: skip
 _SECTIONS: dict[str, type[Section]] = {
     "aperture": ApertureSection,
     "target": TargetSection,
@@ -73,7 +59,7 @@ class SweepSection(Section):
     """Also store each score's derivatives by the swept keys."""
     precision: Literal["float64", "float32"] = "float64"
     """Single is faster. A design for which its rounding matters is scored again in double."""
-    rank_by: _ScoreWord | str | None = None
+    rank_by: ScoreWord | str | None = None
     """A score, or a swept key: least first, or with a minus in front greatest. Left out, the
     ripple; the gain for a pencil beam; the return loss for a horn alone."""
     chunk_size: Count | None = None

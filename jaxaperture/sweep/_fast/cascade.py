@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxaperture.goals.goal import SENSES
+from jaxaperture.goals.scores import SENSES
 from jaxaperture.numerics.jit import fast_compile_enabled
 from jaxaperture.numerics.memory import device_bytes
 from jaxaperture.sweep._fast.estimate import Estimate

@@ -14,8 +14,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
+from jaxaperture.goals.goal import corner_angles
 from jaxaperture.goals.targets import FlatTop, Pencil, Target
-from jaxaperture.goals.terms import corner_angles
 from jaxaperture.numerics.elementary import squared_magnitude
 from jaxaperture.sweep._fast.extrema import ExtremumQuery
 from jaxaperture.sweep._fast.fusion import materialize
