@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from jaxaperture.io.notes import warn
-from jaxaperture.io.patterns.cuts import Samples, choose_frequency, total_power
+from jaxaperture.io.patterns.cuts import FilePattern, choose_frequency, total_power
 from jaxaperture.io.patterns.records import VOLTS_PER_ROOT_WATT, Records, finite_numbers
 from jaxaperture.io.text import parse_number
 
 
-def read_ffs(path: Path, frequency: float | None) -> Samples:
+def read_ffs(path: Path, frequency: float | None) -> FilePattern:
     records = Records(path)
     powers: list[float] = []
     grids: list[np.ndarray] = []
@@ -40,9 +40,9 @@ def read_ffs(path: Path, frequency: float | None) -> Samples:
     phi, theta = grids[index][:, :2].T
     field = grids[index][:, 2:].copy().view(complex).T
     if radiated <= 0:  # CST writes -1 for a power that it does not know.
-        return Samples(theta, phi, total_power(field), field, "arbitrary", hertz)
+        return FilePattern(theta, phi, total_power(field), field, "arbitrary", hertz)
     field /= VOLTS_PER_ROOT_WATT * np.sqrt(radiated)
-    return Samples(theta, phi, total_power(field), field, "presumed", hertz)
+    return FilePattern(theta, phi, total_power(field), field, "presumed", hertz)
 
 
 def _grid(records: Records) -> np.ndarray:

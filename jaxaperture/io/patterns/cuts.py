@@ -16,7 +16,7 @@ Basis = Literal["linear", "circular", "own"]
 _Set = TypeVar("_Set")
 
 
-class Samples(NamedTuple):
+class FilePattern(NamedTuple):
     """One frequency of a file, one entry per direction, in the file's own order and angles."""
 
     theta_deg: np.ndarray
@@ -130,7 +130,7 @@ def choose_set(path: Path, sets: Sequence[_Set], cut_set: int | None, what: str)
     return sets[int(cut_set or 1) - 1]
 
 
-def sort_into_cuts(samples: Samples, path: Path) -> list[Cut]:
+def sort_into_cuts(samples: FilePattern, path: Path) -> list[Cut]:
     """Fold negative angles, and those beyond 180 degrees, into the opposite half plane."""
     if not np.isfinite(samples.power).all():
         raise InputError(f"{path} holds levels too large to be a pattern; check the unit")

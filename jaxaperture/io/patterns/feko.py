@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxaperture.io.patterns.cuts import Samples, choose_frequency, choose_set, total_power
+from jaxaperture.io.patterns.cuts import FilePattern, choose_frequency, choose_set, total_power
 from jaxaperture.io.patterns.records import Records, finite_numbers
 from jaxaperture.validation import InputError
 
@@ -13,9 +13,9 @@ _FIELD = ("re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _TOTAL = re.compile(r"(directivity|(realis|realiz)?(ed)?gain)\(total\)")
 
 
-def read_ffe(path: Path, frequency: float | None, cut_set: int | None) -> Samples:
+def read_ffe(path: Path, frequency: float | None, cut_set: int | None) -> FilePattern:
     records = Records(path)
-    blocks: list[Samples] = []
+    blocks: list[FilePattern] = []
     while records.remaining:
         header, names = _header(records)
         if names or not blocks or any(key.startswith("no.") for key in header):
@@ -44,7 +44,7 @@ def _header(records: Records) -> tuple[dict[str, str], list[str]]:
     return keys, names
 
 
-def _block(records: Records, header: dict[str, str], names: list[str]) -> Samples:
+def _block(records: Records, header: dict[str, str], names: list[str]) -> FilePattern:
     expected = {"filetype": "far ?field", "coordinatesystem": "spherical"}
     for key, pattern in expected.items():
         if key in header and not re.match(pattern, header[key]):
@@ -74,7 +74,7 @@ def _block(records: Records, header: dict[str, str], names: list[str]) -> Sample
         power = 10 ** (np.minimum(values[total], 3000) / 10)
         if field is not None:
             field = field * np.sqrt(power.max() / total_power(field).max())
-        return Samples(*angles, power, field, "dbi", hertz, is_gain="gain" in total)
+        return FilePattern(*angles, power, field, "dbi", hertz, is_gain="gain" in total)
     if field is None:
         raise InputError(f"{records.path} holds neither a field nor a total gain or directivity")
-    return Samples(*angles, total_power(field), field, "arbitrary", hertz)
+    return FilePattern(*angles, total_power(field), field, "arbitrary", hertz)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxaperture.io.patterns.cuts import Samples, choose_frequency, total_power
+from jaxaperture.io.patterns.cuts import FilePattern, choose_frequency, total_power
 from jaxaperture.io.patterns.records import (
     VOLTS_PER_ROOT_WATT,
     Records,
@@ -23,7 +23,7 @@ _WRITTEN_PHI = np.linspace(0, 360, 37)
 _LABEL = re.compile(r"\s*(freq[a-z]*)\.?[\s:=,;]*(.*)", re.IGNORECASE)
 
 
-def read_ffd(path: Path, frequency: float | None) -> Samples:
+def read_ffd(path: Path, frequency: float | None) -> FilePattern:
     records = Records(path)
     records.skip_titles()
     theta_sweep, phi_sweep = _sweep(records, "theta"), _sweep(records, "phi")
@@ -52,7 +52,9 @@ def read_ffd(path: Path, frequency: float | None) -> Samples:
         raise records.error("the file goes on beyond the rows that its header counts")
 
     theta, phi = np.meshgrid(np.linspace(*theta_sweep), np.linspace(*phi_sweep), indexing="ij")
-    return Samples(theta.ravel(), phi.ravel(), total_power(field), field, "arbitrary", frequency)
+    return FilePattern(
+        theta.ravel(), phi.ravel(), total_power(field), field, "arbitrary", frequency
+    )
 
 
 def write_ffd(

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from jaxaperture.io.notes import warn
-from jaxaperture.io.patterns.cuts import Reference, Samples
+from jaxaperture.io.patterns.cuts import FilePattern, Reference
 from jaxaperture.io.patterns.records import Records, finite_numbers
 from jaxaperture.io.tables.headings import DIPOLE_DBI
 from jaxaperture.io.text import excerpt, parse_number
@@ -26,7 +26,7 @@ _ROUND_DB = 6.0
 _NUMBER_AND_UNIT = re.compile(r"([-+−]?[\d.,]*\d)\s*\(?([a-z]*)\)?")
 
 
-def read_msi(path: Path, frequency: float | None, kind: ApertureKind | None) -> Samples:
+def read_msi(path: Path, frequency: float | None, kind: ApertureKind | None) -> FilePattern:
     keys, circles = _parse(Records(path))
     if "vertical" not in circles:
         raise InputError(f"{path} has no line such as 'VERTICAL 360'; was the file cut short?")
@@ -56,7 +56,7 @@ def read_msi(path: Path, frequency: float | None, kind: ApertureKind | None) -> 
     phi = np.concatenate([np.full(cut.shape[1], plane) for plane, cut in cuts.items()])
     hertz = _frequency(path, keys.get("frequency", ""), frequency)
     power = 10 ** ((peak - attenuation) / 10)
-    return Samples(theta, phi, power, None, reference, hertz, is_gain=True)
+    return FilePattern(theta, phi, power, None, reference, hertz, is_gain=True)
 
 
 def _parse(records: Records) -> tuple[dict[str, str], dict[str, np.ndarray]]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jaxaperture.io.notes import collected
 from jaxaperture.io.patterns.cst import read_ffs
-from jaxaperture.io.patterns.cuts import Cut, Samples, sort_into_cuts
+from jaxaperture.io.patterns.cuts import Cut, FilePattern, sort_into_cuts
 from jaxaperture.io.patterns.feko import read_ffe
 from jaxaperture.io.patterns.formats import pattern_format
 from jaxaperture.io.patterns.hfss import read_ffd
@@ -115,7 +115,7 @@ def read_samples(
     aperture_kind: ApertureKind | None = None,
     *,
     needs_phase: bool = False,
-) -> Samples:
+) -> FilePattern:
     kind = pattern_format(path)
     if kind not in (".cut", ".ffe") and cut_set is not None:
         raise InputError(f"{path}: `cut_set` is for .cut and .ffe files; choose by `frequency`")

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxaperture.io.notes import warn
 from jaxaperture.io.patterns.components import Trace, read_levels
-from jaxaperture.io.patterns.cuts import Reference, Samples, choose_frequency
+from jaxaperture.io.patterns.cuts import FilePattern, Reference, choose_frequency
 from jaxaperture.io.tables import columns, headings
 from jaxaperture.io.tables.columns import AngleUnit, Scale
 from jaxaperture.io.tables.headings import Column
@@ -28,7 +28,7 @@ def read_pattern_table(
     column: str | int | None,
     frequency: float | None,
     needs_phase: bool,
-) -> Samples:
+) -> FilePattern:
     table = _numbers_named(columns.read_levels_table(path), frequency, column)
     table, frequency = _at_frequency(table, frequency, column)
     phi_column = columns.axis_column(table, headings.PHI)
@@ -61,7 +61,7 @@ def read_pattern_table(
         return None if any(array is None for array in arrays) else np.hstack(arrays)
 
     source = parts[0].used[0]
-    return Samples(
+    return FilePattern(
         np.hstack([trace.theta_deg for trace in traces]),
         np.hstack([trace.phi_deg for trace in traces]),
         np.hstack([part.power for part in parts]),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxaperture.io.patterns.cuts import (
-    Samples,
+    FilePattern,
     choose_set,
     from_circular,
     rotate,
@@ -37,7 +37,7 @@ class _Block(NamedTuple):
     field: np.ndarray | None
 
 
-def read_cut(path: Path, cut_set: int | None) -> Samples:
+def read_cut(path: Path, cut_set: int | None) -> FilePattern:
     records = Records(path)
     sets: list[dict[tuple[float, float], _Block]] = [{}]
     while records.remaining:
@@ -48,7 +48,7 @@ def read_cut(path: Path, cut_set: int | None) -> Samples:
     what = "sets of cuts, usually one for each frequency, and the format does not name them"
     _, theta, phi, power, fields = zip(*choose_set(path, sets, cut_set, what).values(), strict=True)
     field = None if any(part is None for part in fields) else np.hstack(fields)
-    return Samples(np.hstack(theta), np.hstack(phi), np.hstack(power), field, "presumed")
+    return FilePattern(np.hstack(theta), np.hstack(phi), np.hstack(power), field, "presumed")
 
 
 def write_cut(

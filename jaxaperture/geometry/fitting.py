@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxaperture.geometry.precision import scatter, staircase_step
 from jaxaperture.geometry.profile import CORNER_DEG, Vectors, cross
-from jaxaperture.io.precision import scatter, staircase_step
 
 # Errors below this fraction of the spacing tilt a chord by under 0.1°, and are left alone.
 _NEGLIGIBLE = 1e-3
