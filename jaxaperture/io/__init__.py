@@ -1,8 +1,9 @@
 """Engineers' own files: patterns, masks, targets, tapers and reflector surfaces."""
 
-from jaxaperture.io.cad.exports import write_dxf, write_stl
-from jaxaperture.io.cad.profiles import read_profile, read_profiles, write_profile
+from jaxaperture.io.cad.dxf import write_dxf
+from jaxaperture.io.cad.profiles import read_outline, read_profile, read_profiles, write_profile
 from jaxaperture.io.cad.step import write_step
+from jaxaperture.io.cad.stl import write_stl
 from jaxaperture.io.cad.surfaces import write_reflector, write_rsf
 from jaxaperture.io.notes import InputWarning
 from jaxaperture.io.patterns.cuts import Cut
@@ -22,6 +23,7 @@ __all__ = [
     "read_feed",
     "read_field",
     "read_mask",
+    "read_outline",
     "read_pattern",
     "read_profile",
     "read_profiles",

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
 
+from jaxaperture.io.text import legible
+
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
@@ -14,7 +16,7 @@ class InputWarning(UserWarning):
 
 def warn(sentence: str) -> None:
     """Add a sentence to the innermost `collected` list, or else issue an `InputWarning`."""
-    notes = _collector.get()
+    notes, sentence = _collector.get(), legible(sentence)
     if notes is None:
         warnings.warn(sentence, InputWarning, stacklevel=3)
     elif sentence not in notes:

@@ -12,9 +12,9 @@ import math
 import os
 import shutil
 import signal
-import tempfile
 import threading
 import time
+import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from jaxaperture.io.notes import warn
+from jaxaperture.io.text import legible
 from jaxaperture.validation import InputError
 
 FORMAT_VERSION = 1
@@ -55,7 +56,7 @@ def staged(
     created = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+        stage = fresh_folder(folder, ".unfinished-")
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror}", "--out") from None
     earlier = _identity(folder / _SUMMARY)
@@ -72,12 +73,20 @@ def staged(
                 folder.rmdir()
 
 
+def fresh_folder(parent: Path, prefix: str) -> Path:
+    """A new folder with the usual permissions. Those of `tempfile` are private to one user, and
+    on Windows its files stay so wherever they are moved."""
+    folder = parent / f"{prefix}{uuid.uuid4().hex[:8]}"
+    folder.mkdir()
+    return folder
+
+
 def write_summary(stage: Path, command: str, summary: dict[str, Any]) -> None:
     """Write `summary.json` last, since it lists the other files. Infinities become null."""
     files = sorted(path.name for path in stage.iterdir())
     whole = {"format_version": FORMAT_VERSION, "command": command, **summary, "files": files}
     text = json.dumps(_plain(whole), indent=2, ensure_ascii=False, allow_nan=False)
-    (stage / _SUMMARY).write_text(text + "\n", encoding="utf-8")
+    (stage / _SUMMARY).write_text(legible(text) + "\n", encoding="utf-8")
 
 
 def _publish(stage: Path, folder: Path, protected: set[Path], overtaken: bool) -> None:

@@ -17,6 +17,8 @@ _BYTE_ORDER_MARKS = (
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PLAIN_SIGNS = str.maketrans("−–‐‑－＋．Dd", "-----+.ee")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([,.' \u00a0\u202f])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
+# Python keeps each byte of a name that it cannot decode as half of a surrogate pair.
+_UNDECODED = re.compile("[\ud800-\udfff]")
 _EXPONENT_WITHOUT_E = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})")
 
 
@@ -69,8 +71,13 @@ def _decode_line(line: bytes) -> str:
         return line.decode("cp1252", errors="replace")
 
 
+def legible(text: str) -> str:
+    """Text that can be saved and shown, though it hold a file's name that is not UTF-8."""
+    return _UNDECODED.sub(lambda found: _decode_line(bytes([ord(found[0]) & 0xFF])), text)
+
+
 def write_lines(path: str | Path, lines: Iterable[str]) -> None:
-    write_bytes(path, "".join(f"{line}\n" for line in lines).encode())
+    write_bytes(path, legible("".join(f"{line}\n" for line in lines)).encode())
 
 
 def write_bytes(path: str | Path, content: bytes) -> None:

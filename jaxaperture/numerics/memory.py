@@ -1,12 +1,12 @@
 """How much memory a computation may still take."""
 
 import math
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import jax
+import psutil
 
 _ROOT = Path("/")
 _CGROUP_FILES = {
@@ -28,14 +28,8 @@ def device_bytes(device: jax.Device) -> float:
 
 
 def host_bytes() -> float:
-    """Free memory on this machine and within its containers; infinite where it cannot be told."""
-    limits = [math.inf, *_room_in_cgroups()]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError, ValueError, IndexError):
-        report = (_ROOT / "proc/meminfo").read_text()
-        limits.append(1024 * int(report.split("MemAvailable:")[1].split()[0]))
-    return min(limits)
+    """Free memory on this machine and within its containers."""
+    return min([psutil.virtual_memory().available, *_room_in_cgroups()])
 
 
 def _room_in_cgroups() -> Iterator[int]:

@@ -2,23 +2,19 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxaperture.geometry.profile import Vectors
+from jaxaperture.geometry.precision import rounding_step
+from jaxaperture.io.cad.sections import WAVELENGTH, FileProfile
 from jaxaperture.io.notes import warn
 from jaxaperture.io.patterns.records import Records, finite_numbers
-from jaxaperture.io.precision import rounding_step
 from jaxaperture.io.tables.headings import Column, spellings, words_of
 from jaxaperture.io.tables.remarks import declared
 from jaxaperture.io.tables.table import DataTable, read_table
 from jaxaperture.io.text import excerpt
 from jaxaperture.io.units import METRES, WAVELENGTHS
 from jaxaperture.validation import InputError
-
-WAVELENGTH = 0.0
-"""Stands for the wavelength among units, which are otherwise given in metres."""
 
 _UNITS = METRES | dict.fromkeys(WAVELENGTHS, WAVELENGTH)
 _RHO, _Z = {"rho", "ρ", "r", "radius", "radial"}, {"z", "height", "axial"}
@@ -42,17 +38,7 @@ _ANNOUNCED = re.compile(
 _ITS_WAVELENGTH = re.compile(r"(wavelength|lambda|λ)\w*\W*(is|of)?\W*\d", re.I)
 
 
-class Drawn(NamedTuple):
-    """A profile as its file gives it."""
-
-    points: Vectors
-    units: tuple[float | None, float | None]
-    """Of ρ and of z, in metres or `WAVELENGTH`; None where the file does not say."""
-    rounding: float | None = None
-    """The step of the last digit, or None for points that are exact."""
-
-
-def read_profile_table(path: Path) -> list[Drawn]:
+def read_profile_table(path: Path) -> list[FileProfile]:
     table = read_table(path)
     # A heading with nothing below it is a remark, as in "rho,z,mm".
     remarks = table.remarks + [c.heading for c in table.columns if not table.holds_numbers(c)]
@@ -73,11 +59,13 @@ def read_profile_table(path: Path) -> list[Drawn]:
             )
         cells = [row.cells[column.place] for row in table.rows for column in pair]
         is_exact = all(map(_EXACT.fullmatch, cells))
-        profiles.append(Drawn(points, (rho, z), None if is_exact else rounding_step(cells, points)))
+        profiles.append(
+            FileProfile(points, (rho, z), None if is_exact else rounding_step(cells, points))
+        )
     return profiles
 
 
-def read_rsf(path: Path) -> list[Drawn]:
+def read_rsf(path: Path) -> list[FileProfile]:
     records = Records(path)
     records.skip_titles()
     unit = remarked_unit(path, records.lines[: records.taken])
@@ -92,7 +80,7 @@ def read_rsf(path: Path) -> list[Drawn]:
     if finite_numbers(records.peek()):
         records.take("more rows")
         raise records.error("the file goes on beyond the rows that its header counts")
-    return [Drawn(points, (unit, unit), rounding_step(cells, points))]
+    return [FileProfile(points, (unit, unit), rounding_step(cells, points))]
 
 
 def remarked_unit(path: Path, remarks: list[str], *, quiet: bool = False) -> float | None:
@@ -131,9 +119,12 @@ def _pairs(table: DataTable) -> list[tuple[Column, Column]]:
     if len(table.columns) == 2 and not any(column.heading for column in table.columns):
         return [(table.columns[0], table.columns[1])]
     across, up = table.named(_RHO), table.named(_Z)
-    flat = [c for c in table.named({"x", "y"}) if table.numbers(c).any()] if not across else []
+    flat = table.named({"x", "y"}) if not (across and up) else []
+    flat = [c for c in flat if c not in across and table.numbers(c).any()]
+    if across and len(flat) == 1:  # A lathe's x runs along the axis.
+        up = flat
     # A drawing's x and y, or a section in the plane of x and z.
-    if flat and len(flat) == 2 - len(up):
+    elif flat and not across and len(flat) == 2 - len(up):
         across, up = sorted(flat, key=lambda c: "y" in c.words)[:1], up or table.named({"y"})
 
     def part(column: Column) -> set[str]:
@@ -150,7 +141,7 @@ def _pairs(table: DataTable) -> list[tuple[Column, Column]]:
 
 def _heading_unit(table: DataTable, column: Column) -> float | None:
     heading = column.heading.replace('"', " inch ").replace("″", " inch ")
-    words = words_of(heading)
+    words = words_of(heading) | column.implied
     units = words & _UNITS.keys()
     sizes = {_UNITS[word] for word in (units - {"in"} or units)}
     known = _RHO | _Z | _HARMLESS | _UNITS.keys()

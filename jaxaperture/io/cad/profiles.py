@@ -8,23 +8,20 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jaxaperture.feeds.horns import guide_end
+from jaxaperture.geometry.fitting import fit_within_precision
 from jaxaperture.geometry.profile import Profile, Vectors
-from jaxaperture.io.cad.drawings import read_dxf, read_stl
-from jaxaperture.io.cad.profile_tables import Drawn, read_profile_table, read_rsf
+from jaxaperture.io.cad import sections
+from jaxaperture.io.cad.dxf import Expectation, read_dxf
+from jaxaperture.io.cad.profile_tables import read_profile_table, read_rsf
+from jaxaperture.io.cad.sections import FileProfile
 from jaxaperture.io.cad.step import read_step
-from jaxaperture.io.fitting import fit_within_precision
+from jaxaperture.io.cad.stl import read_stl
 from jaxaperture.io.notes import warn
 from jaxaperture.io.text import write_lines
 from jaxaperture.io.units import METRES
 from jaxaperture.validation import InputError, enforce, positive
 
-_READERS = {
-    ".rsf": read_rsf,
-    ".dxf": read_dxf,
-    ".stl": read_stl,
-    ".step": read_step,
-    ".stp": read_step,
-}
+_READERS = {".rsf": read_rsf, ".stl": read_stl, ".step": read_step, ".stp": read_step}
 # A rim or a skirt makes metal somewhat wider than its aperture; a wrong unit does far more.
 _USUAL_WIDTHS = (0.8, 1.3)
 
@@ -54,11 +51,15 @@ def read_profiles(
     files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if wavelength_mm is not None:
         enforce([positive("wavelength_mm", wavelength_mm)])
-    drawn = [
-        (path, each)
-        for path in files
-        for each in _READERS.get(path.suffix.lower(), read_profile_table)(path)
-    ]
+
+    def is_expected(curves: list[Vectors], unit: float | None) -> bool:
+        if from_port:
+            return any(map(guide_end, curves))
+        width = 2 * max(curve[:, 0].max() for curve in curves)
+        # Among several files, any but one may be narrower than the aperture.
+        return len(files) == 1 and _fits(width * _wavelengths(unit, wavelength_mm), diameter)
+
+    drawn = [(path, each) for path in files for each in _read(path, is_expected)]
     scales = [_scale(path, each, wavelength_mm) for path, each in drawn]
     given = [each.points * scale[None] for (_, each), scale in zip(drawn, scales, strict=True)]
     if diameter is not None and given:
@@ -96,6 +97,40 @@ def read_profile(
     return profiles[0]
 
 
+def read_outline(
+    path: str | Path, *, wavelength_mm: float | None = None
+) -> Float[np.ndarray, "_ 2"]:
+    """Read the closed outline of one body, such as a dielectric, from any file of profiles.
+
+    Args:
+        path: The file. The outline may run either way, and may have sides on the axis.
+        wavelength_mm: The wavelength, which a file in real units needs.
+
+    Returns:
+        The points (ρ, z) in wavelengths. The last joins the first.
+
+    Example:
+        >>> ja.io.write_csv("cone.csv", {"rho_mm": [0, 50, 0], "z_mm": [0, 30, 30]})
+        >>> ja.io.read_outline("cone.csv", wavelength_mm=10).tolist()
+        [[0.0, 0.0], [5.0, 3.0], [0.0, 3.0]]
+    """
+    curves = read_profiles(path, wavelength_mm=wavelength_mm)
+    curves = sections.chained(curves) if len(curves) > 1 else curves  # as from several layers
+    if len(curves) == 2 and not any(curve[[0, -1], 0].any() for curve in curves):
+        # A closed shell has two faces from pole to pole, but two bodies lie apart.
+        inner, outer = sorted((c[:: 1 if c[0, 1] < c[-1, 1] else -1] for c in curves), key=_height)
+        if outer[0, 1] < inner[0, 1] and inner[-1, 1] < outer[-1, 1]:
+            curves = [np.vstack([outer, inner[::-1]])]
+    if len(curves) != 1:
+        raise InputError(f"{path} holds {len(curves)} outlines, where one is needed")
+    (points,) = curves
+    gap = np.abs(points[0] - points[-1]).max()
+    is_repeated = gap <= sections.SAME_PLACE * np.abs(points).max()
+    if len(points) - is_repeated < 3:
+        raise InputError(f"{path} encloses nothing; an outline needs three points or more")
+    return points[:-1] if is_repeated else points
+
+
 def write_profile(path: str | Path, profile: Float[ArrayLike, "_ 2"] | Profile) -> None:
     """Write the table `rho,z`, with the 17 digits that read back exactly and are never fitted.
 
@@ -109,29 +144,51 @@ def write_profile(path: str | Path, profile: Float[ArrayLike, "_ 2"] | Profile) 
     write_lines(path, ["rho,z", *(f"{rho:.16e},{z:.16e}" for rho, z in points)])
 
 
-def _scale(path: Path, drawn: Drawn, wavelength_mm: float | None) -> np.ndarray:
+def _read(path: Path, is_expected: Expectation) -> list[FileProfile]:
+    if path.suffix.lower() == ".dxf":
+        return read_dxf(path, is_expected)
+    profiles = []
+    for whole in _READERS.get(path.suffix.lower(), read_profile_table)(path):
+        # A table may hold the whole section, from rim to rim.
+        left = sections.left_half([whole.points])
+        right = sections.chained(sections.right_half([whole.points])) if left else []
+        is_whole = left and sections.is_same_shape(left, right)
+        profiles += [whole._replace(points=half) for half in right] if is_whole else [whole]
+    return profiles
+
+
+def _height(curve: Vectors) -> float:
+    return float(curve[-1, 1] - curve[0, 1])
+
+
+def _wavelengths(unit: float | None, wavelength_mm: float | None) -> float:
+    return 1e3 * unit / (wavelength_mm or 1) if unit else 1.0
+
+
+def _fits(width: float, diameter: float | None) -> bool:
+    return diameter is not None and _USUAL_WIDTHS[0] <= width / diameter <= _USUAL_WIDTHS[1]
+
+
+def _scale(path: Path, drawn: FileProfile, wavelength_mm: float | None) -> np.ndarray:
     """The wavelengths in one unit of ρ and in one of z."""
     if any(drawn.units) and wavelength_mm is None:
         raise InputError(
             f"{path} is in real units, so it needs a wavelength; begin the spec with a line like "
             'frequency = "30 GHz"'
         )
-    return np.array([1e3 * unit / (wavelength_mm or 1) if unit else 1.0 for unit in drawn.units])
+    return np.array([_wavelengths(unit, wavelength_mm) for unit in drawn.units])
 
 
 def _compare_width(
-    path: Path, drawn: Drawn, width: float, diameter: float, wavelength_mm: float | None
+    path: Path, drawn: FileProfile, width: float, diameter: float, wavelength_mm: float | None
 ) -> None:
-    def fits(wavelengths: float) -> bool:
-        return _USUAL_WIDTHS[0] <= wavelengths / diameter <= _USUAL_WIDTHS[1]
-
-    if fits(width):
+    if _fits(width, diameter):
         return
     advice = "Check the file's unit and the frequency."
     if drawn.units[0] is None:
         advice = "The file names no unit, so it is read as wavelengths."
         for unit in ("mm", "cm", "m", "in") if wavelength_mm else ():
-            if fits(width * 1e3 * METRES[unit] / (wavelength_mm or 1)):
+            if _fits(width * _wavelengths(METRES[unit], wavelength_mm), diameter):
                 advice += f" It would fit in {unit}; if so, add the first line 'Units: {unit}'."
     warn(
         f"{path} is {_length(width, wavelength_mm)} across, but the aperture is "

@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import ArrayLike
 
 from jaxaperture.geometry.profile import Profile, Vectors, cross
-from jaxaperture.io.cad.drawings import as_drawn, chained
-from jaxaperture.io.cad.exports import library
-from jaxaperture.io.cad.profile_tables import WAVELENGTH, Drawn
-from jaxaperture.io.cad.surfaces import as_profile, is_closed, millimetres
+from jaxaperture.io.cad import sections
+from jaxaperture.io.cad.exports import Shape, as_profile, is_closed, library, millimetres
+from jaxaperture.io.cad.sections import WAVELENGTH, FileProfile
 from jaxaperture.io.cad.walls import back_of_wall
 from jaxaperture.io.notes import warn
 from jaxaperture.io.text import read_bytes, write_bytes
@@ -25,11 +23,13 @@ if TYPE_CHECKING:
 _IN_WAVELENGTHS = " (in wavelengths)"
 # Sections are taken away from φ = 0, where a revolved face has its seam. In radians.
 _SECTIONS = (1.0, 3.5)
+# As a fraction of an edge's reach: how far its chords may stray from it.
+_SAG = 1e-5
 
 
 def write_step(
     path: str | Path,
-    profiles: Mapping[str, ArrayLike | Profile],
+    profiles: Mapping[str, Shape],
     *,
     wavelength_mm: float | None,
     thickness: float | Mapping[str, float] | None = None,
@@ -42,7 +42,7 @@ def write_step(
 
     Args:
         path: The file to write.
-        profiles: Points (ρ, z) in wavelengths, under the parts' names.
+        profiles: Points (ρ, z) in wavelengths, or dielectrics, under the parts' names.
         wavelength_mm: The wavelength. With None, each is drawn as one millimetre.
         thickness: That of every wall, or of some by name, in wavelengths.
         lit_from: For a part's name, a point (ρ, z) in wavelengths that sees its lit face; by
@@ -73,26 +73,32 @@ def write_step(
         write_bytes(path, Path(folder, "model.step").read_bytes())
 
 
-def read_step(path: Path) -> list[Drawn]:
-    """Each part's section by a half plane through the z axis."""
+def read_step(path: Path) -> list[FileProfile]:
+    """Each part's section by a half plane through the axis, which is z, y or x."""
     library("OCP", "cadquery-ocp", "step", reading=path)
     from OCP.IFSelect import IFSelect_RetDone
     from OCP.STEPControl import STEPControl_Reader
 
-    unbroken = b"".join(read_bytes(path).split())
+    content, reader = read_bytes(path), STEPControl_Reader()
     _silence()
-    reader = STEPControl_Reader()
-    if reader.ReadFile(str(path)) != IFSelect_RetDone or not reader.TransferRoots():
+    with tempfile.TemporaryDirectory() as folder:  # Open CASCADE takes only names in UTF-8.
+        Path(folder, "model.step").write_bytes(content)
+        status = reader.ReadFile(str(Path(folder, "model.step")))
+    if status != IFSelect_RetDone or not reader.TransferRoots():
         raise InputError(f"{path} is not a whole STEP file; export it again")
-    profiles = []
-    for number in range(1, reader.NbShapes() + 1):
-        sections = [chained(list(_section(reader.Shape(number), phi))) for phi in _SECTIONS]
-        first, second = (np.concatenate([np.zeros((1, 2)), *each]) for each in sections)
-        if not np.allclose(np.ptp(first, axis=0), np.ptp(second, axis=0), rtol=1e-4):
-            raise InputError(f"{path} is not a body of revolution about z")
-        profiles += [p if p[0, 0] <= p[-1, 0] else p[::-1] for p in sections[0]]
-    in_wavelengths = "".join(_IN_WAVELENGTHS.split()).encode() in unbroken
-    return as_drawn(path, profiles, WAVELENGTH if in_wavelengths else 1e-3)
+    in_wavelengths = "".join(_IN_WAVELENGTHS.split()).encode() in b"".join(content.split())
+    shapes = [reader.Shape(number + 1) for number in range(reader.NbShapes())]
+    for axis, order in sections.AXES.items():
+        profiles = []
+        for shape in shapes:
+            first, second = (list(_section(shape, order, phi)) for phi in _SECTIONS)
+            if not first or not sections.is_same_shape(first, second):
+                break
+            profiles += sections.outward(sections.chained(sections.right_half(first)))
+        else:
+            sections.note_axis(path, axis)
+            return sections.in_unit(path, profiles, WAVELENGTH if in_wavelengths else 1e-3)
+    raise InputError(f"{path} is not a body of revolution about x, y or z")
 
 
 def _part(
@@ -169,7 +175,7 @@ def _array(kind: str, items: list) -> object:
     return array
 
 
-def _section(shape: "TopoDS_Shape", phi: float) -> Iterator[Vectors]:
+def _section(shape: "TopoDS_Shape", order: list[int], phi: float) -> Iterator[Vectors]:
     from OCP.BRepAdaptor import BRepAdaptor_Curve
     from OCP.BRepAlgoAPI import BRepAlgoAPI_Section
     from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace
@@ -180,15 +186,17 @@ def _section(shape: "TopoDS_Shape", phi: float) -> Iterator[Vectors]:
     from OCP.TopoDS import TopoDS
 
     cos, sin, far = np.cos(phi), np.sin(phi), 1e6  # A kilometre.
-    plane = gp_Pln(gp_Ax3(gp.Origin_s(), gp_Dir(sin, -cos, 0), gp_Dir(cos, sin, 0)))
+    normal, radial = np.array([(sin, -cos, 0), (cos, sin, 0)])[:, np.argsort(order)]
+    plane = gp_Pln(gp_Ax3(gp.Origin_s(), gp_Dir(*normal), gp_Dir(*radial)))
     half = BRepBuilderAPI_MakeFace(plane, 0, far, -far, far).Face()
     edges = TopExp_Explorer(BRepAlgoAPI_Section(shape, half).Shape(), TopAbs_EDGE)
     as_edge = getattr(TopoDS, "Edge_s", None) or TopoDS.Edge
     while edges.More():
         curve = BRepAdaptor_Curve(as_edge(edges.Current()))
         size = curve.Value(curve.FirstParameter()).Distance(gp.Origin_s()) + 1
-        samples = GCPnts_QuasiUniformDeflection(curve, 1e-5 * size)
-        x, y, z = np.array([samples.Value(i + 1).Coord() for i in range(samples.NbPoints())]).T
+        samples = GCPnts_QuasiUniformDeflection(curve, _SAG * size)
+        points = np.array([samples.Value(i + 1).Coord() for i in range(samples.NbPoints())])
+        x, y, z = points[:, order].T
         yield np.column_stack([np.hypot(x, y), z])
         edges.Next()
 

@@ -3,21 +3,21 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
-from numpy.typing import ArrayLike
 
-from jaxaperture.geometry.points import checked, same_point_tolerance
-from jaxaperture.geometry.profile import Profile
+from jaxaperture.io.cad.exports import CHORD_ERROR as CHORD_ERROR
+from jaxaperture.io.cad.exports import Shape, outline, unit_name
 from jaxaperture.io.tables.table import write_csv
 from jaxaperture.io.text import write_lines
-from jaxaperture.validation import InputError, enforce, positive
+from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:  # slow to import
     from jaxaperture.reflectors import Antenna
 
-CHORD_ERROR = 0.005  # wavelengths
-FINEST_CHORD_ERROR = 1e-4  # an STL file grows as its inverse, and is some 300 MB here
+# In wavelengths. GRASP draws its own spline through the points, so they must lie close.
+_RSF_CHORD_ERROR = 1e-4
+# A vertex that slopes by less than this, 0.06°, is smooth.
+_LEAST_TIP_SLOPE = 1e-3
 
 
 class FoldedProfile(InputError):
@@ -44,9 +44,7 @@ def write_reflector(path: str | Path, antenna: "Antenna") -> None:
     )
 
 
-def write_rsf(
-    path: str | Path, profile: ArrayLike | Profile, *, wavelength_mm: float | None
-) -> None:
+def write_rsf(path: str | Path, profile: Shape, *, wavelength_mm: float | None) -> None:
     """Write a profile as a TICRA `.rsf` surface.
 
     Args:
@@ -54,7 +52,7 @@ def write_rsf(
         profile: Points (ρ, z) in wavelengths, along which ρ only rises or only falls.
         wavelength_mm: The wavelength, for a file in millimetres; None for one in wavelengths.
     """
-    points = outline(profile, wavelength_mm, FINEST_CHORD_ERROR)
+    points = outline(profile, wavelength_mm, _RSF_CHORD_ERROR)
     if points[0, 0] > points[-1, 0]:
         points = points[::-1]
     steps = np.diff(points, axis=0)
@@ -62,8 +60,7 @@ def write_rsf(
         raise FoldedProfile(
             f"{path}: .rsf cannot hold a profile that folds back in rho; use the DXF"
         )
-    on_axis = points[0, 0] < 1e-9 * points[-1, 0]
-    has_tip = on_axis and _slope_at_start(points) > 1e-3
+    has_tip = points[0, 0] == 0 and _slope_at_start(points) > _LEAST_TIP_SLOPE
     write_lines(
         path,
         [
@@ -72,43 +69,6 @@ def write_rsf(
             *(f"{rho:.10E} {z:.10E}" for rho, z in points),
         ],
     )
-
-
-def as_profile(given: ArrayLike | Profile) -> Profile:
-    """The curve in NumPy's double precision, and exactly on the axis where it is all but so."""
-    if not isinstance(given, Profile):
-        return Profile(checked([np.asarray(given)])[0])
-    # Its corners stay as they are: a horn has some that are too slight to be found again.
-    profile = jax.tree.map(lambda leaf: np.array(leaf, float), given)
-    points = profile.points
-    checked([points])
-    points[points[:, 0] < same_point_tolerance([points]), 0] = 0
-    return profile.through(points)
-
-
-def is_closed(profile: Profile) -> bool:
-    """Whether the profile bounds a body: it is a loop, or both of its ends are on the axis."""
-    first, last = np.asarray(profile.points)[[0, -1]]
-    return bool((first == last).all() or first[0] == last[0] == 0)
-
-
-def millimetres(wavelength_mm: float | None) -> float:
-    """A wavelength's size in a file."""
-    scale = 1.0 if wavelength_mm is None else wavelength_mm
-    enforce([positive("wavelength_mm", scale)])
-    return scale
-
-
-def outline(
-    profile: ArrayLike | Profile, wavelength_mm: float | None, chord_error: float
-) -> np.ndarray:
-    """A polyline in the file's unit, within `chord_error` wavelengths of the smooth profile."""
-    enforce([positive("chord_error", chord_error)])
-    return np.asarray(as_profile(profile).polyline(chord_error)) * millimetres(wavelength_mm)
-
-
-def unit_name(wavelength_mm: float | None) -> str:
-    return "wavelengths" if wavelength_mm is None else "mm"
 
 
 def _slope_at_start(points: np.ndarray) -> float:
