@@ -47,7 +47,7 @@ def score(field: Radiator, target: Target, goal: Goal | None = None) -> Scores:
         >>> round(float(ja.score(field, target, ja.Goal(coverage=(0, 20))).ripple_db), 1)
         4.9
     """
-    return _judge(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=True)
+    return _judge(*prepare(field, target, goal, CHECKED_PER_CYCLE, True), worst=True)
 
 
 def score_by_frequency(field: Radiator, target: Target, goal: Goal | None = None) -> Scores:
@@ -61,7 +61,7 @@ def score_by_frequency(field: Radiator, target: Target, goal: Goal | None = None
     Returns:
         Scores that each hold one value for every frequency, from the lowest.
     """
-    return _judge(*prepare(field, target, goal, CHECKED_PER_CYCLE), worst=False)
+    return _judge(*prepare(field, target, goal, CHECKED_PER_CYCLE, True), worst=False)
 
 
 def score_samples(
@@ -87,14 +87,20 @@ def as_numbers(scores: Scores) -> Scores:
 
 
 def prepare(
-    field: Radiator, target: Target, goal: Goal | None, per_cycle: float
+    field: Radiator, target: Target, goal: Goal | None, per_cycle: float, worst_cuts: bool = False
 ) -> tuple[FarField, Target, Goal]:
-    """The far field of any source, with the target and the resolved goal that it is scored on."""
+    """The far field of any source, with the target and the resolved goal that it is scored on.
+
+    With `worst_cuts`, an array gives only the planes in which it does worst.
+    """
     aperture = getattr(field, "aperture", None) if isinstance(field, Radiator) else None
     far = as_far_field(field) if aperture is None else None
     target, goal = resolve(target, goal, aperture)
     if far is None:
-        far = field.to_far_field(goal.frequency_ratios(aperture.max_size, per_cycle))  # type: ignore[call-arg, union-attr]
+        ratios = goal.frequency_ratios(aperture.max_size, per_cycle)  # type: ignore[union-attr]
+        if worst_cuts and hasattr(field, "_worst_cuts"):
+            return field._worst_cuts(target, goal, ratios), target, goal
+        far = field.to_far_field(ratios)  # type: ignore[call-arg]
     if not far.is_band_limited and not any_traced(far.theta_deg, goal):
         _require_span(np.asarray(far.theta_deg), on_host(goal))
     return far, target, goal

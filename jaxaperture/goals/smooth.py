@@ -52,6 +52,8 @@ def smooth_score(
     """
     sharpness = as_real(sharpness)
     enforce([Rule("sharpness", sharpness, sharpness >= 2, "be at least 2")])
+    if hasattr(field, "_sampler"):  # an array, whose pattern is cheaper on a grid than in cuts
+        return field._sampler(target, goal).soft_scores(field, sharpness)
     return _smooth_score(*prepare(field, target, goal, OPTIMISED_PER_CYCLE), sharpness)
 
 

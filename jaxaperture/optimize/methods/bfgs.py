@@ -1,9 +1,10 @@
-"""Full-memory BFGS as an optax transformation that spends one evaluation on each update.
+"""BFGS as an optax transformation that spends one evaluation on each update.
 
 optax's L-BFGS runs its line search inside the update, so in a batch every start waits for the
 slowest one. Here the search is part of the state. Full memory matters too: these problems have a
 few hundred parameters and are very ill-conditioned. The weak Wolfe search follows Lewis and
 Overton, "Nonsmooth optimization via quasi-Newton methods", and copes with near-kinks.
+An array has too many parameters for that, and remembers only its last few steps.
 """
 
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ class BfgsState(NamedTuple):
     """Infinite at the start of a new loss, which keeps only the curvature learnt so far."""
     gradient: Array
     inverse_hessian: Array
+    """The matrix, or with limited memory the last steps and changes of gradient, newest first."""
     direction: Array
     step: Array
     too_short: Array
@@ -37,12 +39,12 @@ class BfgsState(NamedTuple):
     trials: Array
 
 
-def bfgs() -> optax.GradientTransformationExtraArgs:
-    """BFGS on a vector of parameters whose natural scale is about 1."""
+def bfgs(memory: int | None = None) -> optax.GradientTransformationExtraArgs:
+    """BFGS on parameters whose natural scale is about 1, or L-BFGS of `memory` steps."""
 
     def init(params: Any) -> BfgsState:
         zero, zeros = jnp.zeros((), params.dtype), jnp.zeros_like(params)
-        blank = jnp.outer(zeros, zeros)
+        blank = jnp.tile(zeros, (memory, 2, 1)) if memory else jnp.outer(zeros, zeros)
         return BfgsState(params, zero + jnp.inf, zeros, blank, zeros, zero, zero, zero, zero)
 
     def update(
@@ -71,6 +73,8 @@ def _learn(state: BfgsState, point: Array, gradient: Array, usable: Array) -> Ar
     """The BFGS update, for the step s and the change of gradient y."""
     s, y = point - state.point, gradient - state.gradient
     usable &= matmul(s, y) > 0
+    if (pairs := state.inverse_hessian).ndim == 3:
+        return jnp.where(usable, jnp.vstack([jnp.stack([s, y])[None], pairs[:-1]]), pairs)
     s, y = jnp.where(usable, s, 0), jnp.where(usable, y, 0)
     curvature = jnp.where(usable, matmul(s, y), 1)
     first_guess = matmul(s, s) / curvature * jnp.eye(point.size)
@@ -80,8 +84,27 @@ def _learn(state: BfgsState, point: Array, gradient: Array, usable: Array) -> Ar
     return inverse + jnp.outer(s, partner) + jnp.outer(partner, s)
 
 
+def _two_loops(pairs: Array, gradient: Array) -> Array:
+    """The inverse Hessian of L-BFGS times the gradient. Pairs not yet learnt are zero."""
+    curvatures = jnp.sum(pairs[:, 0] * pairs[:, 1], axis=1)
+    weights = jnp.where(curvatures > 0, 1 / curvatures, 0)
+
+    def project(vector: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        (s, y), weight = row
+        share = weight * jnp.sum(s * vector)
+        return vector - share * y, share
+
+    def restore(vector: Array, row: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        (s, y), weight, share = row
+        return vector + (share - weight * jnp.sum(y * vector)) * s, None
+
+    vector, shares = jax.lax.scan(project, gradient, (pairs, weights))
+    vector *= curvatures[0] / (jnp.sum(pairs[0, 1] ** 2) + 1e-30)
+    return jax.lax.scan(restore, vector, (pairs, weights, shares), reverse=True)[0]
+
+
 def _start_search(point: Array, value: Array, gradient: Array, inverse: Array) -> BfgsState:
-    newton = -matmul(inverse, gradient)
+    newton = -(matmul if inverse.ndim == 2 else _two_loops)(inverse, gradient)
     steepest = -_FIRST_STEP * gradient / (jnp.max(jnp.abs(gradient)) + 1e-30)
     direction = jnp.where(matmul(newton, gradient) < 0, newton, steepest)
     step = jnp.minimum(1, _LONGEST_STEP / jnp.max(jnp.abs(direction)))
