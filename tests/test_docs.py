@@ -2,19 +2,31 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from jaxaperture.spec import load
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def save_if_named(language, text, folder):
+    """A block may begin by naming its file, or the one that it adds to."""
+    named = re.match(rf"# (add to )?(\S+\.{language})\n", text)
+    if named:
+        with (folder / named[2]).open("a" if named[1] else "w", encoding="utf-8") as file:
+            file.write(text[named.end() :])
+    return named
 
 
 @pytest.mark.slow
@@ -34,17 +46,13 @@ def test_the_commands_and_snippets_run(page, tmp_path):
 
     snippets = []
     for language, text in blocks(page):
-        assert language in ("python", "sh", "toml", "csv", "text")
-        if named := re.match(rf"# (\S+\.{language})\n", text):
-            (tmp_path / named[1]).write_text(text[named.end() :], encoding="utf-8")
-        elif added := re.match(r"# add to (\S+)\n", text):
-            with (tmp_path / added[1]).open("a", encoding="utf-8") as file:
-                file.write(text)
-        elif language == "python":
+        if save_if_named(language, text, tmp_path):
+            continue
+        if language == "python":
             snippets.append(text)
         # The commands that install are run by test_install.py and by .ci/run.
         elif language == "sh" and not text.startswith("python -m venv"):
-            run("bash", "-ec", re.sub(r"(python -m benchmarks[^#\n]*)", r"\1 --quick ", text))
+            run("bash", "-ec", text)
     if snippets:
         run(sys.executable, "-c", "\n".join(snippets))
 
@@ -60,10 +68,23 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_every_spec_key_is_documented():
-    from jaxaperture.spec.base import Section
+@each_page
+def test_the_specs_load(page, tmp_path):
+    for language, text in blocks(page):
+        assert language in ("python", "sh", "toml", "csv", "text")
+        save_if_named(language, text, tmp_path)
+    for path in tmp_path.glob("*.toml"):
+        load(path).design()
 
-    manual = "".join(page.read_text("utf-8") for page in PAGES)
-    keys = {key for section in Section.__subclasses__() for key in section.model_fields}
-    assert len(keys) > 50
-    assert [key for key in sorted(keys) if not re.search(rf"`\[*{key}\b", manual)] == []
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [
+        page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme
+    ] == []
+
+
+def test_the_spec_reference_is_current():
+    tool = runpy.run_path(str(ROOT / "docs" / "tools" / "spec_reference.py"))
+    advice = "run python docs/tools/spec_reference.py"
+    assert tool["PAGE"].read_text("utf-8") == tool["page"](), advice

@@ -1,4 +1,8 @@
-"""Time to a design: the least ripple with sidelobes at −40 dB, against two SciPy searches."""
+"""Time to a design: the least ripple with sidelobes at −40 dB, against two SciPy searches.
+
+Both have the same bounds, and the batched NumPy model. Differential evolution runs until it
+converges, and SLSQP restarts at random for 4 s. The scores are `ja.score`'s.
+"""
 
 import functools
 import time

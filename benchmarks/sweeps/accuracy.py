@@ -1,4 +1,8 @@
-"""The errors of a sweep's stored scores against `score`, over the whole legal range of GA3."""
+"""The errors of a sweep's stored scores against `score`, over the whole legal range of GA3.
+
+Of 50,000 random and 50,000 extreme tapers on each case it checks 400: an even sample of 200, and
+the 200 that differ most from the sweep's finest level.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The real `jaxaperture sweep` command: its time, its memory, and what its cache saves."""
+"""The real `jaxaperture sweep` command: its time, its memory, and what its cache saves.
+
+Scoring runs from opening the store to writing its last chunk. The whole adds the imports, the
+ranking and the report, which are most of a short sweep with a filled cache.
+"""
 
 import json
 import tempfile

@@ -1,4 +1,8 @@
-"""How the cost of a flat-top design grows from 100 to 1,000 wavelengths."""
+"""How the cost of a flat-top design grows from 100 to 1,000 wavelengths.
+
+NumPy's nodes and angles grow in proportion to the diameter. A large aperture has sidelobes down to
+−100 dB, and holding those to 0.02 dB takes the sweep's finer levels.
+"""
 
 import numpy as np
 

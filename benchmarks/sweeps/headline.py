@@ -1,4 +1,9 @@
-"""100,000 GA3 designs of the flat-top case, against tuned NumPy and the thesis's recipe."""
+"""100,000 GA3 designs of the flat-top case, against tuned NumPy and the thesis's recipe.
+
+Errors are the worst of ripple, sidelobe level and gain margin, against `ja.score` on 500 designs,
+or 5 for the recipe. Each rate is set against NumPy's in the same precision. More of the random list
+than of the grid needs the sweep's finer levels, so its lead is smaller.
+"""
 
 import functools
 

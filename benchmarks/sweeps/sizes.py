@@ -1,4 +1,8 @@
-"""Diameter × half angle, 150 × 150, against NumPy that is written for this grid."""
+"""Diameter × half angle, 150 × 150, against NumPy that is written for this grid.
+
+That rival has one kernel and one synthesis for every design, which a sweep of any aperture, taper
+and target cannot. Errors are against `ja.score` on 200 designs.
+"""
 
 import functools
 import os

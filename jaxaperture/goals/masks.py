@@ -127,4 +127,4 @@ ENVELOPES: dict[str, Envelope] = {
     "ITU-R S.465": Envelope(_s465_first_deg, _FAR_OUT),
     "FCC 25.209": Envelope(lambda d: 1.5 + 0 * d, ((7.0, 29.0, 25.0), (9.2, 8.0, 0.0), *_FAR_OUT)),
 }
-"""docs/goals.md gives the sources."""
+"""docs/guides/envelopes.md gives the sources."""

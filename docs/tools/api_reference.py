@@ -1,4 +1,4 @@
-"""Build the API reference from the docstrings: `python docs/reference.py [FOLDER]`."""
+"""Build the API reference from the docstrings: `python docs/tools/api_reference.py [FOLDER]`."""
 
 import inspect
 import re

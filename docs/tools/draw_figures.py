@@ -1,4 +1,4 @@
-"""Draw the figures of reflectors.md and horns.md: python docs/draw_reflectors.py"""
+"""Draw the manual's sections of reflectors and horns: `python docs/tools/draw_figures.py`."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import jaxaperture as ja
 from jaxaperture.plots import style
 from jaxaperture.reflectors import Antenna
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).parents[1] / "figures"
 NAMES = {
     "ADC": "axis-displaced Cassegrain",
     "ADE": "axis-displaced ellipse",
