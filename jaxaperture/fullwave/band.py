@@ -1,55 +1,58 @@
-"""An antenna across a band, solved at as many frequencies as its delays need.
+"""An antenna across a band: the one way in which analyses, searches and studies solve it."""
 
-Waves that reach one direction by different paths beat against each other as the frequency
-changes, once for each wavelength of difference over the whole band. So the complex field is a
-smooth function of frequency, and Chebyshev samples give it everywhere between them.
-"""
-
+import contextlib
 import dataclasses
-import math
-from collections.abc import Callable, Sequence
-from typing import Literal, get_args
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Literal, Self, get_args
 
+import jax
 import numpy as np
-from jaxtyping import Complex, Float
-from scipy.interpolate import BarycentricInterpolator
-from scipy.spatial.distance import pdist
+from jaxtyping import Complex
 
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import PointSource, as_point_source
-from jaxaperture.fullwave.moments.solve import Plan, Source, all_metal, as_source
+from jaxaperture.fullwave.frequencies import Frequencies, longest_delay
+from jaxaperture.fullwave.moments import solve
+from jaxaperture.fullwave.moments.plan import Plan
 from jaxaperture.fullwave.optics.sampling import Sampling
-from jaxaperture.fullwave.optics.solve import solve_physical_optics
+from jaxaperture.fullwave.optics.solve import OpticsPlan
+from jaxaperture.fullwave.outputs import Outputs
+from jaxaperture.fullwave.resonances import Resonance
+from jaxaperture.fullwave.scan import Scan
 from jaxaperture.fullwave.solution import Solution, gain_field
+from jaxaperture.fullwave.structure import Source, Structure
+from jaxaperture.geometry.dielectric import Dielectric
+from jaxaperture.geometry.materials import Conductor
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile
-from jaxaperture.numerics.jit import quick_compilation
+from jaxaperture.numerics.jit import fast_compile_enabled, on_host, quick_compilation
 from jaxaperture.patterns import FarField, Polarization, even_angles
 from jaxaperture.progress import Progress
-from jaxaperture.validation import AnyArray, InputError, Rule, enforce, whole_number
+from jaxaperture.validation import AnyArray, InputError, Rule, enforce, require_type, whole_number
 
 Method = Literal["moments", "physical_optics"]
 
-TOLERANCE_DB = 0.05
-"""The samples are doubled until direct solves between them agree with them this well."""
-_FLOOR = 0.1
-"""A field under this part of the peak's, or of an isotropic antenna's, counts as that large."""
-_SHOWN_PER_CYCLE = 6
-"""The longest delays are weak, so this finds the worst frequency within about 0.02 dB."""
-_MOST_DOUBLINGS = 2
+_FIRST_SHARE = 0.5
+"""The part of a polynomial's samples with which a rational fit starts; most end with 0.7 to 1.5."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Band:
     """An antenna's far field across a band. Scores and plots take it as it is.
 
+    It is a pytree, so a function under `jax.jit` or `jax.vmap` may return it.
+
     Attributes:
-        far_field: The field at even frequencies, close enough to show the worst of them.
+        far_field: The field at even frequencies, close enough to show the worst of them, and at
+            more round each resonance.
         solution: The solution at the design frequency.
         solved: The number of frequencies that the field rests on.
-        needed: The number that the antenna's delays ask for.
+        needed: The number of even frequencies that the antenna's delays ask for.
         error_db: The largest difference from direct solves between those frequencies, or None
-            where there is one frequency or their number was stated.
+            where there is one frequency, their number was stated, or the solve was compiled.
+        resonances: The narrow ones that change the pattern or the match, each with its `ratio`
+            and `width` over the design frequency.
+        samples: The Chebyshev frequencies that would serve for designs near this one.
     """
 
     far_field: FarField
@@ -57,54 +60,42 @@ class Band:
     solved: int
     needed: int
     error_db: float | None = None
+    resonances: tuple[Resonance, ...] = ()
+    samples: Frequencies | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the field is known over the whole band. If it is not, no goal is met."""
+        return self.far_field.converged
 
     def to_far_field(self) -> FarField:
         """`far_field`."""
         return self.far_field
 
+    def notes(self, frequency: float | None = None) -> list[str]:
+        """What a user must know of this band.
 
-@dataclasses.dataclass(frozen=True)
-class Frequencies:
-    """Where a band is solved and where it is shown, each over the design frequency."""
+        Args:
+            frequency: The design frequency in hertz, if it is known.
 
-    edges: tuple[float, float]
-    delay: float
-    """The spread of the paths that matter, in wavelengths at the design frequency."""
-    count: int
+        Returns:
+            A sentence on any resonances, and one if the band cannot be judged.
+        """
+        notes = []
+        if self.resonances:
+            places = "; ".join(_describe(one, frequency) for one in self.resonances)
+            notes.append(f"The antenna resonates at {places}.")
+        if not self.converged:
+            cause = "a resonance lies between them; leave their number to be chosen"
+            if self.error_db is not None:
+                cause = f"between them it is known only within {self.error_db:.2g} dB; narrow it"
+            notes.append(f"The band cannot be judged from {self.solved} frequencies, as {cause}.")
+        return notes
 
-    @classmethod
-    def fit(cls, metal: Sequence[Profile], edges: tuple[float, float]) -> "Frequencies":
-        """A wave crosses the metal's section, perhaps twice, and then leaves from either rim."""
-        points = np.concatenate([one(np.linspace(0, one.length, 50)) for one in metal])
-        delay = 2 * pdist(points).max() + points[:, 0].max()
-        cycles = delay * (edges[1] - edges[0])
-        # Chebyshev series converge from pi/2 samples a cycle on.
-        return cls(edges, delay, 2 * math.ceil(np.pi / 4 * cycles + 2) + 1 if cycles else 1)
 
-    def doubled(self) -> "Frequencies":
-        """With one more sample between each two."""
-        return dataclasses.replace(self, count=2 * self.count - 1)
-
-    @property
-    def solved(self) -> Float[np.ndarray, " solved"]:
-        half = self.count // 2
-        return self._across(np.sin(np.pi / 2 * (np.arange(-half, half + 1) / max(half, 1))))
-
-    @property
-    def shown(self) -> Float[np.ndarray, " shown"]:
-        half = math.ceil(_SHOWN_PER_CYCLE / np.pi * (self.count - 1))
-        return self._across(np.arange(-half, half + 1) / max(half, 1))
-
-    def interpolation(self, ratios: np.ndarray) -> Complex[np.ndarray, "ratios solved"]:
-        """The matrix from a field at `solved` to that at `ratios`."""
-        if self.count == 1:
-            return np.ones((len(ratios), 1), complex)
-        weights = BarycentricInterpolator(self.solved, np.eye(self.count), rng=0)(ratios)
-        # Taking out the middle delay halves the fastest turn of the phase.
-        return weights * np.exp(-1j * np.pi * self.delay * (ratios[:, None] - self.solved[None]))
-
-    def _across(self, steps: np.ndarray) -> np.ndarray:
-        return np.mean(self.edges) + np.ptp(self.edges) / 2 * steps
+jax.tree_util.register_dataclass(
+    Band, ["far_field", "solution"], ["solved", "needed", "error_db", "resonances", "samples"]
+)
 
 
 def solve_band(
@@ -112,28 +103,39 @@ def solve_band(
     source: Feed | Source,
     band: tuple[float, float] = (1.0, 1.0),
     *,
+    dielectrics: Sequence[Dielectric] = (),
+    conductor: Conductor | None = None,
     method: Method = "moments",
     polarization: Polarization = "linear",
     frequencies: int | None = None,
     refinement: float = 1.0,
     bounces: int = 8,
     max_memory_gb: float | None = None,
+    plan: Plan | None = None,
+    sampling: Sampling | None = None,
     progress: Progress | None = None,
 ) -> Band:
-    """Solve an antenna across a band. The metal keeps its size, and a feed its pattern.
+    """Solve an antenna across a band. The parts keep their size, and a feed its pattern.
+
+    `jax.grad` passes through it. So do `jax.jit` and `jax.vmap` with a `plan` or a `sampling`,
+    but there nothing looks for resonances: check the final design without them.
 
     Args:
         profiles: The metal, as for `solve_moments`, in wavelengths at the design frequency.
         source: What lights it, as for `solve_moments`.
         band: The lowest and highest frequency over the design frequency, as from
             `goal.band_edges()`.
+        dielectrics: The dielectric parts, for moments.
+        conductor: That of all the metal, for moments. By default it is perfect.
         method: "moments" or "physical_optics".
         polarization: "linear", or "circular" for the same feed driven right-handed.
-        frequencies: Solve at this many even frequencies, and take no others. By default their
-            number follows from the antenna's delays, and is checked between them.
+        frequencies: Solve at this many even frequencies, and take no others. By default they are
+            added, at any resonance too, until a rational fit agrees with direct solves.
         refinement: Multiplies the density of the mesh, or of the current rings.
         bounces: The reflections that physical optics follows.
         max_memory_gb: Refuse a matrix that needs more. The default is the memory now free.
+        plan: For moments, from `Plan.fit` with this `band`.
+        sampling: For physical optics, from `Sampling.fit` with this `band`.
         progress: Called with (done, total) after each frequency.
 
     Returns:
@@ -150,27 +152,132 @@ def solve_band(
     enforce([] if frequencies is None else [whole_number("frequencies", frequencies, 2, 10_000)])
     if method not in get_args(Method):
         raise InputError(f'must be "moments" or "physical_optics", not {method!r}', "method")
-    source = as_source(source)
-    metal, span = all_metal(profiles, source), (min(low, 1.0), max(high, 1.0))
-    if method == "moments":
-        plan = plan_band(metal, source, span, refinement, max_memory_gb)
-        shape = plan.mesh.placement.shape(metal)
-        solves = _Solves(lambda ratio: plan.solve(ratio * shape, source.scaled(ratio)))
-    else:
-        solves = _Solves(_by_physical_optics(metal, source, span, refinement, bounces))
-    solves.theta, solves.progress = even_angles(high * source_radius(metal, source)), progress
+    structure = Structure.checked(profiles, source, dielectrics, conductor)
+    chosen: Plan | OpticsPlan | None = plan
+    if method == "physical_optics":
+        chosen = OpticsPlan.fit(structure, _with_design((low, high)), refinement, bounces, sampling)
+    if (sampling if method == "moments" else plan) is not None:
+        key = "sampling" if method == "moments" else "plan"
+        raise InputError(f'is not for method="{method}"', key)
+    require_type(**({} if plan is None else {"plan": (plan, Plan)}))
+    is_frozen = plan is not None or sampling is not None
+    solver = BandSolver.fit(
+        structure,
+        (low, high),
+        polarization=polarization,
+        refinement=refinement,
+        max_memory_gb=max_memory_gb,
+        plan=chosen,
+    )
+    return solver.checked(structure, progress, count=frequencies, is_frozen=is_frozen)
 
-    samples = Frequencies.fit(metal, (low, high))
-    needed, error_db = samples.count, None
-    if frequencies is None and low < high:
-        samples, error_db = _converged(solves, samples)
-        ratios, solved = samples.shown, samples.count
-        fields = samples.interpolation(ratios) @ solves.at(samples.solved)
-    else:
-        ratios = np.unique(np.linspace(low, high, frequencies or 1))
-        fields, solved = solves.at(ratios), len(ratios)
-    far = far_field_of(fields, ratios, source.azimuthal_order, polarization)
-    return Band(far, solves.design(), solved, needed, error_db)
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class BandSolver:
+    """A plan with its frequencies and angles, for designs near the one that it was fitted to."""
+
+    plan: Plan | OpticsPlan
+    frequencies: Frequencies
+    theta_deg: np.ndarray
+    order: int | tuple[int, ...]
+    polarization: Polarization = "linear"
+    calls: int = 1
+    """About how often the band will be solved, which decides how well its code is optimised."""
+
+    @classmethod
+    def fit(
+        cls,
+        structure: Structure,
+        edges: tuple[float, float],
+        *,
+        polarization: Polarization = "linear",
+        refinement: float = 1.0,
+        max_memory_gb: float | None = None,
+        plan: Plan | OpticsPlan | None = None,
+    ) -> Self:
+        """For the band between `edges`. With a `plan` the structure may be traced."""
+        if plan is None:
+            known = structure.values()
+            plan = Plan.fit(
+                known.profiles,
+                known.source,
+                dielectrics=known.dielectrics,
+                band=_with_design(edges),
+                refinement=refinement,
+                max_memory_gb=max_memory_gb,
+            )
+        samples = Frequencies.of_delay(longest_delay(plan.nominal), edges)
+        theta = even_angles(edges[1] * plan.nominal.radius())
+        return cls(plan, samples, theta, structure.source.azimuthal_order, polarization)
+
+    def solve(self, structure: Structure, ratios: Sequence[float] | None = None) -> Outputs:
+        """The outputs at `ratios`, or else at `frequencies.solved`. It can be traced."""
+        ratios = self.frequencies.solved.tolist() if ratios is None else [*map(float, ratios)]
+        return Outputs.joined([outputs for _, outputs in self._each(structure, ratios)])
+
+    def differentiate(
+        self, structure: Structure, changes: Structure, ratios: Sequence[float] | None = None
+    ) -> tuple[Outputs, Outputs]:
+        """What `solve` gives, and its slopes along the tangents on the first axis of `changes`."""
+
+        def along(change: Structure) -> tuple[Outputs, Outputs]:
+            return jax.jvp(functools.partial(self.solve, ratios=ratios), (structure,), (change,))
+
+        return on_host(jax.vmap(along, out_axes=(None, -1))(changes))
+
+    def far_field(self, outputs: Outputs) -> FarField:
+        """From outputs at `frequencies.solved` to the far field at `frequencies.shown`."""
+        shown = self.frequencies.interpolate(outputs)
+        return shown.far_field(self.frequencies.shown, self.order, self.polarization)
+
+    def checked(
+        self,
+        structure: Structure,
+        progress: Progress | None = None,
+        *,
+        count: int | None = None,
+        is_frozen: bool = False,
+    ) -> Band:
+        """The band, searched for resonances unless a `count` of even frequencies is stated.
+
+        If it `is_frozen` it starts from all of `frequencies.solved`, as it must under `jax.jit`.
+        """
+        samples = self.frequencies
+        scan = Scan(functools.partial(self._each, structure), samples, progress)
+        if count is not None or samples.count == 1:
+            found = scan.stated(np.unique(np.linspace(*samples.edges, count or 1)))
+        else:
+            fewer = max(2 * round(_FIRST_SHARE * samples.count / 2) + 1, 5)
+            first = samples if is_frozen else dataclasses.replace(samples, count=fewer)
+            found = scan.converged(first.solved, keeps_first=is_frozen)
+        far = found.outputs.far_field(found.ratios, self.order, self.polarization)
+        far = dataclasses.replace(far, converged=found.converged)
+        enough = samples if found.error_db is None else scan.enough_for_polynomials()
+        solution = scan.solved[1.0][0] if 1.0 in scan.solved else None
+        solution = solution or next(self.plan.solutions(structure, [1.0]))
+        checks = found.error_db, found.resonances, enough
+        return Band(far, solution, len(scan.solved), samples.count, *checks)
+
+    def _each(
+        self, structure: Structure, ratios: list[float]
+    ) -> Iterator[tuple[Solution, Outputs]]:
+        calls = self.calls * self.frequencies.count
+        for solution in self.plan.solutions(structure, ratios):
+            with contextlib.nullcontext() if fast_compile_enabled() else quick_compilation():
+                outputs = Outputs.of(solution, self.theta_deg, calls)
+            yield solution, outputs
+
+
+def _with_design(edges: tuple[float, float]) -> tuple[float, float]:
+    """A band's solution is at the design frequency, which may lie outside it."""
+    return min(edges[0], 1.0), max(edges[1], 1.0)
+
+
+def _describe(resonance: Resonance, frequency: float | None) -> str:
+    ratio, width = resonance
+    if frequency is None:
+        return f"{ratio:.5g} times the design frequency, over a width of {width:.2g}"
+    return f"{ratio * frequency / 1e9:.5g} GHz, {width * frequency / 1e6:.2g} MHz wide"
 
 
 def plan_band(
@@ -180,12 +287,14 @@ def plan_band(
     refinement: float,
     max_memory_gb: float | None,
     differentiated: bool = False,
-) -> Plan:
+) -> solve.Plan:
     """One plan for all frequencies: the highest one's mesh, and the lowest one's feed."""
 
-    def fit(ratio: float) -> Plan:
+    def fit(ratio: float) -> solve.Plan:
         scaled = [one.through(ratio * one.points) for one in metal]
-        return Plan.fit(scaled, source.scaled(ratio), refinement, max_memory_gb, differentiated)
+        return solve.Plan.fit(
+            scaled, source.scaled(ratio), refinement, max_memory_gb, differentiated
+        )
 
     plan = fit(edges[1])
     if edges[0] == edges[1]:
@@ -221,60 +330,3 @@ def far_field_of(
         frequency_ratios=ratios,
         s11=fields[:, -1] if fields.shape[1] % 2 else None,
     )
-
-
-class _Solves:
-    """Far fields by frequency, each solved once."""
-
-    theta: np.ndarray
-    progress: Progress | None
-
-    def __init__(self, solve: Callable[[float], Solution]) -> None:
-        self._solve, self._calls = solve, 0
-        self._solutions: dict[float, Solution] = {}
-
-    def at(self, ratios: np.ndarray) -> Complex[np.ndarray, "ratios outputs"]:
-        keys = np.round(ratios, 12).tolist()
-        total = len({*self._solutions, *keys})
-        # The highest frequency comes first, as a horn's guide is the likeliest to fail there.
-        for ratio in sorted(set(keys) - set(self._solutions), reverse=True):
-            self._solutions[ratio] = self._solve(ratio)
-            if self.progress:
-                self.progress(len(self._solutions), total)
-        self._calls = self._calls or len(keys)
-        with quick_compilation():
-            each = [outputs(self._solutions[key], self.theta, self._calls) for key in keys]
-        return np.array(list(map(np.concatenate, each)))
-
-    def design(self) -> Solution:
-        return self._solutions.get(1.0) or self._solve(1.0)
-
-
-def _converged(solves: _Solves, samples: Frequencies) -> tuple[Frequencies, float]:
-    """Samples that agree with direct solves in their widest gaps, and by how many dB."""
-    for doublings in range(_MOST_DOUBLINGS + 1):
-        fields = solves.at(samples.solved)
-        gaps = samples.doubled().solved[1::2]
-        between = gaps[[len(gaps) // 4, len(gaps) // 2, -1 - len(gaps) // 4]]
-        error = np.abs(samples.interpolation(between) @ fields - solves.at(between))
-        size = np.abs(fields).max(0)
-        error_db = 20 * math.log10(1 + (error / size.clip(_FLOOR * min(size.max(), 3))).max())
-        if error_db <= TOLERANCE_DB or doublings == _MOST_DOUBLINGS:
-            break
-        samples = samples.doubled()
-    return samples, error_db
-
-
-def _by_physical_optics(
-    metal: Sequence[Profile],
-    source: Source,
-    edges: tuple[float, float],
-    refinement: float,
-    bounces: int,
-) -> Callable[[float], Solution]:
-    def scaled(ratio: float) -> tuple[list[np.ndarray], PointSource]:
-        return [ratio * one.points for one in metal], as_point_source(source).scaled(ratio)
-
-    low, high = (Sampling.fit(*scaled(r), refinement=refinement, headroom=0) for r in edges)
-    sampling = dataclasses.replace(high, feed_degree=low.feed_degree)
-    return lambda ratio: solve_physical_optics(*scaled(ratio), bounces=bounces, sampling=sampling)

@@ -12,7 +12,7 @@ from jaxaperture.feeds.spherical_waves import SphericalWaves
 from jaxaperture.fullwave.rings import Rings
 from jaxaperture.geometry.profile import known_value
 from jaxaperture.numerics.elementary import level_db
-from jaxaperture.numerics.jit import compiled
+from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.patterns import FarField, Polarization, co_and_cross, even_angles
 from jaxaperture.patterns.polarization import faces_backward, mean_gain
 from jaxaperture.validation import AnyArray, InputError, Numbers, as_real, enforce, finite
@@ -86,7 +86,8 @@ class Solution(eqx.Module):
         """
         angles = as_real(theta_deg)
         enforce([finite("theta_deg", angles)])
-        return gain_field(self, angles)
+        e_theta, e_phi = gain_field(self, angles)
+        return e_theta, e_phi
 
     def co_and_cross(
         self,
@@ -141,7 +142,7 @@ class Solution(eqx.Module):
     def to_far_field(
         self, *, polarization: Polarization = "linear", phi_deg: Sequence[float] | None = None
     ) -> FarField:
-        """The far field that scores and plots take. With physical optics it can be traced.
+        """The far field that scores and plots take. It can be traced.
 
         Args:
             polarization: "linear", or "circular" for the same feed driven right-handed.
@@ -156,9 +157,17 @@ class Solution(eqx.Module):
             azimuthal_order=self.azimuthal_order,
             polarization=polarization,
             s11=self.s11,
+            radiation_efficiency=None if self.absorbed_power is None else self.radiation_efficiency,
             phi_deg=phi_deg,
             backward=False if self._is_scattered else None,
         )
+
+    def _state(self) -> tuple[Complex[AnyArray, " _"], Float[AnyArray, ""] | None]:
+        """All the currents in one row, and the root of the power by which gain divides them."""
+        leaves = [x for x in jax.tree.leaves(self._currents) if x.dtype.kind == "c"]
+        xp = array_module(leaves, self.delivered_power)
+        row = xp.concatenate([xp.asarray(x).ravel() for x in leaves])
+        return row, None if self._is_scattered else xp.sqrt(self.delivered_power)
 
     @property
     def _is_scattered(self) -> bool:
@@ -172,9 +181,9 @@ class Solution(eqx.Module):
             if (points := known_value(self._currents.points)) is None:
                 raise InputError("must come from Sampling.fit to trace the far field", "sampling")
             radius = float(np.linalg.norm(points, axis=1).max())
-        if source is None:
+        if source is None or self.max_radius is not None:
             return radius
-        height = known_value(source.z) if self.max_radius is None else None
+        height = known_value(source.z)
         offset = 0.0 if height is None else abs(height.item())
         return max(radius, offset + len(source.tm) / (2 * np.pi))
 
@@ -190,19 +199,19 @@ def _resolved_field(solution: Solution, theta_deg: Array, radius: Array) -> tupl
     return validity * e_theta, validity * e_phi
 
 
-def gain_field(solution: Solution, theta_deg: ArrayLike, calls: int = 1) -> tuple[Array, Array]:
+def gain_field(solution: Solution, theta_deg: ArrayLike, calls: int = 1) -> Array:
     """`Solution.far_field`, compiled to suit about so many calls of this size."""
     is_hot = calls * len(solution._currents.points) * np.size(theta_deg) > _WORTH_OPTIMISING
     return _COMPILED_FIELDS[is_hot](solution, theta_deg)
 
 
-def _gain_field(solution: Solution, theta_deg: ArrayLike) -> tuple[Array, Array]:
+def _gain_field(solution: Solution, theta_deg: ArrayLike) -> Array:
     theta = jnp.deg2rad(jnp.ravel(theta_deg))
     field = solution._currents.far_field(theta)
     if solution._source is not None:
         field += solution._source.far_field(theta)
     field *= jnp.sqrt(2 * jnp.pi * (2 if solution._is_scattered else 1 / solution.delivered_power))
-    return field[0].reshape(jnp.shape(theta_deg)), field[1].reshape(jnp.shape(theta_deg))
+    return field.reshape(-1, *jnp.shape(theta_deg))
 
 
 @compiled
@@ -210,7 +219,7 @@ def _co_and_cross(
     solution: Solution, theta_deg: Array, phi_deg: Array, polarization: Polarization
 ) -> tuple[Array, Array]:
     # Whole degrees are enough to tell the beam's direction, as they include both poles.
-    field = jnp.stack(_gain_field(solution, jnp.append(jnp.arange(181.0), theta_deg)))
+    field = _gain_field(solution, jnp.append(jnp.arange(181.0), theta_deg))
     backward = False if solution._is_scattered else faces_backward(*field[:, :181])
     order, (e_theta, e_phi) = solution.azimuthal_order, field[:, 181:]
     co, cross = co_and_cross(e_theta, e_phi, phi_deg, order, polarization, backward)

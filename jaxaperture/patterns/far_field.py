@@ -55,6 +55,9 @@ class FarField(eqx.Module):
         s11: The reflection coefficient at the port for each frequency, or None without a port.
         phi_deg: The planes, in degrees.
         polarization: "linear" or "circular".
+        radiation_efficiency: The part of the accepted power that is radiated, at each frequency,
+            or None where there is no loss or it is not known.
+        converged: False if the field between these frequencies may be quite different.
 
     Example:
         >>> theta = np.radians(np.linspace(0, 180, 37))
@@ -75,6 +78,8 @@ class FarField(eqx.Module):
     _parity: int = eqx.field(static=True, default=1)
     """1 if the field is even about the poles, and −1 if it is odd."""
     _table_deg: Float[Array | np.ndarray, " angles"] | None = None
+    radiation_efficiency: Float[Array | np.ndarray, " _"] | None = None
+    converged: bool = eqx.field(static=True, default=True)
 
     def __check_init__(self) -> None:
         count, ratios = len(self.co), self.frequency_ratios
@@ -98,6 +103,7 @@ class FarField(eqx.Module):
         phi_deg: Sequence[float] | None = None,
         normalize: bool = False,
         backward: bool | None = None,
+        radiation_efficiency: Numbers | None = None,
     ) -> "FarField":
         """The far field of a body of revolution.
 
@@ -113,6 +119,7 @@ class FarField(eqx.Module):
             phi_deg: The planes in degrees; by default 0°, 45° and 90°, or one if all are alike.
             normalize: Whether to scale the field to directivity. If not, its square is the gain.
             backward: Whether the co-polar field is that of a beam along −z; by default, found out.
+            radiation_efficiency: From 0 to 1 at each frequency, where there is loss.
 
         Returns:
             The far field, with no cross-polar part for order 0.
@@ -128,7 +135,9 @@ class FarField(eqx.Module):
         planes = tuple(np.ravel(as_real(phi_deg)).tolist())
         co, cross = _polarize(e_theta, e_phi, planes, order, polarization, normalize, backward)
         ratios, s11 = _per_frequency(frequency_ratios, s11)
-        return cls(co, cross if order else None, ratios, s11, planes, polarization, 2 * order - 1)
+        efficiency = None if radiation_efficiency is None else _flat(radiation_efficiency)
+        described = planes, polarization, 2 * order - 1, None, efficiency
+        return cls(co, cross if order else None, ratios, s11, *described)
 
     @classmethod
     def from_levels(
@@ -192,10 +201,11 @@ class FarField(eqx.Module):
         if len({jax.tree.structure(far) for far in fields}) != 1:
             raise InputError("must be one or more, with the same planes and parts", "sources")
         finest = max(fields, key=lambda far: far.co.shape[-1])
-        parts = [(*far.at(finest.theta_deg), far.s11) for far in fields]
-        co, cross, own = jax.tree.map(lambda *each: array_module(each).concatenate(each), *parts)
+        parts = [(*far.at(finest.theta_deg), far.s11, far.radiation_efficiency) for far in fields]
+        co, cross, own, efficiency = jax.tree.map(lambda *x: array_module(x).concatenate(x), *parts)
         ratios, s11 = _per_frequency(frequency_ratios, own if s11 is None else s11)
-        return dataclasses.replace(finest, co=co, cross=cross, frequency_ratios=ratios, s11=s11)
+        per_frequency = {"frequency_ratios": ratios, "s11": s11, "radiation_efficiency": efficiency}
+        return dataclasses.replace(finest, co=co, cross=cross, **per_frequency)
 
     def to_far_field(self) -> "FarField":
         """This far field itself, so that it serves wherever its source does."""
@@ -307,10 +317,11 @@ def _for_each_cut(function: Callable[[Array], Array], fields: PyTree) -> PyTree:
 
 
 def _per_frequency(ratios: Numbers, s11: PerFrequency | None) -> tuple[Samples, Samples | None]:
-    def flat(values: PerFrequency) -> Samples:
-        return array_module(values).ravel(array_module(values).asarray(values))
+    return _flat(as_real(ratios)), None if s11 is None else _flat(s11) + 0j
 
-    return flat(as_real(ratios)), None if s11 is None else flat(s11) + 0j
+
+def _flat(values: PerFrequency) -> Samples:
+    return array_module(values).ravel(array_module(values).asarray(values))
 
 
 @compiled

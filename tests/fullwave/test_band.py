@@ -17,7 +17,8 @@ def band():
 def test_the_field_between_the_samples_is_that_of_a_direct_solve(band):
     ratios = np.asarray(band.far_field.frequency_ratios)
     assert ratios[[0, -1]] == pytest.approx([0.85, 1.1])
-    assert len(ratios) > 3 * band.solved and band.error_db < 0.05
+    assert len(ratios) > 3 * band.needed and band.error_db < 0.05
+    assert band.converged and not band.resonances and band.solved <= band.needed + 3
     found = np.asarray(band.far_field.at(THETA)[0])[:, 0]
     for index in (1, len(ratios) // 3):
         ratio = ratios[index]

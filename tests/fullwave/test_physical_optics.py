@@ -78,7 +78,7 @@ def test_it_lowers_for_cuda(sampling):
 
 def test_tracing_needs_a_sampling_and_a_sampling_must_suit(sampling):
     with pytest.raises(InputError, match=r"Sampling\.fit"):
-        jax.grad(lambda changes: gain_after(changes, None))(np.zeros(3))
+        jax.jit(lambda changes: gain_after(changes, None))(np.zeros(3))
     with pytest.raises(InputError, match="fit it again"):
         solve_physical_optics([3 * one for one in DUAL], FEED, sampling=sampling)
 

@@ -27,12 +27,14 @@ class Plan:
         feed_degree: The number of spherical waves that stand for a pattern feed.
         max_radius: How far from the origin the parts may reach, in the shortest wavelengths.
         notes: What was assumed, such as a joint across a small gap.
+        nominal: The design that it was fitted to.
     """
 
     unknowns: int
     feed_degree: int
     max_radius: float
     notes: tuple[str, ...]
+    nominal: Structure
     _mesh: Any
     _rows: Any
 
@@ -80,7 +82,7 @@ class Plan:
         ] + [spline_rows(one) for one in structure.source.metal()]
         unknowns = int(high.mesh.degrees.sum() * (structure.source.azimuthal_order + 1))
         radius = float(2 ** (np.ceil(4 * np.log2(1.1 * band[1] * structure.radius())) / 4))
-        return cls(unknowns, low.feed_degree, radius, (), high.mesh, rows)
+        return cls(unknowns, low.feed_degree, radius, (), structure, high.mesh, rows)
 
     def solutions(
         self, structure: Structure, ratios: Iterable[float], progress: Progress | None = None

@@ -1,7 +1,7 @@
 """How finely physical optics samples its reflectors: the sizes that `jax.jit` must know."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,12 +10,13 @@ from jaxtyping import Array, Bool, Float
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PointSource, as_point_source, choose_degree, highest_degree
+from jaxaperture.fullwave.structure import Structure, known_values
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile, Vectors
-from jaxaperture.numerics.jit import any_traced, array_module
+from jaxaperture.numerics.jit import array_module
 from jaxaperture.numerics.memory import available_bytes
-from jaxaperture.validation import InputError, Rule, enforce
+from jaxaperture.validation import InputError, NotEnoughMemory, Rule, enforce
 
 Surface = tuple[Float[Array, "rings 2"], Float[Array, "rings 2"]]
 """Gauss points on a profile, and the tangent at each times its weight."""
@@ -39,6 +40,8 @@ class Sampling:
     feed_degree: int
     max_radius: float | None = None
     """How far from the origin the metal may reach, in wavelengths, for a traced far field."""
+    nominal: Structure | None = field(default=None, compare=False, repr=False)
+    """The design that it was fitted to, whose delays set the frequencies of a band."""
 
     @classmethod
     def fit(
@@ -48,21 +51,25 @@ class Sampling:
         *,
         refinement: float = 1.0,
         headroom: float = 0.1,
+        band: tuple[float, float] = (1.0, 1.0),
     ) -> "Sampling":
         """Sizes for these reflectors, and for any that are larger by the fraction `headroom`.
 
-        `refinement` multiplies the sizes, to check that a result has converged.
+        `refinement` multiplies the sizes, to check that a result has converged. `band` is the
+        lowest and highest frequency over the design frequency, for `solve_band`.
         """
-        if any_traced(profiles, source):
+        if (known := known_values((profiles, source))) is None:
             raise InputError(
-                "is needed under jit, grad or vmap; pass Sampling.fit(profiles, source), "
+                "is needed under jit or vmap; pass Sampling.fit(profiles, source), "
                 "made outside from a design of about the same size",
                 "sampling",
             )
         room = Rule("headroom", headroom, 0 <= headroom <= 3, "lie between 0 and 3")
         enforce([outlines.refinement_rule(refinement), room])
-        metal, source = outlines.checked(profiles), as_point_source(source)
-        _refuse_unsuitable(metal)
+        profiles, source = outlines.checked(known[0]), as_point_source(known[1])
+        _refuse_unsuitable(profiles)
+        low, high = min(band[0], 1.0), max(band[1], 1.0)
+        metal = [high * points for points in profiles]
 
         def rounded(needed: float) -> int:
             return 8 * int(np.ceil(needed * SLACK * (1 + headroom) * max(1.0, refinement) / 8))
@@ -77,24 +84,24 @@ class Sampling:
         azimuth_nodes = 0
         if len(metal) == 2:
             if (needed_bytes := BYTES_PER_RING_PAIR * rings[0] * rings[1]) > available_bytes():
-                raise InputError(
+                raise NotEnoughMemory(
                     f"need {needed_bytes / 1e9:.3g} GB, which is more than is free", "profiles"
                 )
             first, second = map(_evenly_spaced, metal, rings)
             gap, needed = _azimuth_needed(first, second)
-            if gap < LEAST_GAP:
+            if (gap := gap * low / high) < LEAST_GAP:
                 raise InputError(
                     f"come within {gap:.2g} wavelength of each other, and physical optics needs "
                     f"{LEAST_GAP}; use the method of moments",
                     "profiles",
                 )
             azimuth_nodes = rounded(needed)
-        clearance = outlines.clearance(metal, float(source.z))
-        reach = (1 + headroom) * max(np.hypot(*points.T).max() for points in metal)
-        max_radius = float(
-            2 ** (np.ceil(4 * np.log2(reach)) / 4)
-        )  # so that compiled code is reused
-        return cls(rings, azimuth_nodes, choose_degree(source, clearance), max_radius)
+        degree = choose_degree(source, low * outlines.clearance(profiles, float(source.z)))
+        feed_reach = high * abs(float(source.z)) + degree / (2 * np.pi)
+        reach = (1 + headroom) * max(feed_reach, *(np.hypot(*points.T).max() for points in metal))
+        # Rounded up, so that compiled code is reused.
+        max_radius = float(2 ** (np.ceil(4 * np.log2(reach)) / 4))
+        return cls(rings, azimuth_nodes, degree, max_radius, Structure(profiles, source))
 
     def serves(self, surfaces: Sequence[Surface], source_z: Any) -> Bool[Array, ""]:
         """Whether the sizes are enough for these reflectors, which may be traced."""

@@ -1,5 +1,9 @@
 """Physical optics for one reflector or two, differentiable in the profiles and the feed."""
 
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Self
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +15,7 @@ from jaxaperture.feeds.sources import PointSource, as_point_source, expand
 from jaxaperture.fullwave.optics.sampling import Sampling, Surface
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
 from jaxaperture.fullwave.solution import Solution
+from jaxaperture.fullwave.structure import Structure
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile
@@ -33,8 +38,8 @@ def solve_physical_optics(
         source: A feed (at the origin, facing +z), a `PlacedFeed` or a `Dipole`.
         bounces: How many reflections to follow between two reflectors. With 3 the wave meets the
             subreflector, the main reflector and the subreflector again. More cost little.
-        sampling: From `Sampling.fit`; needed under `jax.jit`, `jax.grad` and `jax.vmap`.
-            There, reflectors that have outgrown it give NaN.
+        sampling: From `Sampling.fit`; needed under `jax.jit` and `jax.vmap`. When they are
+            traced, reflectors that have outgrown it give NaN.
 
     Returns:
         The currents and their far field, which scores and plots take.
@@ -53,6 +58,41 @@ def solve_physical_optics(
             "does not suit these reflectors; fit it again, or leave it out", "sampling"
         )
     return solution
+
+
+@dataclasses.dataclass(frozen=True)
+class OpticsPlan:
+    """Physical optics, in the form in which a band takes a `Plan`."""
+
+    sampling: Sampling
+    bounces: int
+    nominal: Structure
+
+    @classmethod
+    def fit(
+        cls,
+        structure: Structure,
+        band: tuple[float, float],
+        refinement: float,
+        bounces: int,
+        sampling: Sampling | None,
+    ) -> Self:
+        for key in ("dielectrics", "conductor"):
+            if getattr(structure, key):
+                raise InputError('cannot be seen by physical optics; use method="moments"', key)
+        source = as_point_source(structure.source)
+        sampling = sampling or Sampling.fit(
+            structure.profiles, source, refinement=refinement, headroom=0, band=band
+        )
+        return cls(sampling, bounces, sampling.nominal or structure.values())
+
+    def solutions(self, structure: Structure, ratios: Iterable[float]) -> Iterator[Solution]:
+        for ratio in ratios:
+            profiles = [ratio * points for points in structure.profiles]
+            source = as_point_source(structure.source).scaled(ratio)
+            yield solve_physical_optics(
+                profiles, source, bounces=self.bounces, sampling=self.sampling
+            )
 
 
 def check_bounces(bounces: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxaperture import fullwave
 from jaxaperture.aperture.radiation import radiate
-from jaxaperture.fullwave.band import TOLERANCE_DB, Band
+from jaxaperture.fullwave.band import Band
 from jaxaperture.fullwave.optics.solve import check_bounces
 from jaxaperture.geometry import points as outlines
 from jaxaperture.goals.scoring import score_by_frequency, worst_over
@@ -48,7 +48,7 @@ def compute(run: RunData, bar: Bars) -> None:
         # A search of the metal ends with this very analysis.
         if method not in run.analysis or is_restated:
             band = _solve(run, run.metal, method, bar(TITLES[method]))
-            _warn_of_gaps(band, method)
+            _warn_of_gaps(band, method, run.spec.frequency)
             run.analysis[method] = scored(run, band)
 
 
@@ -106,18 +106,14 @@ def _pattern_of(run: RunData, metal: Metal) -> fullwave.PlacedFeed:
     return fullwave.PlacedFeed(feed, feed.shift * horn.mirror[0, 1], facing=horn.facing)
 
 
-def _warn_of_gaps(band: Band, method: Method) -> None:
+def _warn_of_gaps(band: Band, method: Method, frequency: float | None) -> None:
     if band.error_db is None and band.solved < band.needed:
         warn(
             f"analysis.frequencies = {band.solved} can hide the worst of the band, as this "
             f"antenna's delays need {band.needed} or more; leave the key out to have it chosen."
         )
-    if band.error_db is not None and band.error_db > TOLERANCE_DB:
-        warn(
-            f"By {METHODS[method]}, the pattern between the {band.solved} solved frequencies is "
-            f"known only within {band.error_db:.2g} dB, as the antenna may resonate; set "
-            "analysis.frequencies to look more closely."
-        )
+    for note in band.notes(frequency):
+        warn(f"By {METHODS[method]}: {note}")
 
 
 def _measure(run: RunData, band: Band) -> dict[str, float]:
