@@ -89,6 +89,12 @@ class Metal(NamedTuple):
         """In the solver's order, as in `Solution.absorbed_power`. A horn is one part."""
         return [*self.profiles(), *(["horn"] if self.horn else []), *self.dielectrics]
 
+    def with_names(self, text: str) -> str:
+        """A solver's message, with each profile's name in place of its number."""
+        for index, name in enumerate(self.profiles()):
+            text = text.replace(f"profiles[{index}]", name)
+        return text
+
     def materials(self) -> dict[str, Any]:
         """The keyword arguments `dielectrics` and `conductor` of a solver, if there are any."""
         given = {"dielectrics": list(self.dielectrics.values()), "conductor": self.conductor}
@@ -142,6 +148,22 @@ class ScoredFile(NamedTuple):
     """None where the file does not span the goal's regions."""
     notes: list[str]
     """What limits the meaning of the scores."""
+
+
+class StoredRun(NamedTuple):
+    """An output folder, read back. A table that it lacks is empty."""
+
+    folder: Path
+    verdict: dict[str, Any]
+    """As in `summary.json`: the method, the scores and `goal_met` at the least."""
+    spec: dict[str, Any]
+    """As it was understood."""
+    pattern: dict[str, np.ndarray]
+    """The columns of the verdict's pattern file."""
+    band: dict[str, np.ndarray]
+    """Those of its scores across the band."""
+    parts: dict[str, np.ndarray]
+    """Each part's (ρ, z) points, in wavelengths."""
 
 
 @dataclasses.dataclass(repr=False)

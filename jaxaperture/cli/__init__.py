@@ -1,4 +1,4 @@
-"""The command line: one module for each command, and for each stage of `run`. Not public."""
+"""The command line: one module for each command. Not public."""
 
 import gc
 import re
@@ -9,7 +9,7 @@ import jax
 import typer
 
 import jaxaperture
-from jaxaperture.cli import check, example, reproduce, run, sweep
+from jaxaperture.cli import check, compare, example, reproduce, run, sweep
 from jaxaperture.cli.environment import configure_jax
 from jaxaperture.validation import InputError
 
@@ -22,7 +22,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, example.example, sweep.sweep, check.check, reproduce.reproduce):
+for command in (
+    run.run,
+    example.example,
+    sweep.sweep,
+    check.check,
+    compare.compare,
+    reproduce.reproduce,
+):
     app.command()(command)  # type: ignore[type-var]
 
 
@@ -40,7 +47,8 @@ def _options(
 ) -> None:
     """Design shaped-beam antennas. Try: jaxaperture run flat-top
 
-    Exit status: 0 done; 1 done, but a stated limit is not met; 2 bad input, or too little memory.
+    Exit status: 0 done; 1 done, but a stated limit is not met; 2 bad input, or too little memory;
+    130 or 143 stopped early.
     """
 
 

@@ -1,6 +1,7 @@
 """What the commands share in the terminal: arguments, progress, tables and the exit status."""
 
 import contextlib
+import functools
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxaperture.cli.environment import import_plots_ahead
 from jaxaperture.io.notes import collected
 from jaxaperture.progress import Progress
 from jaxaperture.report import Section, TextTable
+from jaxaperture.report.scores import describe_step
 
 SpecArgument = Annotated[
     str, typer.Argument(metavar="SPEC", help="A TOML file, or the name of a bundled spec.")
@@ -18,24 +21,55 @@ SpecArgument = Annotated[
 
 
 def out_option(default: str) -> Any:
-    return typer.Option(metavar="DIR", help=f"The output folder; by default {default}, here.")
+    words = f"The output folder; by default {default}, here."
+    return typer.Option(metavar="DIR", help=words, show_default=False)
+
+
+class StageBars(contextlib.ExitStack):
+    """A progress bar on standard error for each stage in turn, with a search's figures."""
+
+    _stage: str | None = None
+    _line = ""
+
+    def update(self, stage: str, done: int, total: int | None) -> None:
+        """The `progress` callback of a run."""
+        if stage != self._stage:
+            self._begin(stage)
+        self._bar.update(self._task, completed=done, total=total)
+
+    def step(self, step: Any) -> None:
+        """The `on_step` callback of a run. A log, where no bar moves, gets a line for each."""
+        words = describe_step(step)
+        if self._stage is not None:
+            self._bar.update(self._task, figures=words)
+        if not sys.stderr.isatty() and (line := f"Step {step.number}: {words}") != self._line:
+            print(line, file=sys.stderr, flush=True)
+            self._line = line
+
+    def _begin(self, stage: str) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        import_plots_ahead()  # The stage's long compilation has just begun.
+        self.close()
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.fields[figures]}", markup=False),
+        )
+        bar = progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=4)
+        self._stage, self._bar = stage, self.enter_context(bar)
+        self._task = bar.add_task(stage, total=None, figures="")
 
 
 @contextlib.contextmanager
 def progress_bar(description: str) -> Iterator[Progress]:
     """A `progress` callback for the library, which draws on standard error."""
-    from rich import progress
-    from rich.console import Console
-
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-    )
-    with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
-        task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    with StageBars() as bars:
+        bars.update(description, 0, None)
+        yield functools.partial(bars.update, description)
 
 
 def print_table(table: TextTable) -> None:
@@ -69,10 +103,10 @@ def print_sections(sections: Sequence[Section], missed: Sequence[str]) -> list[s
     return [text for section in sections for text in section.warnings if text not in missed]
 
 
-def finish(folder: Path, missed: Sequence[str] = (), *, interrupted: bool = False) -> None:
-    """Name the report, and exit with status 1 if any limit was missed, or 130 after Ctrl-C."""
+def finish(folder: Path, missed: Sequence[str] = (), *, status: int | None = None) -> None:
+    """Name the report, and exit with status 1 if any limit was missed, unless another is given."""
     print(f"\nReport: {folder / 'report.html'}", flush=True)
     for sentence in missed:
         print(sentence, file=sys.stderr)
-    if missed or interrupted:
-        raise typer.Exit(130 if interrupted else 1)
+    if missed or status:
+        raise typer.Exit(status or 1)

@@ -6,74 +6,79 @@ import tempfile
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from jaxaperture import workflow
 from jaxaperture.cli.console import (
     SpecArgument,
+    StageBars,
     finish,
     out_option,
     print_sections,
-    progress_bar,
     warnings_printed,
 )
-from jaxaperture.cli.environment import import_plots_ahead
+from jaxaperture.cli.environment import StopSignals, import_plots_ahead
 from jaxaperture.io.results import staged
-from jaxaperture.progress import Progress
+from jaxaperture.report import Section
 from jaxaperture.report.sections.verdict import missed_limits, verdict_misses
 from jaxaperture.spec import Spec, load
-from jaxaperture.workflow.output.files import write_files, write_metal
+from jaxaperture.workflow.monitor import CHECKPOINT
+from jaxaperture.workflow.output.files import write_data
 
 _SKIPPED = "note: [sweep] is run by `jaxaperture sweep`, and is skipped here"
+_RESUME = "Go on from the last finished step in the output folder, however that run ended."
 
 
-def run(spec: SpecArgument, out: Annotated[Path | None, out_option("NAME-results")] = None) -> None:
+def run(
+    spec: SpecArgument,
+    out: Annotated[Path | None, out_option("NAME-results")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help=_RESUME)] = False,
+) -> None:
     """Synthesise, optimise, shape and analyse a design.
 
-    Each step after the first is taken if the spec has a section for it. Ctrl-C during a
-    search of the metal keeps and saves the best so far.
+    Each step after the first is taken if the spec has a section for it. Ctrl-C or SIGTERM
+    saves what a search or an analysis has found so far.
     """
-    with warnings_printed() as notes:
+    with warnings_printed() as notes, StopSignals() as signals:
         stated = load(spec)
         if stated.sweep is not None:
             print(_SKIPPED, file=sys.stderr)
         if stated.optimize is None:
             import_plots_ahead()
         out = out or Path(f"{stated.name}-results")
-        with staged(out, stated.files) as folder:  # first, to refuse a folder before the work
-            try:
-                results = _run_with_bars(stated)
-            except BaseException as error:
-                if found := getattr(error, "results", None):
-                    write_files(found, _rescue_folder(out))
-                raise
-            results.notes = list(notes)
-            try:
-                sections = results._write(folder)
-            except BaseException:
-                if results.start_metal is not None:
-                    write_metal(results, _rescue_folder(out))
-                raise
+        results, sections = _run_and_save(stated, out, resume, notes, signals)
         missed = missed_limits(results)
         notes += print_sections(sections, missed)
         # The verdict has scrolled away by now, so a miss is repeated even if it sets no status.
         notes += [text for text in verdict_misses(results) if text not in missed]
-    finish(out, missed, interrupted=results.interrupted)
+        if results.interrupted and (out / CHECKPOINT).exists():
+            notes.append("To go on from here, repeat the command with --resume.")
+    finish(out, missed, status=signals.status if results.interrupted else None)
 
 
-def _rescue_folder(out: Path) -> Path:
-    kept = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
-    print(f"The optimised design is kept in {kept}", file=sys.stderr)
-    return kept
+def _run_and_save(
+    spec: Spec, out: Path, resume: bool, notes: list[str], signals: StopSignals
+) -> tuple[workflow.Results, list[Section]]:
+    results = None
+    with staged(out, spec.files) as folder:  # first, to refuse a folder before the work
+        try:
+            with StageBars() as bars:
+                results = workflow.run(
+                    spec, progress=bars.update, on_step=bars.step, checkpoint=out, resume=resume
+                )
+            signals.ignore_next()  # The run is about to end, with all its results.
+            results.notes = list(notes)
+            return results, results._write(folder)
+        except BaseException as error:
+            _rescue(results or getattr(error, "results", None), out)
+            raise
 
 
-def _run_with_bars(spec: Spec) -> workflow.Results:
-    bars: dict[str, Progress] = {}
-    with contextlib.ExitStack() as current:
-
-        def progress(stage: str, done: int, total: int) -> None:
-            if stage not in bars:  # its long compilation has just begun
-                import_plots_ahead()
-                current.close()
-                bars[stage] = current.enter_context(progress_bar(stage))
-            bars[stage](done, total)
-
-        return workflow.run(spec, progress=progress)
+def _rescue(results: workflow.Results | None, out: Path) -> None:
+    """Keep what was dear to find beside any earlier results, which stay whole."""
+    if results is None or not (results.optimization or results.analysis):
+        return
+    with contextlib.suppress(OSError):  # The first error is the one to report.
+        kept = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
+        write_data(results, kept)
+        print(f"What the run had found is kept in {kept}", file=sys.stderr)

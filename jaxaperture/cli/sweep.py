@@ -15,7 +15,6 @@ from jaxaperture.cli.console import (
     progress_bar,
     warnings_printed,
 )
-from jaxaperture.cli.environment import import_plots_ahead
 from jaxaperture.spec import load
 from jaxaperture.validation import InputError
 
@@ -48,7 +47,6 @@ def sweep(
             print(
                 f"note: [{name}] is run by `jaxaperture run`, and is skipped here", file=sys.stderr
             )
-        import_plots_ahead()
         with progress_bar("Scoring designs") as progress:
             results = sweeping.sweep(stated, store=out / "results.zarr", progress=progress)
         if jax.process_index() > 0:

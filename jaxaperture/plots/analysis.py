@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxaperture.feeds.horn_goal import RingBeam
 from jaxaperture.goals import Goal, score_by_frequency
 from jaxaperture.goals.figures import STRONG_LOBE_DB
 from jaxaperture.goals.scores import LABELS, SENSES
@@ -120,9 +121,12 @@ def plot_band(
     """
     named = fields if isinstance(fields, Mapping) else {"Pattern": fields}
     named = named if before is None else {"Start": before, **named}
-    wanted = {"gain_dbi" if isinstance(target, Pencil) else "ripple_db", "return_loss_db"}
+    is_shaped = not isinstance(target, Pencil | RingBeam)
+    wanted = {"ripple_db" if is_shaped else "gain_dbi", "return_loss_db"}
     limits, bands = {} if goal is None else goal.limits(), {}
-    wanted |= set(limits or ["sidelobe_db"]) | {getattr(goal, "objective", "")}
+    wanted |= {*limits, getattr(goal, "objective", "")}
+    if not limits and getattr(goal, "sidelobe_regions", None) != ():
+        wanted.add("sidelobe_db")
     for label, field in named.items():
         far, sized, resolved = prepare(field, target, goal, CHECKED_PER_CYCLE)
         by_name = vars(score_by_frequency(far, sized, resolved))

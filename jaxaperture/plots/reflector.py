@@ -1,6 +1,6 @@
 """Sections through the metal: a dual reflector with its rays, or any profiles."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +9,17 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.plots import style
 
 if TYPE_CHECKING:
     from jaxaperture.reflectors import Antenna
+
+_FILLS = ("#f2c94c", "#8fd3f4", "#b7e4a8", "#f4b6c2", "#c9b6f4")
+"""Pale, so that the metal's lines stand out on them."""
+_ABSORBER, _ABSORBING = "#667085", 0.1
+"""The colour of a material with at least this loss tangent."""
 
 
 def plot_reflector(
@@ -68,37 +74,81 @@ def plot_metal(
     before: Mapping[str, np.ndarray | Profile] | None = None,
     feed_z: float | None = None,
     wavelength_mm: float | None = None,
+    dielectrics: Sequence[Dielectric] = (),
 ) -> Figure:
-    """A section through bodies of revolution.
+    """A section through bodies of revolution, with a closer view of a feed that is small.
 
     Args:
         profiles: The (ρ, z) points of each by its name, in wavelengths.
         before: An earlier shape, which is drawn in grey.
         feed_z: Where to mark a feed on the axis, in wavelengths.
         wavelength_mm: Puts the axes in millimetres, in place of wavelengths.
+        dielectrics: Parts to fill in, with one colour for each material.
 
     Returns:
         The figure.
     """
     scale, unit = _scale(wavelength_mm)
-    figure, (axes,) = style.new_figure(height=4.2)
 
-    def draw(points: np.ndarray | Profile, label: str, colour: str, width: float) -> None:
+    def line(points: np.ndarray | Profile) -> np.ndarray:
         curve = points if isinstance(points, Profile) else Profile(np.asarray(points))
-        rho, z = scale * curve.polyline(1e-3).T
-        both = np.r_[rho, np.nan, -rho], np.r_[z, np.nan, z]
-        axes.plot(*both, color=colour, linewidth=width, label=label)
+        return scale * curve.polyline(1e-3)
 
-    for index, points in enumerate((before or {}).values()):
-        draw(points, "" if index else "Start", style.BEFORE, 1.2)
-    for name, points in profiles.items():
-        draw(points, _label(name), _colour(name), 1.6)
-    if feed_z is not None:
-        axes.plot(0, scale * feed_z, "^", color=style.IDEAL, label="Feed")
-    axes.set(xlabel=f"ρ ({unit})", ylabel=f"z ({unit})")
-    axes.set_aspect("equal", adjustable="datalim")
-    style.legend_above(figure, axes)
+    lines = {name: line(points) for name, points in profiles.items()}
+    outlines = [line(part.profile()) for part in dielectrics]
+    closer = _feed_view(lines, outlines)
+    ratios = [1] if closer is None else [2.2, 1]
+    figure, panels = style.new_figure(1, len(ratios), height=4.4, width_ratios=ratios)
+    fills = _fills(dielectrics)
+    for axes in panels:
+        for index, points in enumerate((before or {}).values()):
+            label = "" if index else "Start"
+            axes.plot(*_both_sides(line(points)), color=style.BEFORE, linewidth=1.2, label=label)
+        for name, points in lines.items():
+            axes.plot(*_both_sides(points), color=_colour(name), linewidth=1.6, label=_label(name))
+        for (rho, z), (label, colour) in zip((x.T for x in outlines), fills, strict=True):
+            # The edge keeps a thin wall in sight.
+            axes.fill(rho, z, color=colour, linewidth=1, label=label)
+            axes.fill(-rho, z, color=colour, linewidth=1)
+        if feed_z is not None:
+            axes.plot(0, scale * feed_z, "^", color=style.IDEAL, label="Feed")
+        axes.set_xlabel(f"ρ ({unit})")
+    panels[0].set_aspect("equal", adjustable="datalim")
+    panels[0].set_ylabel(f"z ({unit})")
+    if closer is not None:
+        panels[1].set(xlim=(-closer[0], closer[0]), ylim=closer[1:], aspect="equal")
+    style.legend_above(figure, panels[0])
     return figure
+
+
+def _both_sides(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    rho, z = points.T
+    return np.r_[rho, np.nan, -rho], np.r_[z, np.nan, z]
+
+
+def _fills(dielectrics: Sequence[Dielectric]) -> list[tuple[str, str]]:
+    """Each part's label and colour."""
+    fills: list[tuple[str, str]] = []
+    colours: dict[str, str] = {}
+    for part in dielectrics:
+        material = part.material.name or f"εr {float(part.material.permittivity):.3g}"
+        colour = colours.setdefault(material, _FILLS[len(colours) % len(_FILLS)])
+        is_absorber = part.material.loss_tangent >= _ABSORBING
+        fills.append((f"{_label(part.name)} ({material})", _ABSORBER if is_absorber else colour))
+    return fills
+
+
+def _feed_view(
+    lines: Mapping[str, np.ndarray], outlines: Sequence[np.ndarray]
+) -> tuple[float, float, float] | None:
+    """The radius, bottom and top of a view of the narrow parts, if a horn is among them."""
+    parts = [*lines.values(), *outlines]
+    narrow = max((points[:, 0].max() for points in parts), default=0) / 3
+    if "horn" not in lines or lines["horn"][:, 0].max() > narrow:
+        return None
+    rho, z = np.concatenate([points for points in parts if points[:, 0].max() <= narrow]).T
+    margin = 0.15 * rho.max()
+    return max(rho.max() + margin, np.ptp(z) / 4), z.min() - margin, z.max() + margin
 
 
 def plot_displacement(

@@ -49,7 +49,7 @@ def new_panels(count: int, **options: Any) -> tuple[Figure, list[Axes]]:
 
 def literal(label: str) -> str:
     """A user's label, kept from being read as mathematics or hidden from the legend."""
-    escaped = label.replace("$", r"\$")
+    escaped = label.encode(errors="replace").decode().replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 

@@ -34,6 +34,8 @@ class Section:
     """A sentence that stands out before all else, here and in the terminal."""
     is_good: bool = False
     """Whether the headline is good news."""
+    has_caveat: bool = False
+    """Whether it is good news only with a reservation."""
 
 
 def write_report(folder: Path, title: str, sections: Sequence[Section]) -> None:
@@ -54,7 +56,7 @@ def write_report(folder: Path, title: str, sections: Sequence[Section]) -> None:
         scripts=scripts() if any(section.chart for section in sections) else [],
         version=jaxaperture.__version__,
     )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 
 def _save(figure: "Figure", path: Path) -> None:
@@ -63,6 +65,3 @@ def _save(figure: "Figure", path: Path) -> None:
         engine.execute(figure)
         figure.set_layout_engine(None)
     figure.savefig(path, pil_kwargs={"compress_level": 3})
-
-
-Table = TextTable

@@ -67,7 +67,7 @@ def load(name: str | os.PathLike[str] | Mapping[str, Any]) -> Spec:
         spec = Spec.model_validate(tables, context=source)
     except pydantic.ValidationError as error:
         raise _plain(error.errors()[0]) from None
-    spec._name, spec._files = stem, source.files
+    spec._name, spec._files = os.fsencode(stem).decode(errors="replace"), source.files
     for sentence in likely_slips(tables, spec.model_dump(exclude_none=True)):
         warn(sentence)
     return spec

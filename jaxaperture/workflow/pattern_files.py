@@ -77,7 +77,7 @@ class CheckResults:
             self._write(stage)
 
     def _write(self, stage: Path) -> list[Section]:
-        sections = check_sections(self.file, self.inputs, self.figures)
+        sections = check_sections(self.file, self.spec, self.inputs, self.figures)
         write_report(stage, f"{self.file.label} against {self.spec.name}", sections)
         write_summary(stage, "check", self.summary())
         return sections

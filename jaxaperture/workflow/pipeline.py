@@ -121,10 +121,19 @@ def _compute(spec: Spec, bars: Bars) -> Results:
     stages = [importlib.import_module(f".stages.{x}", __package__) for x in wanted if wanted[x]]
     for stage in stages:
         stage.validate(spec, results.inputs)
+    if spec.optimize is not None:  # so that every method gives the score that is improved
+        from jaxaperture.optimize.objectives import with_objective
+
+        words = spec.optimize.objective(results.inputs.target)
+        with under("optimize"):
+            goal, _ = with_objective(results.inputs.goal, *map(words.get, ("minimize", "maximize")))
+        results.inputs = results.inputs._replace(goal=goal)
     results.overlays = pattern_files.score_overlays(spec, results.inputs)
     try:
         _run_stages(results, stages, bars)
     except BaseException as error:
+        if isinstance(error, InputError) and results.metal:
+            InputError.__init__(error, results.metal.with_names(error.problem), error.key)
         if results.optimization or results.analysis:
             error.results = results  # type: ignore[attr-defined]
         raise

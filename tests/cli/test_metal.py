@@ -90,7 +90,9 @@ def test_ctrl_c_saves_the_best_metal_so_far(dish, monkeypatch, stage):
             raise KeyboardInterrupt
 
     run = ja.workflow.run
-    monkeypatch.setattr(ja.workflow, "run", lambda spec, progress: run(spec, progress=interrupt))
+    monkeypatch.setattr(
+        ja.workflow, "run", lambda x, **more: run(x, **more | {"progress": interrupt})
+    )
     outcome = dish(SEARCH.replace("steps = 4", "steps = 2") + "[tolerance]\nfeed_shift = 0.01\n")
     summary = outcome.summary
     assert outcome.status == 130 and "interrupted" in outcome.err

@@ -2,7 +2,7 @@
 
 import jaxaperture as ja
 from jaxaperture.report.page import Section, TextTable
-from jaxaperture.report.scores import score_table
+from jaxaperture.report.scores import hidden_rows, score_table
 from jaxaperture.report.sections.materials import left_out
 from jaxaperture.report.sections.verdict import compared, misses_by
 from jaxaperture.report.units import format_band
@@ -26,13 +26,13 @@ def analysis_section(run: RunData) -> Section:
     aperture = run.final if "aperture" in compared(run) else None
     records = {method: each.checks for method, each in run.analysis.items()}
     rows = [
-        [label, *(form.format(each[name]) if name in each else "" for each in records.values())]
+        [label, *(form.format(each[name]) if name in each else "-" for each in records.values())]
         for name, (label, form) in _FIGURES.items()
         if any(name in each for each in records.values())
         and (aperture or "difference" not in name)
         and (goal.bandwidth or name != "solved_frequencies")
     ]
-    tables = [score_table(scores, goal)] if scores else []
+    tables = [score_table(scores, goal, hidden_rows(run.spec, run.inputs))] if scores else []
     tables.append(TextTable(["Check", *fields], rows))
     pattern = aperture.field if aperture else None
     solutions = {TITLES[method]: each.solution for method, each in run.analysis.items()}

@@ -7,7 +7,13 @@ import numpy as np
 import jaxaperture as ja
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.report.page import Section, TextTable
-from jaxaperture.report.scores import LABELS, describe_objective, format_score, score_table
+from jaxaperture.report.scores import (
+    LABELS,
+    describe_objective,
+    format_score,
+    hidden_rows,
+    score_table,
+)
 from jaxaperture.results import RunData
 from jaxaperture.spec.root import parameters
 
@@ -26,7 +32,8 @@ def aperture_sections(run: RunData) -> Iterator[Section]:
     if run.analysis:  # Otherwise the verdict has shown these.
         figures["pattern"] = ja.plots.plot_pattern(field, target, goal, before=before)
         if start:
-            tables = [score_table({"Aperture, start": start.scores, "Final": scores}, goal)]
+            columns = {"Aperture, start": start.scores, "Final": scores}
+            tables = [score_table(columns, goal, hidden_rows(run.spec, run.inputs))]
         if run.spec.analysis.profiles:
             paragraphs = ["For comparison only: this field has nothing to do with the profiles."]
     yield Section("Aperture field", paragraphs, tables, figures)
@@ -44,7 +51,7 @@ def _optimization(run: RunData) -> Iterator[Section]:
     steps, starts = result.history.shape
     text = (
         f"The {section.vary} was varied to {describe_objective(run)}, in {steps} steps from "
-        f"{starts} start{'s' * (starts > 1)}. The loss rises each time that it is sharpened."
+        f"{starts} start{'s' * (starts > 1)}. The loss rises whenever its penalties are raised."
     )
     if result.missed:
         text += " A limit was out of reach of this search; the design shown is the best it found."

@@ -8,6 +8,7 @@ import jaxaperture as ja
 from jaxaperture.io.cad.surfaces import unit_name
 from jaxaperture.report.page import Section, TextTable
 from jaxaperture.report.scores import describe_objective
+from jaxaperture.report.sections.materials import describe_material
 from jaxaperture.results import Metal, RunData
 
 _VARIED = {
@@ -23,25 +24,29 @@ def metal_sections(run: RunData, file_notes: Sequence[str]) -> Iterator[Section]
     spec, curves = run.spec, metal.curves()
     scale, unit = spec.wavelength_mm or 1, unit_name(spec.wavelength_mm)
     paragraphs = [
-        "Each profile's CSV file is in wavelengths, and antenna.toml analyses this metal again. "
+        "Each part's CSV file is in wavelengths, and antenna.toml analyses them again. "
         f"The CAD and .rsf files are in {unit}, with chords within "
         f"{spec.chord_error * scale:.3g} {unit} of the curve.",
         *_feed_words(metal),
     ]
     rows = []
-    for name, curve in curves.items():
+    for name, curve in metal.parts().items():
         rho, z = scale * curve.points.T
         sizes = 2 * rho.min(), 2 * rho.max(), z.min(), z.max()
-        rows.append([f"{name}.csv", *(f"{size:z.2f}" for size in sizes)])
-    header = [f"Metal ({unit})", "Inner diameter", "Outer diameter", "Lowest z", "Highest z"]
+        material = metal.dielectrics[name].material if name not in curves else metal.conductor
+        words = [describe_material(material)] * bool(metal.materials())
+        rows.append([f"{name}.csv", *(f"{size:z.2f}" for size in sizes), *words])
+    header = [f"Part ({unit})", "Inner diameter", "Outer diameter", "Lowest z", "Highest z"]
+    header += ["Material"] * bool(metal.materials())
     drawing = ja.plots.plot_metal(
         curves,
-        before=run.start_metal.curves() if run.start_metal else None,
+        before=run.start_metal.parts() if run.start_metal else None,
         feed_z=None if metal.feed is None else float(metal.feed.z),
         wavelength_mm=spec.wavelength_mm,
+        dielectrics=list(metal.dielectrics.values()),
     )
     tables = [TextTable(header, rows)]
-    yield Section("The metal", paragraphs, tables, {"metal": drawing}, file_notes)
+    yield Section("The parts", paragraphs, tables, {"metal": drawing}, file_notes)
     if run.start_metal is not None:
         yield _search_section(run)
 

@@ -7,24 +7,30 @@ from jaxaperture.report.scores import (
     describe_missed,
     describe_not_judged,
     figures_table,
+    hidden_rows,
     score_table,
 )
 from jaxaperture.report.sections.verdict import outcome_words, verdict_source
 from jaxaperture.report.zoom import pattern_chart
 from jaxaperture.results import TITLES, RunData, ScoredFile
-from jaxaperture.spec import Inputs
+from jaxaperture.spec import Inputs, Spec
 
 
-def check_sections(file: ScoredFile, inputs: Inputs, figures: BeamFigures) -> list[Section]:
+def check_sections(
+    file: ScoredFile, spec: Spec, inputs: Inputs, figures: BeamFigures
+) -> list[Section]:
     assert file.scores is not None
     target, goal, curves = inputs.target, inputs.goal, {file.label: file.far_field}
     misses = check_misses(file.scores, goal)
-    outcome = outcome_words(file.scores, goal)
+    outcome, hidden = outcome_words(file.scores, goal), hidden_rows(spec, inputs, figures)
     return [
         Section(
             "Verdict",
             [],
-            [score_table({"Value": file.scores}, goal), figures_table({"Value": figures})],
+            [
+                score_table({"Value": file.scores}, goal, hidden),
+                figures_table({"Value": figures}, hidden),
+            ],
             {"pattern": ja.plots.plot_pattern(curves, target, goal)},
             file.notes,
             chart=pattern_chart(curves, target, goal),
@@ -40,7 +46,8 @@ def check_misses(scores: ja.Scores, goal: ja.Goal) -> list[str]:
 
 def overlay_section(run: RunData, index: int) -> Section:
     file, target, goal = run.overlays[index], run.inputs.target, run.inputs.goal
-    tables = [] if file.scores is None else [score_table({file.label: file.scores}, goal)]
+    hidden = hidden_rows(run.spec, run.inputs)
+    tables = [] if file.scores is None else [score_table({file.label: file.scores}, goal, hidden)]
     title = TITLES[run.verdict.method]
     curves = {title: verdict_source(run), file.label: file.far_field}
     figures = {f"overlay_{index + 1}": ja.plots.plot_pattern(curves, target, goal)}

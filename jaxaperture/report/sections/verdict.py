@@ -1,22 +1,27 @@
 """The first section of a run's report: the goal, by the most exact method that ran."""
 
+from collections.abc import Iterator
+
 import jaxaperture as ja
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import Radiator
 from jaxaperture.report.design import describe_design
-from jaxaperture.report.page import Section
+from jaxaperture.report.page import Section, TextTable
 from jaxaperture.report.scores import (
     describe_missed,
     describe_not_judged,
     describe_stray_lobe,
     figures_table,
+    hidden_rows,
     score_table,
 )
+from jaxaperture.report.sections.materials import power_budget
 from jaxaperture.report.units import format_band
 from jaxaperture.report.zoom import pattern_chart
 from jaxaperture.results import METHODS, TITLES, Method, RunData
 
-_AGAINST_IDEAL = ("ripple_db", "gain_margin_db", "sidelobe_db")
+_FAIR_YIELD = 0.9
+"""Under this, a goal that is met as drawn is no plain good news."""
 
 
 @quick_compilation()
@@ -51,34 +56,39 @@ def verdict_section(run: RunData) -> Section:
         )
     # The headline has the verdict's own misses.
     warnings = [text for text in missed_limits(run) if text not in verdict_misses(run)]
-    if run.interrupted:
-        warnings.append("The run was interrupted. This is the best metal that it had found.")
     if run.goal_met and not verdict.goal_met:
         warnings.append("The exit status is 0 all the same, as analysis.enforce_goal is not set.")
-    if verdict.stray_lobe is not None:
+    if verdict.stray_lobe is not None and not verdict.is_backward:
         warnings.append(describe_stray_lobe(verdict.stray_lobe))
     patterns = {TITLES[method]: result.far_field for method, result in run.analysis.items()}
     last_deg = 180.0 if run.analysis else run.inputs.aperture.last_angle
+    caveats = list(_caveats(run))
     return Section(
         "Verdict",
         paragraphs,
-        [score_table(columns, goal, hidden_scores(run)), figures_table({title: verdict.figures})],
+        _tables(run, columns),
         figures,
         [*warnings, *run.notes],
         chart=pattern_chart(
             {title: far, **patterns}, target, goal, before, last_deg, run.spec.has_ideal
         ),
-        headline=_headline(run),
-        is_good=verdict.goal_met,
+        headline=" ".join([_headline(run), *caveats]),
+        is_good=verdict.goal_met and not run.methods_not_run(),
+        has_caveat=bool(caveats),
     )
 
 
-def hidden_scores(run: RunData) -> tuple[str, ...]:
-    """The scores that are left out of a table unless they have a limit."""
-    if run.spec.has_ideal:
-        return ()
-    aim = run.objective if run.optimization else None
-    return tuple(name for name in _AGAINST_IDEAL if name != aim)
+def _tables(run: RunData, columns: dict[str, ja.Scores]) -> list[TextTable]:
+    verdict, hidden = run.verdict, hidden_rows(run.spec, run.inputs, run.verdict.figures)
+    scores = score_table(columns, run.inputs.goal, hidden)
+    figures = figures_table({TITLES[verdict.method]: verdict.figures}, hidden)
+    if power_budget(run):
+        scores.rows = [[x.replace("directivity", "gain"), *cells] for x, *cells in scores.rows]
+        figures.rows = [
+            ["Radiation efficiency", f"{verdict.radiation_efficiency:.2%}"],
+            *figures.rows,
+        ]
+    return [table for table in (scores, figures) if table.rows]
 
 
 def compared(run: RunData) -> dict[Method, ja.Scores]:
@@ -125,7 +135,37 @@ def _headline(run: RunData) -> str:
     if verdict.method == "aperture":
         polarization = "for either polarisation"
     band = format_band(goal, run.spec.frequency)
-    return f"By {name}, {band}, {polarization}: {outcome_words(verdict.scores, goal)}"
+    line = f"By {name}, {band}, {polarization}: {outcome_words(verdict.scores, goal)}"
+    if run.tolerance is not None and goal.limits():
+        line += f" The yield is {100 * run.tolerance.yield_fraction:.0f} % under the stated errors."
+    return line
+
+
+def _caveats(run: RunData) -> Iterator[str]:
+    """What a reader must know before trusting the headline, and so reads in the same breath."""
+    verdict, goal, metal = run.verdict, run.inputs.goal, run.metal
+    if verdict.is_backward:
+        fix = "check analysis.feed_facing, and the sign of z in the parts' files"
+        yield (
+            f"The beam points away from the target: its peak is at θ = "
+            f"{float(verdict.scores.peak_theta_deg):.0f}°, so the scores are those of the "
+            f"antenna's back. If that is not meant, {fix}."
+        )
+    if run.interrupted:
+        unrun = " or ".join(METHODS[method] for method in run.methods_not_run())
+        yield "The run was interrupted" + (
+            f", so {unrun} has not judged this." if unrun else "; this is what it had found."
+        )
+    if run.tolerance is not None and goal.limits() and verdict.goal_met:
+        is_stated = run.spec.tolerance and "yield" in run.spec.tolerance.model_dump(
+            by_alias=True, exclude_none=True
+        )
+        if run.tolerance.yield_fraction < _FAIR_YIELD and not is_stated:
+            yield "Many built antennas would miss the goal."
+    if run.optimization is not None and metal is not None and not goal.bandwidth:
+        yield "It was optimised at one frequency and may fail just beside it; give [goal] a band."
+    if metal is not None and metal.feed is not None and (run.analysis or run.optimization):
+        yield "Its feed is a pattern with no body; a real horn would block and scatter the wave."
 
 
 def outcome_words(scores: ja.Scores, goal: ja.Goal) -> str:

@@ -18,6 +18,15 @@ from jaxaperture.workflow.output.cad import write_cad
 @quick_compilation()
 def write_files(run: RunData, folder: Path) -> list[str]:
     """Write every file that can be written, and say why any other was not."""
+    notes = write_data(run, folder)
+    return notes + (write_cad(run, folder) if run.metal else [])
+
+
+@quick_compilation()
+def write_data(run: RunData, folder: Path) -> list[str]:
+    """The design and its patterns, of as many stages as have ended. Returns notes on them."""
+    if run.metal is not None:
+        write_metal(run, folder)
     if run.final is not None:
         field, pattern, _ = run.final
         io.write_field(folder / "aperture.csv", field)
@@ -39,10 +48,7 @@ def write_files(run: RunData, folder: Path) -> list[str]:
         _write_band(run, result, folder / f"band_{method}.csv")
     if run.antenna is not None and run.start_metal is None:  # Moved metal no longer fits the rays.
         io.write_reflector(folder / "reflector.csv", run.antenna)
-    if run.metal is None:
-        return []
-    write_metal(run, folder)
-    return [*_write_s11(run, folder / "s11.s1p"), *write_cad(run, folder)]
+    return _write_s11(run, folder / "s11.s1p")
 
 
 def write_metal(run: RunData, folder: Path) -> None:
