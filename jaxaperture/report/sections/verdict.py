@@ -164,7 +164,7 @@ def _caveats(run: RunData) -> Iterator[str]:
             yield "Many built antennas would miss the goal."
     if run.optimization is not None and metal is not None and not goal.bandwidth:
         yield "It was optimised at one frequency and may fail just beside it; give [goal] a band."
-    if metal is not None and metal.feed is not None and (run.analysis or run.optimization):
+    if metal is not None and metal.feed is not None and run.optimization is not None:
         yield "Its feed is a pattern with no body; a real horn would block and scatter the wave."
 
 

@@ -12,8 +12,10 @@ from jaxaperture.workflow.monitor import Bars
 
 def validate(spec: Spec, inputs: Inputs) -> None:
     if spec.tolerance is not None and not spec.tolerance.is_of_metal:
+        from jaxaperture.optimize.studies.tolerance import check_errors
+
         with under("tolerance"):
-            ja.optimize.tolerance.check_errors(**spec.tolerance.options())
+            check_errors(**spec.tolerance.options())
 
 
 @quick_compilation()
