@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +17,7 @@ from jaxaperture.cli.console import (
     warnings_printed,
 )
 from jaxaperture.cli.environment import StopSignals, import_plots_ahead
-from jaxaperture.io.results import staged
+from jaxaperture.io.results import fresh_folder, staged
 from jaxaperture.report import Section
 from jaxaperture.report.sections.verdict import missed_limits, verdict_misses
 from jaxaperture.spec import Spec, load
@@ -79,6 +78,6 @@ def _rescue(results: workflow.Results | None, out: Path) -> None:
     if results is None or not (results.optimization or results.analysis):
         return
     with contextlib.suppress(OSError):  # The first error is the one to report.
-        kept = Path(tempfile.mkdtemp(prefix="unfinished-", dir=out))
+        kept = fresh_folder(out, "unfinished-")
         write_data(results, kept)
         print(f"What the run had found is kept in {kept}", file=sys.stderr)

@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxaperture.io.text import legible
+
 COLOURS = ("#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c3e")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 BEFORE, IDEAL, LIMIT, COVERAGE = "#9aa3b0", "#1c2330", "#d55e00", "#e8f1f8"
@@ -49,7 +51,7 @@ def new_panels(count: int, **options: Any) -> tuple[Figure, list[Axes]]:
 
 def literal(label: str) -> str:
     """A user's label, kept from being read as mathematics or hidden from the legend."""
-    escaped = label.encode(errors="replace").decode().replace("$", r"\$")
+    escaped = legible(label).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 

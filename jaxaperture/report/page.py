@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jaxaperture
+from jaxaperture.io.text import legible
 from jaxaperture.report.zoom import Chart, scripts
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def write_report(folder: Path, title: str, sections: Sequence[Section]) -> None:
         scripts=scripts() if any(section.chart for section in sections) else [],
         version=jaxaperture.__version__,
     )
-    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    (folder / "report.html").write_text(legible(page), encoding="utf-8")
 
 
 def _save(figure: "Figure", path: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import pydantic
 
 from jaxaperture.io.notes import warn
-from jaxaperture.io.text import read_text
+from jaxaperture.io.text import legible, read_text
 from jaxaperture.spec.base import SPEED_OF_LIGHT, Source, parse_frequency, suggest, under
 from jaxaperture.spec.root import Spec
 from jaxaperture.spec.slips import likely_slips
@@ -67,7 +67,7 @@ def load(name: str | os.PathLike[str] | Mapping[str, Any]) -> Spec:
         spec = Spec.model_validate(tables, context=source)
     except pydantic.ValidationError as error:
         raise _plain(error.errors()[0]) from None
-    spec._name, spec._files = os.fsencode(stem).decode(errors="replace"), source.files
+    spec._name, spec._files = legible(stem), source.files
     for sentence in likely_slips(tables, spec.model_dump(exclude_none=True)):
         warn(sentence)
     return spec

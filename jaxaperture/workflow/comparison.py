@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxaperture.goals.scores import LABELS
 from jaxaperture.io.results import FORMAT_VERSION, staged, write_summary
+from jaxaperture.io.text import legible
 from jaxaperture.report import Section, write_report
 from jaxaperture.report.comparison import comparison_sections
 from jaxaperture.results import StoredRun
@@ -74,7 +75,7 @@ def compare(folders: Iterable[str | Path]) -> Comparison:
     depth = 1
     while len({path.parts[-depth:] for path in whole}) < len(whole):
         depth += 1
-    labels = (os.fsencode(Path(*x.parts[-depth:])).decode(errors="replace") for x in whole)
+    labels = (legible(str(Path(*x.parts[-depth:]))) for x in whole)
     return Comparison(dict(zip(labels, map(_read, paths), strict=True)))
 
 

@@ -45,6 +45,8 @@ class MetalSweep:
         )
         self._warnings: list[str] = []
         self.method: Method = options.method or usual
+        if self.method != "moments" and (spec.metal or spec.dielectric):
+            warn("Physical optics leaves out [metal] and [[dielectric]]; only moments sees them.")
         sections: dict[str, Any] = dict.fromkeys(_LEFT_OUT)
         sections["analysis"] = spec.analysis.model_copy(update={"methods": [self.method]})
         swept = {key.partition(".")[0] for key in options.axes}

@@ -50,7 +50,7 @@ class Bars:
 
     def on_step(self, step: Any) -> None:
         """Save a search's `Step`, and then pass it on."""
-        if self._file is not None:
+        if self._file is not None and step.checkpoint is not None:
             try:
                 _replace(self._file, {"spec": self._digests, "search": step.checkpoint})
             except OSError as error:  # A full disk may have room again by the end.

@@ -36,6 +36,8 @@ from jaxaperture.validation import InputError
 from jaxaperture.workflow.metal_sweep import MetalSweep
 from jaxaperture.workflow.output.summary import provenance
 
+_OF_PARTS = ("reflector", "metal", "dielectric", "analysis")
+
 
 @dataclasses.dataclass(kw_only=True, repr=False)
 class SweepResults(Outcome):
@@ -143,7 +145,8 @@ def sweep(
 
 def skipped_sections(spec: Spec) -> list[str]:
     """Those of a spec's sections that play no part in its sweep."""
-    metal = () if spec.sweep and spec.sweep.is_full_wave else ("reflector", "analysis")
+    is_full_wave = (spec.sweep and spec.sweep.is_full_wave) or not spec.has_aperture_field
+    metal = () if is_full_wave else _OF_PARTS
     names = ("optimize", "trade_off", "tolerance", *metal, "overlay")
     return [name for name in names if spec.sweep and name in spec.model_fields_set]
 

@@ -85,7 +85,7 @@ class DielectricSection(MaterialKeys):
         try:
             material = self.build_material()
             with under("file"):
-                outline = io.read_profile(self.file, wavelength_mm=wavelength_mm)
+                outline = io.read_outline(self.file, wavelength_mm=wavelength_mm)
             return Dielectric(outline, material, name)
         except InputError as error:
             key = "file" if error.key in (name, None) else error.key
