@@ -116,6 +116,12 @@ def line_error(path: str | Path, line: int, problem: str) -> InputError:
     return InputError(f"{path}, line {line}: {problem}")
 
 
+def first_few(names: Iterable[object]) -> str:
+    """A list that is short enough for a message: all of it, or its start and its end."""
+    texts = list(map(str, names))
+    return ", ".join(texts if len(texts) <= 12 else [*texts[:11], "...", texts[-1]])
+
+
 def excerpt(text: str) -> str:
     """A user's text, quoted and short enough for a message."""
     text = text.strip()

@@ -1,6 +1,7 @@
 """A port's reflection over a band, as a Touchstone .s1p file."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike
 from jaxaperture.io.text import read_text, write_lines
 from jaxaperture.validation import InputError
 
+_OPTIONS = {"ghz": "[kmgt]?hz", "s": "[syzhg]", "ma": "db|ma|ri", "r 50": r"r\s*[\d.e+]+"}
+"""The option line's fields, under their defaults. Any may be left out, and any order is legal."""
 _NOTE = "S11 is referred to the guide's own mode at the port plane. The 50 ohms are nominal."
 
 
@@ -52,7 +55,7 @@ def read_touchstone(
     """
     from skrf.io import Touchstone  # `skrf.Network` would try to unpickle the file.
 
-    text = io.StringIO(read_text(path))
+    text = io.StringIO("\n".join(map(_in_usual_form, read_text(path).split("\n"))))
     text.name = Path(path).name
     try:
         hertz, matrices = Touchstone(text).get_sparameter_arrays()
@@ -61,3 +64,20 @@ def read_touchstone(
     if not len(hertz) or matrices.shape[1:] != (1, 1):
         raise InputError(f"{path} must hold the reflection of one port")
     return hertz, matrices[:, 0, 0]
+
+
+def _in_usual_form(line: str) -> str:
+    """The line as scikit-rf needs it: with decimal points, and the options in their usual order."""
+    code = line.partition("!")[0].strip()
+    if code.startswith("#"):
+        words = re.findall(r"r\s*[\d.e+]+|\S+", code[1:].lower().replace(",", "."))
+        found = {
+            default: next((word for word in words if re.fullmatch(field, word)), default)
+            for default, field in _OPTIONS.items()
+        }
+        is_known = set(words) <= set(found.values())
+        return (
+            re.sub(r"r\s*(?=[\d.])", "r ", " ".join(["#", *found.values()])) if is_known else line
+        )
+    is_spaced = len(code.split()) > 1 and not re.search(r"\.|,\s|\s,", code)
+    return code.replace(",", ".") if is_spaced else line

@@ -198,8 +198,8 @@ def _axis(
     signs: list[Callable[[_Reading], object]] = [
         lambda reading: reading.curves,
         lambda reading: reading.has_centre_line,
-        lambda reading: reading is usual and other.is_left_half,
         lambda reading: not is_loop and any(map(_has_vertex, reading.curves)),
+        lambda reading: reading is usual and other.is_left_half and not usual.is_left_half,
         lambda reading: is_expected(reading.curves, unit),
     ]
     for sign in signs:

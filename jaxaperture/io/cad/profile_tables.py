@@ -78,8 +78,7 @@ def read_rsf(path: Path) -> list[FileProfile]:
     cells = re.split(r"[\s;]+|,\s", " ".join(records.lines[first : records.taken]).strip())
     records.skip_titles()
     if finite_numbers(records.peek()):
-        records.take("more rows")
-        raise records.error("the file goes on beyond the rows that its header counts")
+        raise records.surplus()
     return [FileProfile(points, (unit, unit), rounding_step(cells, points))]
 
 

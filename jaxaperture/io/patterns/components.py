@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaperture.io.notes import warn
-from jaxaperture.io.patterns.cuts import Basis, from_circular, rotate, total_power
+from jaxaperture.io.patterns.cuts import Axis, Basis, from_circular, rotate, total_power
 from jaxaperture.io.tables import columns, headings
 from jaxaperture.io.tables.columns import AngleUnit, Scale
 from jaxaperture.io.tables.headings import Column
@@ -40,6 +40,7 @@ class Levels(NamedTuple):
     field: np.ndarray | None = None
     second_power: np.ndarray | None = None
     basis: Basis | None = None
+    co_polar_axis: Axis | None = None
 
 
 class Trace(NamedTuple):
@@ -74,7 +75,9 @@ def read_levels(trace: Trace, column: str | int | None) -> Levels:
         factor = power.max() / parts.power.max()
         field = None if parts.field is None else parts.field * np.sqrt(factor)
         second = None if parts.second_power is None else parts.second_power * factor
-        return Levels(power, [total, *parts.used], field, second, parts.basis)
+        return parts._replace(
+            power=power, used=[total, *parts.used], field=field, second_power=second
+        )
     if parts is not None and (not totals or trace.needs_phase):
         return parts
     if trace.needs_phase and not _principal_plane(trace):
@@ -108,7 +111,11 @@ def _from_components(trace: Trace, usual: Scale | None) -> Levels | None:
     for pair, groups in pairs.items():
         if all(groups) and (values := _complex_pair(trace, groups, usual)) is not None:
             used = [*sorted(groups[0], key=_is_phase), *groups[1]]
-            return Levels(total_power(values), used, _spherical(trace, pair, values, used[0]))
+            axis: Axis | None = "x" if pair == ("co", "cross") else None
+            # CST's co-polar field lies along y unless it is told otherwise.
+            axis = "y" if used[0].heading.casefold().startswith("abs(copol") else axis
+            field = _spherical(trace, pair, values[::-1] if axis == "y" else values)
+            return Levels(total_power(values), used, field, co_polar_axis=axis)
     for pair, groups in pairs.items():
         sizes = [[c for c in group if not _is_phase(c)] for group in groups]
         if [len(group) for group in sizes] != [1, 1]:
@@ -148,7 +155,7 @@ def _complex_pair(
 def _complex(trace: Trace, group: list[Column], usual: Scale | None) -> np.ndarray | None:
     """One component, from real and imaginary parts or from a level and a phase."""
     real = [c for c in group if _REAL_PART.search(c.heading)]
-    imaginary = [c for c in group if c.words & {"im", "imag", "imaginary"}]
+    imaginary = [c for c in group if c.words & headings.IMAGINARY]
     phase = [c for c in group if _is_phase(c)]
     size = [c for c in group if c not in real + imaginary + phase]
     if len(real) == len(imaginary) == 1:
@@ -179,9 +186,7 @@ def _phase_unit(trace: Trace, phase: Column) -> float:
     return 1.0
 
 
-def _spherical(
-    trace: Trace, pair: tuple[str, str], values: np.ndarray, first: Column
-) -> np.ndarray:
+def _spherical(trace: Trace, pair: tuple[str, str], values: np.ndarray) -> np.ndarray:
     """(E_θ, E_φ) from the components that `pair` names."""
     if pair == ("theta", "phi"):
         return values
@@ -191,12 +196,6 @@ def _spherical(
         field = from_circular(values)
         readings = (field, rotate(field[0], field[1], -trace.phi_deg))
         return min(readings, key=lambda reading: _spread_on_axis(trace, reading))
-    if pair == ("co", "cross"):
-        along_y = first.heading.casefold().startswith("abs(copol")
-        if trace.needs_phase:
-            axis = "y, as is CST's default" if along_y else "x"
-            warn(f"{trace.table.path}: the co-polar field is taken to lie along {axis}.")
-        values = values[::-1] if along_y else values
     return rotate(values[0], values[1], -trace.phi_deg)
 
 

@@ -1,11 +1,11 @@
 """CST's .ffs far-field sources: rows of numbers, each kind under a comment that names it."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
-from jaxaperture.io.notes import warn
-from jaxaperture.io.patterns.cuts import FilePattern, choose_frequency, total_power
+from jaxaperture.io.patterns.cuts import FilePattern, choose_frequency, note_own_frame
 from jaxaperture.io.patterns.records import VOLTS_PER_ROOT_WATT, Records, finite_numbers
 from jaxaperture.io.text import parse_number
 
@@ -14,16 +14,17 @@ def read_ffs(path: Path, frequency: float | None) -> FilePattern:
     records = Records(path)
     powers: list[float] = []
     grids: list[np.ndarray] = []
+    frame = {"xaxis": [1.0, 0.0, 0.0], "zaxis": [0.0, 0.0, 1.0]}
     while records.remaining:
+        if grids and finite_numbers(records.peek()):
+            raise records.surplus()
         line = records.take("a comment").lower()
-        if finite_numbers(line) and grids:
-            raise records.error("the file goes on beyond the rows that its header counts")
         if "samples" in line and "phi" in line:
             grids.append(_grid(records))
         elif "radiated" in line and "frequency" in line:
             powers = _numbers_below(records)
-        elif line.strip("/ \t") == "zaxis" and _numbers_below(records) != [0, 0, 1]:
-            warn(f"{path} has its own z axis, which is not the model's; θ is measured from it.")
+        elif (key := re.sub(r"[\W_]", "", line)) in frame:
+            frame[key] = _numbers_below(records)
         elif line.strip() == "multipoles":
             raise records.error("this source holds multipoles; export it as a far field")
     if not grids or (len(powers) != 4 * len(grids) and (powers or len(grids) > 1)):
@@ -32,17 +33,21 @@ def read_ffs(path: Path, frequency: float | None) -> FilePattern:
             "'Total #phi samples, total #theta samples'; was the file cut short?"
         )
 
+    note_own_frame(path, *frame.values())
+
     index, radiated, hertz = 0, 0.0, None
     if powers and min(powers[3::4]) > 0:
         hertz = choose_frequency(path, powers[3::4], frequency)
         index = powers[3::4].index(hertz)
-        radiated = powers[4 * index]
+        radiated, *others = powers[4 * index : 4 * index + 3]
+        # CST writes -1 for a power that it does not know, or the placeholders 1, -0.9 and -0.8.
+        radiated = 0 if min(others) < 0 and (radiated == 1 or max(others) != -1) else radiated
     phi, theta = grids[index][:, :2].T
     field = grids[index][:, 2:].copy().view(complex).T
-    if radiated <= 0:  # CST writes -1 for a power that it does not know.
-        return FilePattern(theta, phi, total_power(field), field, "arbitrary", hertz)
-    field /= VOLTS_PER_ROOT_WATT * np.sqrt(radiated)
-    return FilePattern(theta, phi, total_power(field), field, "presumed", hertz)
+    field /= VOLTS_PER_ROOT_WATT * np.sqrt(radiated) if radiated > 0 else 1
+    return FilePattern.of_field(
+        theta, phi, field, "presumed" if radiated > 0 else "arbitrary", hertz
+    )
 
 
 def _grid(records: Records) -> np.ndarray:

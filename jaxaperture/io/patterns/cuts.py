@@ -7,13 +7,23 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxaperture.io.notes import warn
+from jaxaperture.io.text import first_few
 from jaxaperture.validation import InputError
 
 Reference = Literal["dbi", "presumed", "arbitrary", "unstated"]
 """What levels are relative to. "presumed" is dBi by a format's custom, which some files break."""
 Basis = Literal["linear", "circular", "own"]
 """The kind of two components. "own" is a file's co and cross, of a kind that it does not name."""
+Axis = Literal["x", "y"]
 _Set = TypeVar("_Set")
+
+SAME_FREQUENCY = 1e-4
+"""As a fraction: files give a frequency to five digits or so."""
+# As a fraction of the power, 0.004 dB: a direction that is listed twice may be rounded twice.
+_SAME_LEVEL = 1e-3
+# A sweep steps across a pole if its gap there is at most this many of the steps beside it.
+_WIDEST_STEP = 1.5
 
 
 class FilePattern(NamedTuple):
@@ -28,9 +38,24 @@ class FilePattern(NamedTuple):
     frequency: float | None = None
     is_gain: bool = False
     """Whether the levels count losses, which a directivity does not."""
+    is_realized: bool = False
+    """Whether they count the port's mismatch too."""
     second_power: np.ndarray | None = None
     """The second component's part of `power`, where the file holds two levels and no phases."""
     basis: Basis | None = None
+    co_polar_axis: Axis | None = None
+    """The axis that was assumed for a table's co-polar field, which its headings leave open."""
+
+    @classmethod
+    def of_field(
+        cls,
+        theta: np.ndarray,
+        phi: np.ndarray,
+        field: np.ndarray,
+        reference: Reference,
+        hertz: float | None,
+    ) -> "FilePattern":
+        return cls(theta, phi, total_power(field), field, reference, hertz)
 
 
 class Cut(NamedTuple):
@@ -111,12 +136,11 @@ def choose_frequency(path: Path, listed: Sequence[float], frequency: float | Non
         return held[0]
     if frequency is not None:
         nearest = min(held, key=lambda value: abs(value - frequency))
-        if abs(nearest - frequency) <= 1e-4 * abs(nearest):
+        if abs(nearest - frequency) <= SAME_FREQUENCY * abs(nearest):
             return nearest
-    names = [f"{value / 1e9:.6g} GHz" for value in held]
-    shown = ", ".join(names if len(names) <= 8 else [*names[:7], "...", names[-1]])
+    names = first_few(f"{value / 1e9:.6g} GHz" for value in held)
     asked = "" if frequency is None else f", not {frequency / 1e9:.6g} GHz"
-    raise InputError(f"{path} holds {shown}{asked}; set `frequency` to one that it holds")
+    raise InputError(f"{path} holds {names}{asked}; set `frequency` to one that it holds")
 
 
 def choose_set(path: Path, sets: Sequence[_Set], cut_set: int | None, what: str) -> _Set:
@@ -128,6 +152,17 @@ def choose_set(path: Path, sets: Sequence[_Set], cut_set: int | None, what: str)
     if cut_set is not None and cut_set not in range(1, len(sets) + 1):
         raise InputError(f"{path}: `cut_set` must be from 1 to {len(sets)}, not {cut_set!r}")
     return sets[int(cut_set or 1) - 1]
+
+
+def note_own_frame(path: Path, x_axis: list[float], z_axis: list[float]) -> None:
+    """Say so if the file's angles are measured from other axes than its model's."""
+    for axis, place, angle in ((z_axis, 2, "θ"), (x_axis, 0, "φ")):
+        if len(axis) == 3 and axis[place] < (1 - 1e-8) * np.linalg.norm(axis):
+            along = ", ".join(f"{value:z.3g}" for value in axis)
+            warn(
+                f"{path} has its own {'xyz'[place]} axis, along ({along}) of the model; {angle} is "
+                "measured from it."
+            )
 
 
 def sort_into_cuts(samples: FilePattern, path: Path) -> list[Cut]:
@@ -153,7 +188,7 @@ def sort_into_cuts(samples: FilePattern, path: Path) -> list[Cut]:
 
 
 def _refuse_repeats(theta: np.ndarray, phi: float, power: np.ndarray, path: Path) -> None:
-    clash = (np.diff(theta) == 0) & ~np.isclose(power[1:], power[:-1], rtol=1e-3, atol=0)
+    clash = (np.diff(theta) == 0) & ~np.isclose(power[1:], power[:-1], rtol=_SAME_LEVEL, atol=0)
     if clash.any():
         raise InputError(
             f"{path} has several values at theta = {theta[np.argmax(clash)]:g}, phi = {phi:g}; "
@@ -188,7 +223,7 @@ def _with_poles(theta: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.n
     for pole in (0, 180, 360):
         after = int(np.searchsorted(theta, pole))
         before_gap, gap, after_gap = np.diff(theta[after - 2 : after + 2])
-        if theta[after] != pole and gap <= 1.5 * max(before_gap, after_gap) and gap < 90:
+        if theta[after] != pole and gap <= _WIDEST_STEP * max(before_gap, after_gap) and gap < 90:
             fraction = (pole - theta[after - 1]) / gap
             value = (1 - fraction) * values[after - 1] + fraction * values[after]
             theta, values = np.insert(theta, after, pole), np.insert(values, after, value, axis=0)

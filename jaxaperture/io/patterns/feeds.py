@@ -1,16 +1,17 @@
 """A pattern file's complex field, fitted with that of a feed that is a body of revolution."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxaperture.feeds.models import TableFeed
 from jaxaperture.io.notes import warn
-from jaxaperture.io.patterns.cuts import Cut, rotate, sort_into_cuts, total_power
+from jaxaperture.io.patterns.cuts import Axis, Cut, FilePattern, rotate, sort_into_cuts, total_power
 from jaxaperture.io.patterns.formats import pattern_format
 from jaxaperture.io.patterns.reading import read_samples
 from jaxaperture.io.patterns.records import VOLTS_PER_ROOT_WATT
-from jaxaperture.io.tables.columns import AngleUnit, Scale
+from jaxaperture.io.tables.columns import AngleUnit, Scale, check_choice
 from jaxaperture.validation import InputError
 
 # A feed that is 20 dB down on its axis has a null there.
@@ -19,6 +20,18 @@ _AXIAL_NULL = 1e-2
 _MOST_POWER_LEFT_OUT = 0.1
 # This fraction of the power changes a gain by 0.004 dB.
 _NEGLIGIBLE_POWER = 1e-3
+# A reading that leaves out this many times less power than another is the right one.
+_BETTER_FIT = 4
+# Cuts within 17° of one principal plane show too little of the other.
+_LEAST_SHARE = 0.3
+
+
+class _Fit(NamedTuple):
+    theta_deg: np.ndarray
+    planes: np.ndarray
+    order: int
+    residual: float
+    """The fraction of the power that is left out."""
 
 
 def read_feed(
@@ -28,6 +41,7 @@ def read_feed(
     scale: Scale | None = None,
     frequency: float | None = None,
     cut_set: int | None = None,
+    co_polar_axis: Axis | None = None,
 ) -> TableFeed:
     """Read the complex field of a feed that looks along +z.
 
@@ -40,6 +54,8 @@ def read_feed(
         scale: "db", "power" or "amplitude", for a table that leaves it open.
         frequency: In hertz, where the file holds several.
         cut_set: Counted from 1, where a .cut or .ffe file holds several sets.
+        co_polar_axis: "x" or "y", for a table of co- and cross-polar fields. By default it is the
+            one with which a diagonal cut fits better, and else x.
 
     Returns:
         The feed, with its phase referred to the file's origin.
@@ -53,12 +69,42 @@ def read_feed(
         (1, True)
     """
     path = Path(path)
+    check_choice("co_polar_axis", co_polar_axis, Axis)
     samples = read_samples(path, angle_unit, scale, None, frequency, cut_set, needs_phase=True)
     if samples.field is None:
         raise InputError(
             f"{path} holds levels but no complex field, which a feed needs; export two "
             "polarisations with their phases, or a .cut file with ICOMP 1, 2 or 3"
         )
+    assumed = samples.co_polar_axis
+    if assumed is None and co_polar_axis is not None:
+        raise InputError(f"{path} has no co- and cross-polar columns; leave out `co_polar_axis`")
+    feed, power = _fitted(samples, path)
+    if assumed is not None and co_polar_axis != assumed:
+        y, x = rotate(samples.field[0], samples.field[1], samples.phi_deg)
+        other, _ = _fitted(samples._replace(field=rotate(x, y, -samples.phi_deg)), path)
+        # Rounding alone leaves out about this much of a feed that is the same in both planes.
+        fits_better = feed.residual > _BETTER_FIT * other.residual + _NEGLIGIBLE_POWER**2
+        if co_polar_axis or fits_better:
+            feed, assumed = other, "x" if assumed == "y" else "y"
+        if co_polar_axis is None:
+            why = ", which fits its cross-polar field better" * bool(fits_better)
+            warn(
+                f"{path}: the co-polar field is taken to lie along {assumed}{why}. If it does not, "
+                "set `co_polar_axis`."
+            )
+    if not feed.residual <= _MOST_POWER_LEFT_OUT:
+        raise InputError(
+            f"{path}: {feed.residual:.0%} of the power does not fit a feed that is a body of "
+            "revolution about z; export the field with the feed's axis along +z"
+        )
+    _warn_if_cut_short(path, feed.theta_deg, power)
+    planes = feed.planes / (VOLTS_PER_ROOT_WATT if pattern_format(path) == ".ffd" else 1)
+    return TableFeed(feed.theta_deg, *planes, azimuthal_order=feed.order, residual=feed.residual)
+
+
+def _fitted(samples: FilePattern, path: Path) -> tuple[_Fit, np.ndarray]:
+    """The nearest body of revolution, and the file's mean power at each of its angles."""
     cuts = sort_into_cuts(samples, path)
     if any(cut.theta_deg[0] > 0 for cut in cuts):
         raise InputError(f"{path}: a feed's cuts must start on its axis, at theta = 0")
@@ -73,15 +119,7 @@ def read_feed(
     left_out = total_power(field - shapes[:, :, None] * planes[:, None, :])
     weight = np.sin(np.radians(theta)) * np.gradient(theta)
     residual = float(left_out.sum(axis=0) @ weight / (power.sum(axis=0) @ weight))
-    if not residual <= _MOST_POWER_LEFT_OUT:
-        raise InputError(
-            f"{path}: {residual:.0%} of the power does not fit a feed that is a body of "
-            "revolution about z; export the field with the feed's axis along +z"
-        )
-    _warn_if_cut_short(path, theta, power.mean(axis=0))
-    if pattern_format(path) == ".ffd":
-        planes /= VOLTS_PER_ROOT_WATT
-    return TableFeed(theta, *planes, azimuthal_order=order, residual=residual)
+    return _Fit(theta, planes, order, residual), power.mean(axis=0)
 
 
 def _warn_if_cut_short(path: Path, theta_deg: np.ndarray, power: np.ndarray) -> None:
@@ -111,7 +149,7 @@ def _azimuthal_shapes(field: np.ndarray, phi_deg: np.ndarray, order: int, path: 
     polarisation /= polarisation[np.argmax(np.abs(polarisation))]
     x, y = polarisation / np.linalg.norm(polarisation)
     shapes = rotate(x, y, -phi_deg)
-    if (np.abs(shapes).max(axis=1) < 0.3).any():
+    if (np.abs(shapes).max(axis=1) < _LEAST_SHARE).any():
         raise InputError(
             f"{path} shows only one of the feed's E- and H-planes; export cuts at phi = 0 and 90"
         )

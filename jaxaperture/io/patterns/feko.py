@@ -5,7 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxaperture.io.patterns.cuts import FilePattern, choose_frequency, choose_set, total_power
+from jaxaperture.io.patterns.cuts import (
+    FilePattern,
+    choose_frequency,
+    choose_set,
+    note_own_frame,
+    total_power,
+)
 from jaxaperture.io.patterns.records import Records, finite_numbers
 from jaxaperture.validation import InputError
 
@@ -21,8 +27,7 @@ def read_ffe(path: Path, frequency: float | None, cut_set: int | None) -> FilePa
         if names or not blocks or any(key.startswith("no.") for key in header):
             blocks.append(_block(records, header, names))
         elif records.remaining:
-            records.take("more rows")
-            raise records.error("the file goes on beyond the rows that its header counts")
+            raise records.surplus()
     if held := [block.frequency for block in blocks if block.frequency is not None]:
         chosen = choose_frequency(path, held, frequency)
         blocks = [block for block in blocks if block.frequency == chosen]
@@ -65,6 +70,10 @@ def _block(records: Records, header: dict[str, str], names: list[str]) -> FilePa
     values = dict(zip(names, rows.T, strict=True))
     hertz = records.frequency(header["frequency"]) if "frequency" in header else None
 
+    u, v = (finite_numbers(header.get(f"{x}-vector", "").strip("()")) for x in "uv")
+    if len(u) == len(v) == 3:
+        note_own_frame(records.path, u, np.cross(u, v).tolist())
+
     field = None
     if set(_FIELD) <= set(names) and any(values[name].any() for name in _FIELD):
         field = np.column_stack([values[name] for name in _FIELD]).view(complex).T
@@ -74,7 +83,8 @@ def _block(records: Records, header: dict[str, str], names: list[str]) -> FilePa
         power = 10 ** (np.minimum(values[total], 3000) / 10)
         if field is not None:
             field = field * np.sqrt(power.max() / total_power(field).max())
-        return FilePattern(*angles, power, field, "dbi", hertz, is_gain="gain" in total)
+        is_realized = "realis" in (total + header.get("resulttype", "")).replace("z", "s")
+        return FilePattern(*angles, power, field, "dbi", hertz, "gain" in total, is_realized)
     if field is None:
         raise InputError(f"{records.path} holds neither a field nor a total gain or directivity")
-    return FilePattern(*angles, total_power(field), field, "arbitrary", hertz)
+    return FilePattern.of_field(*angles, field, "arbitrary", hertz)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxaperture.io.patterns.cuts import FilePattern, choose_frequency, total_power
+from jaxaperture.io.patterns.cuts import FilePattern, choose_frequency
 from jaxaperture.io.patterns.records import (
     VOLTS_PER_ROOT_WATT,
     Records,
@@ -48,13 +48,10 @@ def read_ffd(path: Path, frequency: float | None) -> FilePattern:
     frequency = choose_frequency(path, list(fields), frequency) if fields else None
     field = records.field(rows) if frequency is None else fields[frequency]
     if records.remaining:
-        records.take("more rows")
-        raise records.error("the file goes on beyond the rows that its header counts")
+        raise records.surplus()
 
     theta, phi = np.meshgrid(np.linspace(*theta_sweep), np.linspace(*phi_sweep), indexing="ij")
-    return FilePattern(
-        theta.ravel(), phi.ravel(), total_power(field), field, "arbitrary", frequency
-    )
+    return FilePattern.of_field(theta.ravel(), phi.ravel(), field, "arbitrary", frequency)
 
 
 def write_ffd(

@@ -13,7 +13,13 @@ Normalize = Literal["none", "sphere", "partial"]
 
 # No shaped beam peaks this low, so such a file has almost surely been normalised.
 _LOWEST_BELIEVABLE_PEAK_DBI = 0.05
+# In degrees. The E- and H-planes fix a body of revolution's pattern, and sparser cuts do not.
 _QUADRANT = 90.001
+# In degrees: a wider step in θ could hide a whole beam.
+_WIDEST_STEP = 45
+# If leaving out every other sample changes the integral by these fractions, it is uncertain by
+# 0.2 dB, or it says nothing.
+_COARSE, _UNRESOLVED = 0.05, 0.25
 # Levels are directivity if they integrate to 4π within this, which allows for a range's errors.
 _SAME_POWER_DB = 0.3
 # No gain integrates to more than 4π. A few cuts can overstate the integral, but hardly by this.
@@ -43,7 +49,7 @@ def offset_to_dbi(
     each, coarsely = (np.array([_mean_power(cut, stride) for cut in cuts]) for stride in (1, 2))
     fine, coarse = weights @ each, weights @ coarsely
     if normalize is None and peak > _LOWEST_BELIEVABLE_PEAK_DBI:
-        is_resolved = abs(coarse - fine) < 0.25 * fine
+        is_resolved = abs(coarse - fine) < _UNRESOLVED * fine
         excess = 10 * float(np.log10(fine)) if is_resolved else np.nan
         if reference == "dbi":
             return 0.0, []
@@ -70,7 +76,7 @@ def offset_to_dbi(
         notes.append(f"The file {missing}; nothing is taken to be radiated elsewhere.")
     if not fine > 0:
         raise InputError(f"{path} has power only on the axis; set `peak_dbi`")
-    if abs(coarse / fine - 1) > 0.05:
+    if abs(coarse / fine - 1) > _COARSE:
         notes.append("The steps in theta are coarse for this beam, so its level is uncertain.")
     return -10 * float(np.log10(fine)), notes
 
@@ -94,8 +100,9 @@ def _missing_theta(cuts: list[Cut]) -> str:
     for cut in cuts:
         theta = cut.theta_deg
         steps = np.diff(theta)
-        if theta[0] > 1.001 * steps[0] or 180 - theta[-1] > 1.001 * steps[-1] or steps.max() > 45:
-            gaps = " with gaps" * int(steps.max() > 45)
+        has_gaps = bool(steps.max() > _WIDEST_STEP)
+        if theta[0] > 1.001 * steps[0] or 180 - theta[-1] > 1.001 * steps[-1] or has_gaps:
+            gaps = " with gaps" * has_gaps
             return f"covers theta from {theta[0]:g} to {theta[-1]:g} degrees{gaps}"
     return ""
 

@@ -15,6 +15,7 @@ from jaxaperture.io.patterns.polarization import far_field_of
 from jaxaperture.io.patterns.tables import read_pattern_table
 from jaxaperture.io.patterns.ticra import read_cut
 from jaxaperture.io.tables.columns import AngleUnit, Scale, check_choice
+from jaxaperture.io.text import first_few
 from jaxaperture.patterns import FarField, Polarization
 from jaxaperture.validation import InputError
 
@@ -97,7 +98,12 @@ def read_pattern(
         samples = read_samples(path, angle_unit, scale, column, frequency, cut_set, aperture_kind)
     cuts = sort_into_cuts(samples, path)
     offset, about_level = offset_to_dbi(cuts, samples.reference, normalize, peak_dbi, path)
-    if samples.is_gain and not about_level:
+    if samples.is_realized and not about_level:
+        about_level = [
+            "The file holds a realised gain, which is below the gain by the port's mismatch, and "
+            "below the directivity by the losses too. It is scored as it stands."
+        ]
+    elif samples.is_gain and not about_level:
         about_level = ["The file holds a gain, which is below the directivity by the losses."]
     if phi is not None:
         cuts = [_cut_at(cuts, phi, path)]
@@ -144,5 +150,5 @@ def _cut_at(cuts: list[Cut], phi: float, path: Path) -> Cut:
     for cut in cuts:
         if abs((cut.phi_deg - phi + 180) % 360 - 180) < 0.01:
             return cut
-    held = ", ".join(f"{cut.phi_deg:g}" for cut in cuts[:12]) + ", ..." * (len(cuts) > 12)
+    held = first_few(f"{cut.phi_deg:g}" for cut in cuts)
     raise InputError(f"{path} has no cut at {phi:g} degrees; set `phi` to one of {held}")

@@ -87,6 +87,10 @@ class Records:
         what = "4 finite numbers, the real and imaginary parts of two components"
         return np.array([self.numbers(4, what) for _ in range(rows)]).view(complex).T
 
+    def surplus(self) -> InputError:
+        self.take("more rows")
+        return self.error("the file goes on beyond the rows that its header counts")
+
     def error(self, problem: str) -> InputError:
         return line_error(self.path, self.taken, problem)
 

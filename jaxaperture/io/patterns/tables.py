@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from jaxaperture.io.notes import warn
+from jaxaperture.io.patterns import azimuth
 from jaxaperture.io.patterns.components import Trace, read_levels
-from jaxaperture.io.patterns.cuts import FilePattern, Reference, choose_frequency
+from jaxaperture.io.patterns.cuts import SAME_FREQUENCY, FilePattern, Reference, choose_frequency
 from jaxaperture.io.tables import columns, headings
 from jaxaperture.io.tables.columns import AngleUnit, Scale
 from jaxaperture.io.tables.headings import Column
@@ -18,6 +20,8 @@ from jaxaperture.io.units import HERTZ
 from jaxaperture.validation import InputError
 
 _FIELD_UNITS = {*headings.VOLTS, *headings.WATTS, *headings.ABSOLUTE_DB}
+# In degrees. A turntable runs on a little past a whole turn; much more is a second sweep.
+_LONGEST_OVERRUN = 90
 
 
 def read_pattern_table(
@@ -31,15 +35,31 @@ def read_pattern_table(
 ) -> FilePattern:
     table = _numbers_named(columns.read_levels_table(path), frequency, column)
     table, frequency = _at_frequency(table, frequency, column)
+    if grid := azimuth.grid_columns(table):
+        nowhere = np.zeros(len(table.rows))
+        whole = [c for c in table.other_columns(*grid) if column or c.words & headings.GAIN]
+        trace = Trace(
+            table,
+            whole or table.other_columns(*grid)[:1],
+            nowhere,
+            nowhere,
+            scale,
+            angle_unit,
+            False,
+        )
+        power, (source, *_) = read_levels(trace, column)[:2]
+        cuts = azimuth.as_cuts(table, grid, power)
+        return FilePattern(*cuts, None, _reference(source), frequency, *_counts_losses(source))
+
     phi_column = columns.axis_column(table, headings.PHI)
     sweeps_phi = any("theta" in other.fixed for other in table.columns)
     swept = phi_column if phi_column and sweeps_phi else columns.theta_column(table)
     unit = columns.theta_unit(table, swept, angle_unit)
-    theta = phi = np.zeros(len(table.rows))
     if swept != phi_column:
-        theta = columns.theta_degrees(table, swept, unit)
-    if phi_column:
-        phi = _phi_degrees(table, phi_column, unit)
+        table = _within_one_turn(table, columns.degrees(table, swept, unit), phi_column)
+    nowhere = np.zeros(len(table.rows))
+    theta = nowhere if swept == phi_column else columns.theta_degrees(table, swept, unit)
+    phi = _phi_degrees(table, phi_column, unit) if phi_column else nowhere
 
     candidates = table.other_columns(swept, phi_column)
     traces = []
@@ -60,7 +80,6 @@ def read_pattern_table(
         arrays = [getattr(part, name) for part in parts]
         return None if any(array is None for array in arrays) else np.hstack(arrays)
 
-    source = parts[0].used[0]
     return FilePattern(
         np.hstack([trace.theta_deg for trace in traces]),
         np.hstack([trace.phi_deg for trace in traces]),
@@ -68,19 +87,37 @@ def read_pattern_table(
         joined("field"),
         _shared_reference(table, [part.used[0] for part in parts]),
         frequency,
-        is_gain=bool(source.words & {"gain", "grlz"}),
-        second_power=joined("second_power"),
-        basis=parts[0].basis,
+        *_counts_losses(parts[0].used[0]),
+        joined("second_power"),
+        parts[0].basis,
+        parts[0].co_polar_axis,
     )
+
+
+def _counts_losses(source: Column) -> tuple[bool, bool]:
+    """Whether the column is a gain, and whether a realised one."""
+    return bool(source.words & {"gain", "grlz"}), bool(source.words & headings.REALIZED)
+
+
+def _within_one_turn(table: DataTable, theta: np.ndarray, phi_column: Column | None) -> DataTable:
+    """Without the rows in which a turntable passes over angles that it has already measured."""
+    kept = np.ones(len(theta), bool)
+    phi = table.numbers(phi_column) if phi_column else 0 * theta
+    for rows in np.split(np.arange(len(theta)), np.flatnonzero(np.diff(phi)) + 1):
+        turned = np.abs(np.unwrap(theta[rows], period=360) - theta[rows[0]]).round(2)
+        if (np.diff(turned) > 0).all() and 360 < turned[-1] <= 360 + _LONGEST_OVERRUN:
+            kept[rows] = turned < 360
+            warn(f"{table.path} turns through {turned[-1]:g}°; only the first 360° are used.")
+    return replace(table, rows=list(compress(table.rows, kept)))
 
 
 def _phi_degrees(table: DataTable, column: Column, theta_unit: float) -> np.ndarray:
     unit = columns.stated_degrees(table, column)
     phi = columns.degrees(table, column, unit or theta_unit)
-    twelfths = phi / (np.pi / 12)
+    twelfths = phi / (np.pi / 12)  # Planes are usually multiples of 15°.
     if (
         not unit
-        and 0 < np.abs(phi).max() < 6.3
+        and 0 < np.abs(phi).max() < columns.LARGEST_RADIANS
         and np.allclose(twelfths, twelfths.round(), atol=0.02)
     ):
         raise InputError(f"{table.path}: {column} looks like radians; head it phi_rad or phi_deg")
@@ -102,7 +139,8 @@ def _numbers_named(
         fitting = (
             unit
             for unit, size in HERTZ.items()
-            if frequency and np.isclose(np.array(numbers) * size, frequency, rtol=1e-4).any()
+            if frequency
+            and np.isclose(np.array(numbers) * size, frequency, rtol=SAME_FREQUENCY).any()
         )
         if (unit := next(fitting, None)) is None:
             return table
@@ -123,7 +161,7 @@ def _at_frequency(
         and not any("=" in c.heading for c in in_headings)
         and (column or len(held) == 1)
     ):
-        if column is None and frequency and abs(min(held) / frequency - 1) > 1e-4:
+        if column is None and frequency and abs(min(held) / frequency - 1) > SAME_FREQUENCY:
             warn(f"{table.path} is headed {min(held) / 1e9:g} GHz, not {frequency / 1e9:g} GHz.")
         return table, None
     if in_headings:

@@ -109,11 +109,7 @@ def _amplitude(table: DataTable, level: Column, scale: Scale | None) -> np.ndarr
     if is_open and (values > 0).any():
         if (values < 0).any():  # Decibels, or a field that changes sign.
             raise columns.unknown_scale(table, level)
-        # A taper may exceed 1, so here the name alone settles it.
-        if level.words & headings.AMPLITUDE:
-            scale = "amplitude"
-        elif "power" in level.words:
-            scale = "power"
+        scale = columns.named_scale(level)  # A taper may exceed 1, so the name alone settles it.
     scale = columns.level_scale(table, level, values, scale)
     level_db = columns.decibels(table, level, values, scale)
     return values if scale == "amplitude" else 10 ** (level_db / 20)

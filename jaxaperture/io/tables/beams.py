@@ -15,6 +15,8 @@ from jaxaperture.validation import InputError, enforce, finite
 
 Side = Literal["positive", "negative"]
 
+# In degrees and in dB: the two sides of a table agree to the three decimals that people type.
+_SAME = 1e-3
 _NOT_DBI = headings.NORMALIZED | headings.ABSOLUTE_DB | headings.WATTS | {*headings.VOLTS}
 
 
@@ -199,10 +201,10 @@ def _joined_at(pole: float, near: np.ndarray, far: np.ndarray) -> tuple[np.ndarr
 def _either(table: DataTable, near: np.ndarray, far: np.ndarray) -> np.ndarray:
     """The longer half, provided that the other says the same wherever it has rows."""
     longer, shorter = (far, near) if len(far) > len(near) else (near, far)
-    start = int(np.searchsorted(longer[:, 0], shorter[0, 0] - 1e-3))
+    start = int(np.searchsorted(longer[:, 0], shorter[0, 0] - _SAME))
     overlap = longer[start : start + len(shorter)]
     if overlap.shape != shorter.shape or not np.allclose(
-        overlap, shorter, rtol=0, atol=1e-3, equal_nan=True
+        overlap, shorter, rtol=0, atol=_SAME, equal_nan=True
     ):
         raise InputError(
             f"{table.path} differs on the two sides of the axis, and a design is the same on "

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxaperture.io.notes import warn
 from jaxaperture.io.tables import headings
-from jaxaperture.io.tables.headings import ANGLE_UNITS, Column
+from jaxaperture.io.tables.headings import ANGLE_UNITS, NO_AXIS, Column
 from jaxaperture.io.tables.remarks import with_remarks
 from jaxaperture.io.tables.table import DataTable, read_table
 from jaxaperture.validation import InputError
@@ -17,10 +17,11 @@ AngleUnit = Literal["deg", "rad"]
 Scale = Literal["db", "power", "amplitude"]
 
 _OTHER_AXES = {"elevation", "elev", "el", "horizon", "azimuth", "az", "sin", "cos", "u"}
-_NO_AXIS = headings.LEVEL | headings.PHASE | {"abs", "re", "im", "real", "imag"}
 _ABSOLUTE = headings.DBI | headings.DBD | headings.GAIN | headings.LOWER | headings.UPPER
-# A little over 2π: larger angles cannot be radians.
-_LARGEST_RADIANS = 6.3
+LARGEST_RADIANS = 6.3
+"""A little over 2π: larger angles cannot be radians."""
+# In degrees: π to four decimals, 3.1416, means the pole and not an angle beyond it.
+_AT_POLE = 0.005
 
 
 def check_choice(key: str, value: str | None, choices: object) -> None:
@@ -33,12 +34,12 @@ def read_levels_table(path: str | Path) -> DataTable:
     """A table of levels against a coordinate, with the units that its titles and comments give."""
     table = read_table(path)
     named = table.named(headings.THETA | headings.ANGLE | {"xi", "ξ"})
-    return with_remarks(table, next((c for c in named if not c.words & _NO_AXIS), table.columns[0]))
+    return with_remarks(table, next((c for c in named if not c.words & NO_AXIS), table.columns[0]))
 
 
 def axis_column(table: DataTable, names: Set[str]) -> Column | None:
     """The one coordinate column with such a name; "Abs(Theta)" and "rEPhi" are not coordinates."""
-    found = [c for c in table.named(names) if not c.words & _NO_AXIS and "phi" not in c.fixed]
+    found = [c for c in table.named(names) if not c.words & NO_AXIS and "phi" not in c.fixed]
     if len(found) > 1:
         raise InputError(f"{table.path}: {found[0]} and {found[1]} name the same thing; keep one")
     return found[0] if found else None
@@ -124,7 +125,7 @@ def theta_unit(table: DataTable, column: Column, angle_unit: AngleUnit | None) -
     check_choice("angle_unit", angle_unit, AngleUnit)
     if size := ANGLE_UNITS[angle_unit] if angle_unit else stated_degrees(table, column):
         return size
-    if np.abs(table.numbers(column)).max() > _LARGEST_RADIANS:
+    if np.abs(table.numbers(column)).max() > LARGEST_RADIANS:
         return 1.0
     raise unknown_angle_unit(table, column)
 
@@ -143,9 +144,9 @@ def degrees(table: DataTable, column: Column, unit: float) -> np.ndarray:
 
 def theta_degrees(table: DataTable, column: Column, unit: float) -> np.ndarray:
     theta = degrees(table, column, unit)
-    if unit != 1:  # 3.1416 means the pole, not an angle beyond it.
+    if unit != 1:
         poles = 180 * np.round(theta / 180)
-        theta = np.where((poles != 0) & (np.abs(theta - poles) < 0.005), poles, theta)
+        theta = np.where((poles != 0) & (np.abs(theta - poles) < _AT_POLE), poles, theta)
     table.require(
         (theta >= -180 - 1e-6) & (theta <= 360 + 1e-6),
         f"{column} must lie between -180 and 360 degrees",
@@ -181,14 +182,19 @@ def level_scale(table: DataTable, column: Column, values: np.ndarray, scale: Sca
     _warn_of_unknown_words(table, column, "a plain level")
     if known := scale or stated:
         return known
-    if (values < -1).any() and not column.words & {"linear", "lin", "re", "im", "real", "imag"}:
+    if (values < -1).any() and not column.words & (
+        headings.LINEAR | headings.REAL | headings.IMAGINARY
+    ):
         return "db"
-    if not ((values < 0) | (values > 1)).any():
-        if column.words & headings.AMPLITUDE:
-            return "amplitude"
-        if "power" in column.words:
-            return "power"
+    if not ((values < 0) | (values > 1)).any() and (named := named_scale(column)):
+        return named
     raise unknown_scale(table, column)
+
+
+def named_scale(column: Column) -> Scale | None:
+    """The scale that a heading's name suggests, though its values may be in dB all the same."""
+    is_amplitude = column.words & headings.AMPLITUDE
+    return "amplitude" if is_amplitude else "power" if "power" in column.words else None
 
 
 def unknown_scale(table: DataTable, column: Column) -> InputError:

@@ -42,6 +42,7 @@ DECIBELS = DBI | DBD | ABSOLUTE_DB | _words("db dbc dbr decibel decibels")
 VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "kv": 1e3, "mv": 1e-3, "uv": 1e-6, "μv": 1e-6}
 WATTS = _words("w mw watt watts")
 LINEAR = _words("linear lin")
+REALIZED = _words("realized realised rlzd grlz")
 GAIN = _words("gain directivity dir grlz")
 AMPLITUDE = _words("amplitude amp ampl magnitude mag field")
 ATTENUATION = _words(
@@ -50,6 +51,9 @@ ATTENUATION = _words(
 )
 NORMALIZED = ATTENUATION | _words("normalize normalized normalised norm relative rel dbc dbr")
 LEVEL = DECIBELS | GAIN | WATTS | AMPLITUDE | ATTENUATION | {*VOLTS, "level", "power", "linear"}
+REAL, IMAGINARY = _words("re real"), _words("im imag imaginary")
+NO_AXIS = LEVEL | PHASE | REAL | IMAGINARY | {"abs"}
+"""With these, a heading such as "Abs(Theta)" names a component, and not a coordinate."""
 LOWER = _words("lower low lo min minimum floor inferior")
 UPPER = _words("upper high hi max maximum ceiling superior")
 DERIVED = _words("ratio ideal ar xpd xpi discrimination isolation error uncertainty std sigma")
@@ -69,7 +73,7 @@ _COMPONENTS = {
 }
 _PLANES = {"eplane": 0.0, "dplane": 45.0, "hplane": 90.0}
 _HARMLESS = _words(
-    "abs re im real imag imaginary part total tot realized realised measured meas simulated sim "
+    "abs part total tot measured meas simulated sim "
     "calculated computed pattern antenna far farfield pol polar polarization polarisation "
     "component plane cut limit mask envelope spec target shape taper value of the in at to from "
     "off axis boresight peak hand handed circular ludwig isotropic ganho ganancia gewinn pegel "
@@ -77,7 +81,7 @@ _HARMLESS = _words(
 )
 _VOCABULARY = frozenset().union(
     *(THETA, PHI, ANGLE, PHASE, FREQUENCY, ANGLE_UNITS, LEVEL, LINEAR, NORMALIZED, LOWER, UPPER),
-    *(*_COMPONENTS.values(), _PLANES, _HARMLESS),
+    *(*_COMPONENTS.values(), _PLANES, _HARMLESS, REAL, IMAGINARY, REALIZED),
 )
 
 AGAINST_DIPOLE = re.compile(r"\b(to|over|re|ref|wrt|reference(?= ?[:=]))\b[^,;]{0,20}?dipole", re.I)
@@ -91,6 +95,7 @@ _REWRITES = {
     r"%": " percent ",
     r"\bd b": "db",
     r"db ?\(([idm])\)|db[ _-]([id])\b": r" db\1\2 ",
+    r"(?<![a-z])(p|principal)[ _.-]pol[a-z]*": " copol ",
     r"(?<![a-z])([xyhv]|co)[ _.-]*pol[a-z]*": r" \1pol ",
     r"(?<![a-z])[dge](co|cx|xp|cross)(?![a-z])": r" \1 ",
     r"(?<![a-z])([edh])[ _-]*(?:plane|cut|ebene)|plan[eo _-][ _-]*([edh])(?![a-z])": r" \1\2plane ",
@@ -182,7 +187,8 @@ class Column:
         """The `theta` and `phi` in degrees, and `freq` in hertz, that the heading fixes."""
         planes = [angle for plane, angle in _PLANES.items() if plane in self.words]
         values = {"phi": planes[0]} if planes else {}
-        if found := _PLANE_ANGLE.search(_RANGE.sub(" ", _FACTOR.sub(" ", self.heading))):
+        others = re.sub(r"(theta|θ)\s*=\s*\S+", " ", self.heading, flags=re.I)
+        if found := _PLANE_ANGLE.search(_RANGE.sub(" ", _FACTOR.sub(" ", others))):
             values["phi"] = parse_number(found[1] or found[2]) or 0.0
         if found := _STATED_FREQUENCY.search(self.heading):
             values["freq"] = (parse_number(found[1]) or 0.0) * HERTZ[found[2].lower()]

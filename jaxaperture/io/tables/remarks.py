@@ -51,7 +51,7 @@ def with_remarks(table: DataTable, coordinate: Column) -> DataTable:
             implied = _level_unit(table, column)
         if has_co and column != coordinate and column.words & {"x", "gx", "cr"}:
             implied.add("cross")
-        columns.append(replace(column, implied=frozenset(implied)))
+        columns.append(replace(column, implied=column.implied | implied))
     return replace(table, columns=columns)
 
 

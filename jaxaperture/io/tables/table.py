@@ -1,19 +1,20 @@
 """The one table reader: finds the separator, the header and the rows of numbers in a text file."""
 
-import csv
 import re
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxaperture.io.patterns.formats import refuse_unread_format
-from jaxaperture.io.tables.headings import ANGLE_UNITS, Column
-from jaxaperture.io.text import excerpt, line_error, parse_number, read_text, write_lines
-from jaxaperture.io.units import METRES, WAVELENGTHS
+from jaxaperture.io.tables import header
+from jaxaperture.io.tables.cells import bound, count_numbers, halves, is_data
+from jaxaperture.io.tables.header import Row, split
+from jaxaperture.io.tables.headings import ANGLE, FREQUENCY, NO_AXIS, PHI, THETA, Column, words_of
+from jaxaperture.io.text import excerpt, first_few, line_error, parse_number, read_text, write_lines
 from jaxaperture.validation import InputError
 
 # In order of precedence: a comma comes last because it may be a decimal mark. None is spaces.
@@ -22,20 +23,10 @@ _BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "none", "null"}
 _DECORATION = re.compile(r"\s*(```.*|\"?sep=.\"?|[-=_*+:|,;\"\s]*)\s*", re.IGNORECASE)
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are bad data and not comments.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|!|//)+")
-_UNIT = re.compile(
-    r"[\[(].*[\])]|-*|°|º|(deg|rad|db|lin|norm)[a-z./]*|[kmg]?hz|m?[vw](/m)?|"
-    + "|".join([*ANGLE_UNITS, *METRES, *WAVELENGTHS]),
-    re.IGNORECASE,
-)
-_NAME_WITH_BRACKETS = re.compile(r"(?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+")
-_COORDINATE = re.compile(r"^\W*(theta|θ|angle|xi|ξ|rho|ρ)(?![a-z])", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"(?:[^"]|"")*$')
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+# So many of the last lines show how the rows are written, as titles come first.
+_SAMPLE_LINES = 50
 
 
 @dataclass(frozen=True)
@@ -55,7 +46,7 @@ class DataTable:
         return [column for column in self.columns if column not in taken]
 
     def holds_numbers(self, column: Column) -> bool:
-        return any(_count_numbers(row.cells[column.place :][:1]) for row in self.rows)
+        return any(count_numbers(row.cells[column.place :][:1]) for row in self.rows)
 
     def numbers(self, column: Column, *, blanks: bool = False) -> np.ndarray:
         """The column's values. With `blanks`, a cell without a value gives NaN."""
@@ -82,7 +73,7 @@ class DataTable:
         return line_error(self.path, self.rows[row].line, problem)
 
     def list_columns(self) -> str:
-        return ", ".join(map(str, self.columns[:12])) + (", ..." * (len(self.columns) > 12))
+        return first_few(self.columns)
 
 
 def read_table(path: str | Path) -> DataTable:
@@ -90,36 +81,40 @@ def read_table(path: str | Path) -> DataTable:
     path = Path(path)
     lines = {number: line for number, line in _lines(path) if not _DECORATION.fullmatch(line)}
     content = {number: line for number, line in lines.items() if not _COMMENT.match(line)}
-    sample = list(content.values())[-50:]
+    content = bound(content, list(content.values())[-_SAMPLE_LINES:])
+    sample = list(content.values())[-_SAMPLE_LINES:]
     separator = max(
-        _SEPARATORS, key=lambda mark: sum(_count_numbers(_split(line, mark)) for line in sample)
+        _SEPARATORS, key=lambda mark: sum(count_numbers(split(line, mark)) for line in sample)
     )
-    rows = [Row(number, _split(line, separator)) for number, line in content.items()]
+    rows = [Row(number, split(line, separator)) for number, line in content.items()]
     rows = [row for row in rows if any(row.cells)]
-    header = _header_after_preamble(rows)
-    rows = rows[header or 0 :]
-    skipped = int(header is not None)
+    named = header.after_preamble(rows)
+    rows = rows[named or 0 :]
+    skipped = int(named is not None)
     start = skipped + _first_data_row(rows[skipped:], path)
     width = len(rows[start].cells)
 
-    above = [_split_header(content[row.line], separator, width) for row in rows[:start]]
-    headings, start = _header(above)
+    text = {
+        number: _COMMENT.sub("", line, 1) if number not in content else line
+        for number, line in lines.items()
+    }
+    headings, start = header.find([content[row.line] for row in rows[:start]], separator, width)
     if not headings:  # NumPy and gnuplot put the header in a comment.
-        comments = [line for number, line in lines.items() if number < rows[start].line]
-        above = [_split_header(_COMMENT.sub("", line, 1), separator, width) for line in comments]
-        headings, _ = _header([cells for cells in above if not _is_data(cells)])
+        above = [line for number, line in text.items() if number < rows[start].line]
+        above = [line for line in above if not is_data(header.names_in(line, separator, width))]
+        headings, _ = header.find(above, separator, width)
     rows = [row for row in rows[start:] if row.cells != headings and not _is_label(row.cells)]
-    _check_widths(rows, len(headings) or width, separator, path)
-    _check_decimal_marks(rows, path)
-
     in_table = {row.line for row in rows}
     remarks = [
         line.strip()
         for number, line in lines.items()
         if number not in in_table and not _is_part_of(headings, line)
     ]
+    headings, rows = _side_by_side(headings, rows, text, separator) or (headings, rows)
+    _check_widths(rows, len(headings) or width, separator, path)
     columns = [Column(*item) for item in enumerate(headings or [""] * width)]
-    table = DataTable(path, columns, rows, remarks)
+    table = _with_plain_cells(DataTable(path, columns, rows, remarks))
+    _check_decimal_marks(table.rows, path)
     return replace(table, columns=[c for c in table.columns if c.heading or table.holds_numbers(c)])
 
 
@@ -162,42 +157,64 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
         yield number, line
 
 
-def _split(line: str, separator: str | None) -> list[str]:
-    if '"' in line and len(line) < csv.field_size_limit():
-        text = line if separator else line.strip()
-        cells = next(csv.reader([text], delimiter=separator or " ", skipinitialspace=True))
-    else:
-        cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+def _side_by_side(
+    headings: list[str], rows: list[Row], text: dict[int, str], separator: str | None
+) -> tuple[list[str], list[Row]] | None:
+    """One table from blocks over the same angles, if the text above each says what it holds."""
+    data = {row.line: row for row in rows if is_data(row.cells)}
+    captions: list[list[str]] = []
+    blocks: list[list[Row]] = []
+    for previous, number in pairwise([None, *text]):
+        if previous is None or (previous in data and number not in data):
+            captions.append([])
+            blocks.append([])
+        blocks[-1].append(data[number]) if number in data else captions[-1].append(text[number])
+    blocks = blocks if blocks[-1] else blocks[:-1]
+    words = [Column(0, heading).words for heading in headings] if len(blocks) > 1 else []
+    shared = [
+        i for i, w in enumerate(words) if w & (THETA | ANGLE | PHI | FREQUENCY) and not w & NO_AXIS
+    ]
+    if not shared or any(len(row.cells) != len(headings) for row in data.values()):
+        return None
+    own = [place for place in range(len(headings)) if place not in shared]
+    angles = [[[row.cells[place] for place in shared] for row in block] for block in blocks]
+    names = [headings[place] for place in shared]
+    for caption in captions[: len(blocks)]:
+        given = header.find(caption, separator, len(headings))[0]
+        given = given if len(given) == len(headings) and given[0] == headings[0] else headings
+        names += [f"{given[place]} {header.subject(caption, given)}".strip() for place in own]
+    if any(each != angles[0] for each in angles) or len(set(names)) < len(names):
+        return None
+    return names, [
+        Row(line[0].line, angle + [row.cells[place] for row in line for place in own])
+        for angle, *line in zip(angles[0], *blocks, strict=True)
+    ]
 
 
-def _count_numbers(cells: list[str]) -> int:
-    return sum(parse_number(cell) is not None for cell in cells)
-
-
-def _is_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    numbers = _count_numbers(filled)
-    return numbers >= 2 and (_count_numbers(filled[:1]) == 1 or 2 * numbers > len(filled))
-
-
-def _header_after_preamble(rows: list[Row]) -> int | None:
-    """The first row that names a coordinate and has numbers below, if no table comes before it.
-
-    A range's preamble has numbers of its own, and its headings may be frequencies.
-    """
-    run = 0
-    for index, (_, cells) in enumerate(rows):
-        run = run + 1 if _count_numbers(cells) == sum(map(bool, cells)) > 1 else 0
-        if run > 2:
-            return None
-        if any(map(_COORDINATE.search, cells)) and not _count_numbers(cells[:1]):
-            below = [row.cells for row in rows[index + 1 : index + 4]]
-            below = below[1:] if below and _UNIT.fullmatch(below[0][0]) else below[:2]
-            numeric = [c for c in below if _is_data(c) and not any(map(_COORDINATE.search, c))]
-            if len(numeric) == 2 and (not _count_numbers(cells) or len(cells) == len(below[0])):
-                return index
-    return None
+def _with_plain_cells(table: DataTable) -> DataTable:
+    """A unit moves from the cells to their column, and imaginary parts to a column of their own."""
+    columns, width = list(table.columns), len(table.columns)
+    for column in table.columns:
+        place = column.place
+        if not any(halves(row.cells[place])[1] for row in table.rows if place < len(row.cells)):
+            continue
+        for row in table.rows:
+            row.cells.extend([""] * (width - len(row.cells)))
+        numbers, rests = zip(*(halves(row.cells[place]) for row in table.rows), strict=True)
+        first = next(filter(None, rests))
+        if first[0].isalpha():
+            units = [words_of(rest) == words_of(first) for rest in rests]
+            is_same = np.array(units) | [not parse_number(number) for number in numbers]
+            table.require(is_same, f"{column} is in {first} elsewhere; give it one unit")
+            columns[place] = replace(column, implied=frozenset(words_of(first)))
+        else:
+            columns[place] = replace(column, heading=f"re {column.heading}")
+            columns.append(Column(len(columns), f"im {column.heading}"))
+            for row, rest in zip(table.rows, rests, strict=True):
+                row.cells.insert(len(columns) - 1, rest or "0")
+        for row, number in zip(table.rows, numbers, strict=True):
+            row.cells[place] = number
+    return replace(table, columns=columns)
 
 
 def _is_part_of(headings: list[str], line: str) -> bool:
@@ -207,55 +224,24 @@ def _is_part_of(headings: list[str], line: str) -> bool:
 
 
 def _first_data_row(rows: list[Row], path: Path) -> int:
-    start = next((index for index, row in enumerate(rows) if _is_data(row.cells)), None)
+    start = next((index for index, row in enumerate(rows) if is_data(row.cells)), None)
     if start is None:
         raise InputError(f"{path} holds no rows of numbers; a table needs two columns or more")
     # A first row with a bad or blank cell is data too, and must not pass for a title.
     width = len(rows[start].cells)
-    while start and 1 < len(cells := rows[start - 1].cells) <= width and _count_numbers(cells):
+    while start and 1 < len(cells := rows[start - 1].cells) <= width and count_numbers(cells):
         start -= 1
     return start
 
 
 def _is_label(cells: list[str]) -> bool:
     """Whether a row holds only a word or phrase, such as "Sidelobes" or "End of data"."""
-    return not any(cells[1:]) and cells[0][:1].isalpha() and not _count_numbers(cells)
-
-
-def _header(rows: list[list[str]]) -> tuple[list[str], int]:
-    """The headings among the rows above the numbers, and the index of the row after them."""
-    full = [index for index, cells in enumerate(rows) if sum(map(bool, cells)) > 1]
-    naming = [index for index in full if any(map(_COORDINATE.search, rows[index]))]
-    likely = naming or [index for index in full if not all(map(_UNIT.fullmatch, rows[index]))]
-    if not full:
-        return [], len(rows)
-    index = (likely or full)[-1]
-    names, below = rows[index], rows[index + 1 : index + 2]
-    if below and below[0] and _UNIT.fullmatch(below[0][0]):
-        units = (unit.strip("-") for unit in below[0] + [""] * len(names))
-        return [f"{name} {next(units)}".strip() for name in names], index + 2
-    return names, index + 1
-
-
-def _split_header(line: str, separator: str | None, width: int) -> list[str]:
-    if separator is not None and separator in line:
-        return _split(line, separator)
-    # Between spaces, names may hold spaces themselves: take the reading that fits the rows.
-    readings = (
-        _split(line, None),
-        _NAME_WITH_BRACKETS.findall(line),
-        re.split(r"\s{2,}|\t", line.strip()),
-        _split(line, ","),
-    )
-    fitting = [names for names in readings if len(names) == width]
-    if separator is not None:  # Words without the separator are a title unless they give units.
-        fitting = [names for names in fitting if re.search(r"deg|rad\b|°", names[0].lower())]
-    return [name.strip() for name in fitting[0]] if fitting else []
+    return not any(cells[1:]) and cells[0][:1].isalpha() and not count_numbers(cells)
 
 
 def _check_widths(rows: list[Row], width: int, separator: str | None, path: Path) -> None:
     for line, cells in rows:
-        if _count_numbers(cells[width:]) or (separator is None and len(cells) < width):
+        if count_numbers(cells[width:]) or (separator is None and len(cells) < width):
             hint = "; with decimal commas, separate the columns by semicolons" * (separator == ",")
             raise line_error(path, line, f"expected {width} cells, but found {len(cells)}{hint}")
     if len(rows) > 1 and len(rows[-1].cells) < min(width, *(len(row.cells) for row in rows[:-1])):
