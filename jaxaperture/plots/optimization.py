@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from jaxaperture.optimize import Result, ToleranceStudy
 
 
-def plot_convergence(result: "Result") -> Figure:
+def plot_convergence(result: "Result", objective: str = "ripple_db") -> Figure:
     """The loss of every start, and the best design's true scores after each stage.
 
     Args:
         result: From one of the searches of `optimize`.
+        objective: The name of the score that was improved. A limited score is drawn beside it.
 
     Returns:
         The figure.
@@ -38,13 +39,15 @@ def plot_convergence(result: "Result") -> Figure:
         loss.set_ylim(least - room, most + 3 * room)
 
     steps, scores = zip((0, result.start_scores), *result.stages, strict=True)
-    second = "sidelobe_db" if result.goal.mask is None else "mask_margin_db"
-    for axes, name in zip(panels, ("ripple_db", second), strict=True):
+    wanted = dict.fromkeys([objective, *result.goal.limits(), "sidelobe_db", "gain_margin_db"])
+    names = [name for name in wanted if getattr(scores[-1], name) is not None]
+    for axes, name in zip(panels, names, strict=False):
         axes.plot(steps, [getattr(each, name) for each in scores], marker="o", markersize=4)
         axes.set(xlabel="Step", ylabel=LABELS[name])
         if name in result.goal.limits():
             axes.axhline(result.goal.limits()[name], color=style.LIMIT)
-    _ripple_scale(panels[0])
+        if name == "ripple_db":
+            _ripple_scale(axes)
     return figure
 
 

@@ -24,7 +24,9 @@ def comparison_sections(
     if len({each.verdict["method"] for each in results.values()}) > 1:
         warnings.append("The methods differ, and a less exact one usually flatters a design.")
     if keys := [key for key in differences if key.startswith(_SAME_SCORING)]:
-        warnings.append(f"The scores do not measure quite the same, as {', '.join(keys)} differ.")
+        warnings.append(
+            f"The scores do not measure quite the same, as the specs differ in {', '.join(keys)}."
+        )
     figures = {}
     if patterns := {label: each.pattern for label, each in results.items() if each.pattern}:
         figures["patterns"] = plot_patterns(patterns, list(results))

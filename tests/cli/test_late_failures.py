@@ -10,6 +10,7 @@ import pytest
 import jaxaperture as ja
 from jaxaperture.workflow import pipeline
 from tests.cli.test_horn import ALONE, cone  # noqa: F401
+from tests.cli.test_metal import PARABOLOID
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 HUGE_MESH = """
@@ -50,16 +51,17 @@ def test_a_report_that_fails_leaves_the_analysis_and_its_metal(cone, monkeypatch
     assert {"antenna.toml", "pattern_moments.csv", "s11.s1p"} <= {x.name for x in kept.iterdir()}
 
 
+@pytest.mark.slow
 def test_a_design_cut_off_before_its_analysis_is_saved_but_does_not_pass(tmp_path):
     def interrupt(stage, *_):
         if stage == "Moments":
             raise KeyboardInterrupt
 
+    ja.io.write_profile(tmp_path / "dish.csv", PARABOLOID)
     spec = {
-        "aperture": {"kind": "circular", "diameter": 24, "blockage": 0.1},
-        "target": {"kind": "flat_top", "half_angle": 25},
-        "reflector": {"kind": "ADC"},
-        "analysis": {"bounces": 2},
+        "aperture": {"kind": "circular", "diameter": 8},
+        "target": {"kind": "pencil"},
+        "analysis": {"profiles": [tmp_path / "dish.csv"], "feed_facing": "down"},
     }
     results = ja.run(spec, progress=interrupt)
     assert results.interrupted and results.verdict.method == "physical_optics"

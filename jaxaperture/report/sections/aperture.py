@@ -55,7 +55,7 @@ def _optimization(run: RunData) -> Iterator[Section]:
     )
     if result.missed:
         text += " A limit was out of reach of this search; the design shown is the best it found."
-    figures = {"convergence": ja.plots.plot_convergence(result)}
+    figures = {"convergence": ja.plots.plot_convergence(result, run.objective)}
     yield Section("Optimisation of the aperture field", [text], tables, figures)
 
 
