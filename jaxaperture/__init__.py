@@ -27,6 +27,7 @@ from jaxaperture.geometry.apertures import Aperture, CircularAperture, Cylindric
 from jaxaperture.goals import (
     Goal,
     Mask,
+    Noise,
     Scores,
     beam_figures,
     score,
@@ -56,6 +57,7 @@ __all__ = [
     "InputError",
     "Isoflux",
     "Mask",
+    "Noise",
     "Pattern",
     "Pencil",
     "Scores",

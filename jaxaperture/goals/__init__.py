@@ -3,6 +3,7 @@
 from jaxaperture.goals.figures import BeamFigures, Lobe, beam_figures, stray_lobe
 from jaxaperture.goals.goal import Goal
 from jaxaperture.goals.masks import Mask
+from jaxaperture.goals.noise import Noise
 from jaxaperture.goals.scores import Scores
 from jaxaperture.goals.scoring import score, score_by_frequency, score_samples
 from jaxaperture.goals.smooth import smooth_score
@@ -12,6 +13,7 @@ __all__ = [
     "Goal",
     "Lobe",
     "Mask",
+    "Noise",
     "Scores",
     "beam_figures",
     "score",

@@ -77,7 +77,12 @@ def beam_figures(field: Radiator, target: Target, aperture: Aperture | None = No
     middle = slice(len(far.co) // 2, len(far.co) // 2 + 1)
     co, ratios = jax.device_get((far.co, far.frequency_ratios))
     far = dataclasses.replace(
-        far, co=co[middle], cross=None, frequency_ratios=ratios[middle], s11=None
+        far,
+        co=co[middle],
+        cross=None,
+        frequency_ratios=ratios[middle],
+        s11=None,
+        radiation_efficiency=None,
     )
     theta, dbi = _sample(field, far, _REFINEMENT)
     efficiency = None

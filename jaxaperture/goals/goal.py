@@ -10,12 +10,15 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxaperture.geometry.apertures import SIZE_LIMIT, Aperture, CircularAperture
-from jaxaperture.goals.masks import ENVELOPES, Mask
+from jaxaperture.goals.envelopes import ENVELOPES, Band, Curve, curves, scope_notes
+from jaxaperture.goals.masks import Mask
 from jaxaperture.goals.metrics import METRICS
+from jaxaperture.goals.noise import Noise, sky_rules
 from jaxaperture.goals.regions import Interval, default_regions
 from jaxaperture.goals.scores import SENSES, Scores
 from jaxaperture.goals.targets import Pencil, Target
 from jaxaperture.numerics.jit import any_traced, array_module, on_host
+from jaxaperture.patterns import Radiator
 from jaxaperture.validation import (
     Checked,
     InputError,
@@ -37,6 +40,13 @@ def _optional_number(value: Any) -> float | None:
 
 def _plain_number(value: Any) -> float:
     return float(as_real(value))
+
+
+def _names(names: Any) -> Any:
+    """One name stays a string, and several become a tuple."""
+    if not isinstance(names, list | tuple):
+        return names
+    return tuple(names) if len(names) > 1 else next(iter(names), None)
 
 
 def _interval(pair: Any, key: str = "coverage") -> Interval | None:
@@ -64,7 +74,8 @@ class Goal(Checked):
         mask: Limits in dBi against θ.
         bandwidth: The band's width, as a fraction of the design frequency.
         gain_dbi: The least gain over the coverage, or on the axis for a pencil beam.
-        envelope: "ITU-R S.580", "ITU-R S.465" or "FCC 25.209", a limit outside the main beam.
+        envelope: A regulator's limit outside the main beam, such as "ITU-R S.580" or
+            "ETSI class 3"; or a list of them, which must all hold.
         cross_polar_db: The highest cross-polar gain over the coverage, against the peak; negative.
         axial_ratio_db: The highest axial ratio over the coverage, for circular polarisation.
         return_loss_db: The least return loss over the band; positive.
@@ -72,6 +83,9 @@ class Goal(Checked):
         diameter: The aperture's diameter in wavelengths, on which an envelope and a pencil beam
             depend. `resolved` fills it in.
         objective: The name of a score to compute though it has no limit, such as "gain_dbi".
+        g_over_t_db: The least G/T in dB/K, for the gain that `gain_dbi` limits.
+        noise: The elevation and temperatures; by default `Noise()`, if G/T is asked for.
+        frequency: The design frequency in hertz, which the sky and a link's envelope depend on.
 
     Example:
         >>> goal = ja.Goal(ripple_db=1, sidelobe_db=-40, cross_polar_db=-25)
@@ -91,13 +105,16 @@ class Goal(Checked):
     mask: Mask | None = None
     bandwidth: float = eqx.field(converter=_plain_number, default=0.0, static=True)
     gain_dbi: Real | None = eqx.field(converter=optional_real, default=None)
-    envelope: str | None = eqx.field(default=None, static=True)
+    envelope: str | tuple[str, ...] | None = eqx.field(converter=_names, default=None, static=True)
     cross_polar_db: Real | None = eqx.field(converter=optional_real, default=None)
     axial_ratio_db: Real | None = eqx.field(converter=optional_real, default=None)
     return_loss_db: Real | None = eqx.field(converter=optional_real, default=None)
     band_center: float | None = eqx.field(converter=_optional_number, default=None, static=True)
     diameter: Real | MaybeNone = eqx.field(converter=optional_real, default=None)
     objective: str | None = eqx.field(default=None, static=True)
+    g_over_t_db: Real | None = eqx.field(converter=optional_real, default=None)
+    noise: Noise | None = None
+    frequency: float | None = eqx.field(converter=_optional_number, default=None, static=True)
 
     def rules(self) -> list[Rule]:
         """The conditions on the goal's own values."""
@@ -108,10 +125,18 @@ class Goal(Checked):
         rules = [Rule("bandwidth", self.bandwidth, 0 <= self.bandwidth <= 1, "be from 0 to 1")]
         rules += [rule for name, x in self.limits().items() for rule in METRICS[name].rules(x)]
         rules += [] if self.diameter is None else [positive("diameter", self.diameter)]
-        for key, known in {"envelope": list(ENVELOPES), "objective": list(SENSES)}.items():
-            if (name := getattr(self, key)) is not None:
-                choice = f"be one of {', '.join(map(repr, known))}, not {name!r}"
-                rules.append(Rule(key, None, name in known, choice))
+        choices = [("envelope", name, list(ENVELOPES)) for name in self._envelopes()]
+        for key, name, known in [*choices, ("objective", self.objective, list(SENSES))]:
+            choice = f"be one of {', '.join(map(repr, known))}, not {name!r}"
+            rules.append(Rule(key, None, name is None or name in known, choice))
+        if all(name in list(ENVELOPES) for name in self._envelopes()):
+            self._curves()  # which refuses a band outside their scope
+        rules += [] if self.frequency is None else [positive("frequency", self.frequency)]
+        if (noise := self._noise()) is not None:
+            require_type(noise=(noise, Noise))
+            rules += sky_rules(
+                noise, self.frequency and self.frequency * np.array(self.band_edges())
+            )
         above_zero = 0 < self.band_edges()[0] < math.inf
         rules.append(Rule("band_center", self.band_center, above_zero, "keep the band above 0"))
         for key, (first, last) in regions:
@@ -124,6 +149,39 @@ class Goal(Checked):
             what = "the coverage" if other_key == "coverage" else "one another"
             rules.append(Rule(key, None, apart, f"not overlap {what}"))
         return rules
+
+    def _envelopes(self) -> tuple[str, ...]:
+        names = self.envelope
+        return () if names is None else names if isinstance(names, tuple) else (names,)
+
+    def _band_ghz(self) -> Band | None:
+        hertz, (low, high) = self.frequency, self.band_edges()
+        return None if hertz is None else (hertz * low / 1e9, hertz * high / 1e9)
+
+    def _curves(self) -> list[Curve]:
+        return [curve for name in self._envelopes() for curve in curves(name, self._band_ghz())]
+
+    def _noise(self) -> Noise | None:
+        is_asked = self.g_over_t_db is not None or self.objective == "g_over_t_db"
+        return Noise() if self.noise is None and is_asked else self.noise
+
+    def notes(self) -> list[str]:
+        """Sentences on any envelope that is not meant for this `frequency` or `diameter`."""
+        size = None if self.diameter is None else float(self.diameter) * self.band_edges()[0]
+        return [x for name in self._envelopes() for x in scope_notes(name, self._band_ghz(), size)]
+
+    def system_noise_db(self, field: Radiator) -> Array | np.ndarray:
+        """The T of G/T, which is differentiable.
+
+        Args:
+            field: A full-wave solution or its far field.
+
+        Returns:
+            At each frequency, the noise temperature of antenna and receiver in dB above 1 K.
+        """
+        noise = self._noise() or Noise()
+        kelvin = noise.temperature_k(field, self.frequency) + noise.receiver_k
+        return 10 * array_module(kelvin).log10(kelvin)
 
     def rules_on(self, target: Target) -> list[Rule]:
         """The conditions on a resolved goal that depend on `target`.
@@ -169,25 +227,34 @@ class Goal(Checked):
         stated = {name: metric.limit(self) for name, metric in METRICS.items()}
         return {name: limit for name, limit in stated.items() if limit is not None}
 
-    def bounds_dbi(self, theta_deg: Real, frequency_ratio: Real = 1.0) -> dict[str, Real]:
+    def bounds_dbi(
+        self, theta_deg: Real, frequency_ratio: Real = 1.0, peak_dbi: Real | None = None
+    ) -> dict[str, Real]:
         """The limits that depend on the angle.
 
         Args:
             theta_deg: Angles in degrees.
             frequency_ratio: The frequency over the design frequency, which moves an envelope.
+            peak_dbi: The peak that an envelope may refer to; by default an evenly lit disc's.
 
         Returns:
-            Those of "mask_lower", "mask_upper" and "envelope" that the goal has, in dBi, with
-            ∓inf where they do not apply.
+            Those of "mask_lower", "mask_upper", "mask_cross", "envelope" and "envelope_cross"
+            that the goal has, in dBi, with ∓inf where they do not apply.
         """
         bounds = {}
         if self.mask is not None:
             bounds["mask_lower"], bounds["mask_upper"] = self.mask.limits_dbi(theta_deg)
-        if self.envelope is not None:
+            if self.mask.cross_upper_dbi is not None:
+                bounds["mask_cross"] = self.mask.cross_limit_dbi(theta_deg)
+        for curve in self._curves():
             if self.diameter is None:
                 raise InputError(_UNRESOLVED, "goal")
             diameter = self.diameter * frequency_ratio
-            bounds["envelope"] = ENVELOPES[self.envelope].limit_dbi(theta_deg, diameter)
+            limit, xp = curve.limit_db(theta_deg, diameter), array_module(theta_deg, diameter)
+            if curve.relative_to:
+                limit = limit + (20 * xp.log10(np.pi * diameter) if peak_dbi is None else peak_dbi)
+            name = "envelope" if curve.channel == "co" else "envelope_cross"
+            bounds[name] = xp.minimum(bounds[name], limit) if name in bounds else limit
         return bounds
 
     def excess_db(self, scores: Scores) -> dict[str, Real]:
@@ -226,7 +293,7 @@ class Goal(Checked):
         Returns:
             The names of their scores.
         """
-        return [name for name in self.limits() if getattr(scores, name) is None]
+        return [name for name in self.limits() if not METRICS[name].is_judged(self, scores)]
 
     def is_met(self, scores: Scores) -> Array | np.ndarray:
         """Whether every limit was judged and holds.
@@ -270,10 +337,10 @@ def corner_angles(goal: Goal, frequency_ratios: Numbers = 1.0) -> Array | np.nda
     xp = array_module(goal, frequency_ratios)
     corners = [xp.asarray([goal.coverage, *goal.sidelobe_regions], float).ravel()]
     corners += [] if goal.mask is None else [goal.mask.theta_deg]
-    if goal.envelope is not None:
-        envelope = ENVELOPES[goal.envelope]
-        corners.append(envelope.first_deg(goal.diameter * xp.ravel(xp.asarray(frequency_ratios))))
-        corners.append(xp.array([piece[0] for piece in envelope.pieces[:-1]]))
+    for first_deg in dict.fromkeys(curve.first_deg for curve in goal._curves()):
+        corners.append(first_deg(goal.diameter * xp.ravel(xp.asarray(frequency_ratios))))
+    ends = {end for curve in goal._curves() for end in curve.ends_deg} - {180}
+    corners += [xp.array(sorted(ends), float)] if ends else []
     return xp.concatenate(corners)
 
 

@@ -3,12 +3,12 @@
 A new one is a class here, a field of `Scores` and of `Goal`, and a key of the spec's [goal].
 """
 
+import functools
 import math
 from typing import TYPE_CHECKING, Any, Literal
 
 import jax.numpy as jnp
 
-from jaxaperture.goals.masks import ENVELOPES
 from jaxaperture.goals.targets import Pencil
 from jaxaperture.goals.terms import PEAK, REFLECTION, Quantity, Setting, Term
 from jaxaperture.numerics.jit import array_module
@@ -19,6 +19,8 @@ _NEGLIGIBLE_RIPPLE_DB = 1e-3
 """Keeps the logarithm of a ripple finite, and is far under the accuracy of any model."""
 _NEARLY_LINEAR_DB = -0.1
 """The cross-polar level at which the axial ratio is 45 dB, and past which it rises evenly."""
+
+_CROSS_POLAR_FIELD = "a cross-polar field, as from [analysis] of a circular aperture"
 
 METRICS: dict[str, "Metric"] = {}
 """By the name of each score, in the order of a sweep's tables."""
@@ -60,6 +62,9 @@ class Metric:
     def limit(self, goal: Any) -> Any:
         return getattr(goal, self.key)
 
+    def is_judged(self, goal: Any, scores: Any) -> bool:
+        return getattr(scores, self.name) is not None
+
     def rules(self, limit: Real) -> list[Rule]:
         return [finite(self.name, limit)]
 
@@ -92,6 +97,15 @@ class Margin(Metric):
 
     def limit(self, goal: Any) -> float | None:
         return None if getattr(goal, self.key) is None else 0.0
+
+    def channels(self, goal: Any) -> set[str]:
+        """The polarisations that the goal's curves limit."""
+        raise NotImplementedError
+
+    def is_judged(self, goal: Any, scores: Any) -> bool:
+        """A model with no cross-polar field can break a curve on both, but not meet it."""
+        is_whole = "cross" not in self.channels(goal) or scores.cross_polar_db is not None
+        return is_whole and super().is_judged(goal, scores)
 
 
 class Ripple(Metric):
@@ -131,13 +145,23 @@ class GainMargin(Metric):
 class MaskMargin(Margin):
     name, label, word = "mask_margin_db", "Mask margin (dB)", "mask"
     term_names, objective_key = ("mask",), "minimize"  # its breach
+    needs = _CROSS_POLAR_FIELD
+
+    def channels(self, goal: Any) -> set[str]:
+        if (mask := goal.mask) is None:
+            return set()
+        given = {"co": not mask._is_cross_only, "cross": mask.cross_upper_dbi is not None}
+        return {channel for channel, is_given in given.items() if is_given}
 
     def terms(self, setting: Setting) -> list[Term]:
-        if (mask := setting.goal.mask) is None:
-            return []
+        mask, channels = setting.goal.mask, self.channels(setting.goal)
+        references = {
+            Quantity("mask", sign=-1): lambda theta: -mask.limits_dbi(theta)[0],
+            Quantity("mask"): lambda theta: mask.limits_dbi(theta)[1],
+            Quantity("mask", "cross"): lambda theta: mask.cross_limit_dbi(theta),
+        }
         return [
-            Term(Quantity("mask", sign=-1), setting.span, lambda t: -mask.limits_dbi(t)[0]),
-            Term(Quantity("mask"), setting.span, lambda t: mask.limits_dbi(t)[1]),
+            Term(q, setting.span, each) for q, each in references.items() if q.channel in channels
         ]
 
 
@@ -156,21 +180,27 @@ class Gain(Metric):
 class EnvelopeMargin(Margin):
     name, label, word = "envelope_margin_db", "Envelope margin (dB)", "envelope"
     term_names, ignores_gain = ("envelope",), True
-    needs = "the pattern from the main beam out to 180°"
+    needs = "the pattern from the main beam out to 180°, in each polarisation that it limits"
+
+    def channels(self, goal: Any) -> set[str]:
+        return {curve.channel for curve in goal._curves()}
 
     def terms(self, setting: Setting) -> list[Term]:
-        goal, (first, last) = setting.goal, setting.span
-        if goal.envelope is None:
-            return []
-        envelope, diameter = ENVELOPES[goal.envelope], goal.diameter * setting.frequency_ratio
-        outside = jnp.maximum(envelope.start_deg(diameter), first), last
-        return [Term(Quantity("envelope"), outside, lambda t: envelope.limit_dbi(t, diameter))]
+        found, (first, last) = [], setting.span
+        for curve in setting.goal._curves():
+            diameter = setting.goal.diameter * setting.frequency_ratio
+            outside = jnp.maximum(curve.start_deg(diameter), first), last
+            quantity = Quantity("envelope", curve.channel, relative_to=curve.relative_to)
+            found.append(
+                Term(quantity, outside, functools.partial(curve.limit_db, diameter=diameter))
+            )
+        return found
 
 
 class CrossPolar(FaintMetric):
     name, label, word = "cross_polar_db", "Cross-polar level (dB)", "cross_polar"
     term_names = ("cross",)
-    needs = "a cross-polar field, as from [analysis] of a circular aperture"
+    needs = _CROSS_POLAR_FIELD
 
     def terms(self, setting: Setting) -> list[Term]:
         return [Term(Quantity("cross", "cross", relative_to="peak"), setting.goal.coverage)]
@@ -215,6 +245,17 @@ class ReturnLoss(Metric):
 
     def rules(self, limit: Real) -> list[Rule]:
         return [*super().rules(limit), positive(self.name, limit)]
+
+
+class GainOverTemperature(Metric):
+    name, label, word = "g_over_t_db", "G/T (dB/K)", "g_over_t"
+    term_names, objective_key = ("g_over_t",), "maximize"
+    needs = "the spillover, as from [analysis] of a circular aperture"
+
+    def terms(self, setting: Setting) -> list[Term]:
+        where = (0.0, 0.0) if isinstance(setting.target, Pencil) else setting.goal.coverage
+        least = Term(Quantity("g_over_t", sign=-1, relative_to="noise"), where)
+        return [] if setting.goal._noise() is None else [least]
 
 
 WORDS = {metric.word: name for name, metric in METRICS.items()}

@@ -22,7 +22,7 @@ def _labels() -> dict[str, str]:
         if isinstance(metric, Margin):
             labels[f"{metric.key}_theta_deg"] = f"Least {metric.key} margin at θ (°)"
     peak = {"peak_directivity_dbi": "Peak directivity (dBi)", "peak_theta_deg": "Peak at θ (°)"}
-    return labels | peak
+    return labels | {"noise_temperature_k": "Antenna noise temperature (K)"} | peak
 
 
 LABELS = _labels()
@@ -48,6 +48,8 @@ class Scores(eqx.Module):
         cross_polar_db: The highest cross-polar gain over the coverage, minus the co-polar peak.
         axial_ratio_db: The highest over the coverage, for circular polarisation.
         return_loss_db: −20·log10 |S11|, which is positive.
+        g_over_t_db: That least gain over the noise temperature of antenna and receiver, in dB/K.
+        noise_temperature_k: The antenna's own, at its port and with its loss.
     """
 
     ripple_db: Real
@@ -63,6 +65,8 @@ class Scores(eqx.Module):
     cross_polar_db: Real | None = None
     axial_ratio_db: Real | None = None
     return_loss_db: Real | None = None
+    g_over_t_db: Real | None = None
+    noise_temperature_k: Real | None = None
 
     def as_dict(self) -> dict[str, float]:
         """One design's scores as plain numbers, by name, without those that are None."""

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxaperture.goals.goal import Goal, corner_angles, resolve
-from jaxaperture.goals.masks import ENVELOPES
 from jaxaperture.goals.metrics import terms
+from jaxaperture.goals.noise import shows_noise
 from jaxaperture.goals.scores import SENSES, Scores, assemble
 from jaxaperture.goals.targets import Target
 from jaxaperture.goals.terms import PEAK, REFLECTION, Quantity, Setting
@@ -18,7 +18,7 @@ from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.extrema import maxima
 from jaxaperture.numerics.jit import any_traced, array_module, compiled, on_host
 from jaxaperture.patterns import FarField, Radiator, as_far_field
-from jaxaperture.validation import InputError, Numbers, all_hold
+from jaxaperture.validation import InputError, Numbers, Real, all_hold
 
 CHECKED_PER_CYCLE = 4.0
 """Frequencies for each cycle of the pattern's fastest change, which find the worst to 0.02 dB."""
@@ -113,9 +113,18 @@ def worst_over(band: Scores) -> Scores:
         ranked = name.replace("_theta_deg", "_margin_db")
         if values is not None and ranked in SENSES:
             worst[name] = values[xp.argmax(SENSES[ranked] * getattr(band, ranked))]
+        elif values is not None and name == "noise_temperature_k":
+            worst[name] = values.max()
         elif values is not None:
             worst[name] = values[len(values) // 2]
     return Scores(**worst)
+
+
+def noise_levels(far: FarField, goal: Goal) -> tuple[Real, Real] | tuple[None, None]:
+    """At each frequency, the antenna's noise in kelvin and the system's in dBK, if known."""
+    if (noise := goal._noise()) is None or not shows_noise(far):
+        return None, None
+    return noise.temperature_k(far, goal.frequency), goal.system_noise_db(far)
 
 
 def void_if_invalid(scores: Scores, target: Target, goal: Goal) -> Scores:
@@ -131,7 +140,7 @@ def _require_span(theta: np.ndarray, goal: Goal) -> None:
         *(("sidelobe_regions", r) for r in goal.sidelobe_regions),
     ]
     if (mask := goal.mask) is not None:
-        limited = np.isfinite(mask.lower_dbi) | np.isfinite(mask.upper_dbi)
+        limited = np.isfinite(mask._limits()).any(axis=0)
         needed.append(("mask", mask.theta_deg[limited][[0, -1]]))
     for key, (first, last) in needed:
         if first < theta[0] - 1e-6 or last > theta[-1] + 1e-6:
@@ -146,10 +155,12 @@ def _judge(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
     """A table that leaves out some of an envelope's angles can break it, but not meet it."""
     scores = _score(far, target, goal)  # one compilation, whether or not the worst is wanted
     scores = _worst_over(scores) if worst else scores
-    if goal.envelope is None or far.is_band_limited:
+    if scores.envelope_margin_db is None or far.is_band_limited:
         return scores
-    first = ENVELOPES[goal.envelope].first_deg(goal.diameter * far.frequency_ratios[-1])
-    judged = (far.theta_deg[0] <= first) & (far.theta_deg[-1] >= 180 - 1e-4)
+    diameter, judged = goal.diameter * far.frequency_ratios[-1], np.True_
+    for curve in goal._curves():
+        judged &= far.theta_deg[0] <= curve.first_deg(diameter)
+        judged &= far.theta_deg[-1] >= curve.ends_deg[-1] - 1e-4
     if not any_traced(scores.envelope_margin_db):
         judged |= np.asarray(scores.envelope_margin_db).min() < 0
     if any_traced(judged) or not judged:
@@ -160,10 +171,13 @@ def _judge(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
 @compiled
 def _score(far: FarField, target: Target, goal: Goal) -> Scores:
     count, planes, angles = far.co.shape
+    noise_k, noise_db = noise_levels(far, goal)
 
     def one_cut(parts: tuple[Array, Array | None, Array]) -> dict[Quantity, tuple[Array, Array]]:
         co, cross, ratio = parts
-        cut = dataclasses.replace(far, co=co, cross=cross, frequency_ratios=ratio, s11=None)
+        cut = dataclasses.replace(
+            far, co=co, cross=cross, frequency_ratios=ratio, s11=None, radiation_efficiency=None
+        )
         return _extrema(cut, target, goal)
 
     cuts = jax.tree.map(lambda each: each.reshape(-1, 1, 1, angles), (far.co, far.cross))
@@ -171,13 +185,18 @@ def _score(far: FarField, target: Target, goal: Goal) -> Scores:
     found = jax.lax.map(one_cut, (*cuts, ratios))
     found = jax.tree.map(lambda each: each.reshape(count, -1), found)
     bases = {"peak": found[PEAK][0].max(axis=1, keepdims=True)}
+    if noise_db is None:
+        found = {q: each for q, each in found.items() if q.relative_to != "noise"}
+    else:
+        bases["noise"] = -noise_db[:, None]
     highest, where = {} if far.s11 is None else {REFLECTION.name: level_db(far.s11)}, {}
     for name in dict.fromkeys(quantity.name for quantity in found):
         own = [quantity for quantity in found if quantity.name == name]
         values = jnp.hstack([found[each][0] - bases.get(each.relative_to, 0) for each in own])
         best = jnp.arange(count), jnp.argmax(values, axis=1)
         highest[name], where[name] = values[best], jnp.hstack([found[q][1] for q in own])[best]
-    return void_if_invalid(assemble(highest, where), target, goal)
+    scores = dataclasses.replace(assemble(highest, where), noise_temperature_k=noise_k)
+    return void_if_invalid(scores, target, goal)
 
 
 _worst_over = compiled(worst_over)

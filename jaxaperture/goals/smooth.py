@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from jaxaperture.goals.goal import Goal, corner_angles
 from jaxaperture.goals.metrics import METRICS, NEPERS_PER_DB, terms
 from jaxaperture.goals.scores import Scores, assemble
-from jaxaperture.goals.scoring import prepare, void_if_invalid
+from jaxaperture.goals.scoring import noise_levels, prepare, void_if_invalid
 from jaxaperture.goals.targets import Target
 from jaxaperture.goals.terms import PEAK, REFLECTION, Quantity, Setting
 from jaxaperture.numerics.elementary import level_db
@@ -86,23 +86,31 @@ class GoalSamples(eqx.Module):
         setting = Setting(target, goal, (0.0, 180.0), ratios, polarization)
         for quantity, (first, last), reference in terms(setting):
             others, inside = references.get(quantity, jnp.inf), (theta >= first) & (theta <= last)
-            references[quantity] = jnp.where(inside, reference(theta), others)
+            references[quantity] = jnp.minimum(jnp.where(inside, reference(theta), jnp.inf), others)
         return cls(theta, references)
 
     def excess(
-        self, co_dbi: Array, cross_dbi: Array | None = None, *, sharpness: Real
+        self,
+        co_dbi: Array,
+        cross_dbi: Array | None = None,
+        *,
+        sharpness: Real,
+        noise_db: Real | None = None,
     ) -> dict[str, Array]:
         """By name, the greatest term at each of these angles, or −inf where nothing is asked.
 
-        Gains are in dBi, and they and the results are [frequency, plane, angle].
+        Gains are in dBi, and they and the results are [frequency, plane, angle]. `noise_db` is
+        the system's at each frequency.
         """
         excess = {PEAK.name: co_dbi - self.references[PEAK][:, None]}
         peaks = excess[PEAK.name].reshape(len(co_dbi), -1)
         rate = sharpness * NEPERS_PER_DB * _GAIN_SHARPENING
         bases = {"peak": _soft_max(peaks, peaks != -jnp.inf, rate, axis=1)[:, None, None]}
+        bases |= {} if noise_db is None else {"noise": -noise_db[:, None, None]}
         channels = ("co",) if cross_dbi is None else ("co", "cross")
         for quantity, reference in self.references.items():
-            if quantity.channel in channels and quantity != PEAK:
+            has_base = quantity.relative_to != "noise" or noise_db is not None
+            if quantity.channel in channels and has_base and quantity != PEAK:
                 name, base = quantity.name, bases.get(quantity.relative_to, 0)
                 values = quantity.level(co_dbi, cross_dbi) - reference[:, None] - base
                 excess[name] = jnp.maximum(excess[name], values) if name in excess else values
@@ -115,9 +123,10 @@ class GoalSamples(eqx.Module):
         s11_db: Array | None = None,
         *,
         sharpness: Real,
+        noise_db: Real | None = None,
     ) -> Scores:
         """The smooth scores, from gains in dBi at these angles as [frequency, plane, angle]."""
-        excess = self.excess(co_dbi, cross_dbi, sharpness=sharpness)
+        excess = self.excess(co_dbi, cross_dbi, sharpness=sharpness, noise_db=noise_db)
         peaks, per_db = excess.pop(PEAK.name), sharpness * NEPERS_PER_DB
         theta = jnp.broadcast_to(self.theta_deg[:, None], co_dbi.shape)
         where = {name: theta.ravel()[jnp.argmax(values)] for name, values in excess.items()}
@@ -169,6 +178,9 @@ def _smooth_score(far: FarField, target: Target, goal: Goal, sharpness: Array) -
     )
     co, cross = jax.tree.map(lambda *both: jnp.dstack(both), far.gain_dbi(), far.gain_dbi(corners))
     s11_db = None if far.s11 is None else level_db(far.s11)
-    return void_if_invalid(
-        samples.from_levels(co, cross, s11_db, sharpness=sharpness), target, goal
-    )
+    noise_k, noise_db = noise_levels(far, goal)
+    scores = samples.from_levels(co, cross, s11_db, sharpness=sharpness, noise_db=noise_db)
+    if noise_k is not None:
+        hottest = _soft_max(jnp.log(noise_k), noise_k > 0, sharpness * _GAIN_SHARPENING / 2)
+        scores = dataclasses.replace(scores, noise_temperature_k=jnp.exp(hottest))
+    return void_if_invalid(scores, target, goal)

@@ -29,7 +29,7 @@ def with_objective(
     if word == "sidelobe" and not goal.sidelobe_regions:
         raise InputError('"sidelobe" needs sidelobe regions in the goal', key)
     name = WORDS[word]
-    return dataclasses.replace(goal, objective=name) if word == "gain" else goal, name
+    return dataclasses.replace(goal, objective=name) if word in ("gain", "g_over_t") else goal, name
 
 
 def held_limits(goal: Goal, objective: str, start: Scores) -> dict[str, float]:

@@ -22,6 +22,7 @@ from jaxaperture.validation import InputError, Numbers, require_type
 Curve = Radiator | Cut | Sequence[Numbers] | np.ndarray
 _IDEAL: dict[str, Any] = {"color": style.IDEAL, "linestyle": "--", "linewidth": 1}
 _LIMIT: dict[str, Any] = {"color": style.LIMIT, "linewidth": 1.4}
+_BOUND_ANGLES = np.geomspace(0.1, 180, 3000)
 
 
 def plot_field(field: ApertureField, *, before: ApertureField | None = None) -> Figure:
@@ -109,10 +110,15 @@ def plot_pattern(
             wanted = np.interp(theta[covered], beam, ideal)
             errors = lowest[covered] - wanted, highest[covered] - wanted
             _draw_range(close, theta[covered], *errors, label, look)
+    bounds = _bounds(goal, np.nanmax(curves[-1][1][2]))
+    if any(name.endswith("cross") for name in bounds):
+        _draw_cross_polar(in_dbi, list(patterns.values())[-1])
     for axes in in_dbi:
         axes.axvspan(first, last, color=style.COVERAGE, zorder=0)
         axes.plot(beam, ideal, label="Ideal", **_IDEAL)
-        floor = _draw_limits(axes, goal, ideal.max(), (0, 0) if is_pencil else (first, last))
+        floor = _draw_limits(
+            axes, goal, bounds, ideal.max(), (0, 0) if is_pencil else (first, last)
+        )
 
     reach = [stop, *(region[1] for region in goal.sidelobe_regions or ())]
     reach += [] if goal.mask is None else [goal.mask.theta_deg[-1]]
@@ -157,7 +163,31 @@ def _draw_range(
         axes.fill_between(theta, lowest, highest, color=look["color"], alpha=0.2, linewidth=0)
 
 
-def _draw_limits(axes: Axes, goal: Goal, peak_ideal: float, gain_deg: tuple[float, float]) -> float:
+def _bounds(goal: Goal, peak_dbi: float) -> dict[str, np.ndarray]:
+    """At `_BOUND_ANGLES`. An envelope begins soonest at the top of the band."""
+    bounds = goal.bounds_dbi(_BOUND_ANGLES, goal.band_edges()[1], peak_dbi)
+    return {name: np.asarray(levels) for name, levels in bounds.items()}
+
+
+def _draw_cross_polar(panels: Sequence[Axes], curve: Curve) -> None:
+    far = (
+        None
+        if isinstance(curve, ApertureField) or not isinstance(curve, Radiator)
+        else curve.to_far_field()
+    )
+    if far is not None and far.cross is not None:
+        dbi = np.asarray(far.gain_dbi()[1]).max(axis=(0, 1))
+        for axes in panels:
+            axes.plot(far.fine_theta_deg, dbi, color=style.CROSS_POLAR, lw=0.7, label="Cross-polar")
+
+
+def _draw_limits(
+    axes: Axes,
+    goal: Goal,
+    bounds: dict[str, np.ndarray],
+    peak_ideal: float,
+    gain_deg: tuple[float, float],
+) -> float:
     """Returns the lowest level drawn."""
     levels = [peak_ideal]
     if goal.sidelobe_db is not None and goal.sidelobe_regions:
@@ -170,11 +200,14 @@ def _draw_limits(axes: Axes, goal: Goal, peak_ideal: float, gain_deg: tuple[floa
     if (mask := goal.mask) is not None:
         axes.plot(mask.theta_deg, mask.upper_dbi, linestyle="-.", label="Mask", **_LIMIT)
         axes.plot(mask.theta_deg, mask.lower_dbi, linestyle="-.", **_LIMIT)
-        levels.append(np.nanmin([mask.lower_dbi, mask.upper_dbi]))
-    if goal.envelope is not None:
-        theta = np.geomspace(1, 180, 2000)
-        # It begins soonest at the top of the band.
-        envelope = np.asarray(goal.bounds_dbi(theta, goal.band_edges()[1])["envelope"])
-        axes.plot(theta, envelope, linestyle=(0, (5, 1)), label=goal.envelope, **_LIMIT)
-        levels.append(envelope.min())
+        levels.append(np.nanmin(mask._limits()))
+        if (cross := mask.cross_upper_dbi) is not None:
+            axes.plot(mask.theta_deg, cross, linestyle=":", label="Cross-polar mask", **_LIMIT)
+    looks = {
+        "envelope": {"linestyle": (0, (5, 1)), "label": " and ".join(goal._envelopes())},
+        "envelope_cross": {"linestyle": ":", "label": "Cross-polar envelope"},
+    }
+    for name in filter(bounds.__contains__, looks):
+        axes.plot(_BOUND_ANGLES, bounds[name], **looks[name], **_LIMIT)
+        levels.append(bounds[name].min())
     return min(levels)

@@ -12,6 +12,7 @@ from jaxaperture.io.text import legible
 COLOURS = ("#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c3e")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 BEFORE, IDEAL, LIMIT, COVERAGE = "#9aa3b0", "#1c2330", "#d55e00", "#e8f1f8"
+CROSS_POLAR = "#7a5c3e"
 THETA_LABEL = "θ (degrees)"
 _LEGEND_CHARACTERS = 118
 

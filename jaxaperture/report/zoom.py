@@ -19,7 +19,13 @@ from jaxaperture.patterns import FarField
 Chart = dict[str, Any]
 """What `zoom.js` draws: axes and curves, as plain values."""
 
-_BOUNDS = {"mask_lower": "Mask, lower", "mask_upper": "Mask, upper", "envelope": "Envelope"}
+_BOUNDS = {
+    "mask_lower": "Mask, lower",
+    "mask_upper": "Mask, upper",
+    "envelope": "Envelope",
+    "mask_cross": "Mask, cross-polar",
+    "envelope_cross": "Envelope, cross-polar",
+}
 
 
 def pattern_chart(
@@ -60,8 +66,13 @@ def pattern_chart(
     if has_ideal:
         add("Ideal", beam[::9], ideal[::9], style.IDEAL, True)
     theta = np.union1d(np.linspace(0, 180, 1801), () if goal.mask is None else goal.mask.theta_deg)
-    for name, bound in goal.bounds_dbi(theta).items():
-        add(_BOUNDS[name], theta, np.asarray(bound), style.LIMIT, False)
+    first = next(iter(patterns.values()))
+    bounds = goal.bounds_dbi(theta, peak_dbi=float(first.extremes_dbi()[2].max()))
+    for name, bound in bounds.items():
+        add(_BOUNDS[name], theta, np.asarray(bound), style.LIMIT, name.endswith("cross"))
+    if first.cross is not None and any(name.endswith("cross") for name in bounds):
+        cross = np.asarray(first.gain_dbi()[1]).max(axis=(0, 1))
+        add("Cross-polar", np.asarray(first.fine_theta_deg), cross, style.CROSS_POLAR, False)
     if goal.sidelobe_db is not None and goal.sidelobe_regions:
         # Each region's end stands twice, and the second makes the gap before the next region.
         ends = np.array([(first, last, last) for first, last in goal.sidelobe_regions], float)

@@ -1,5 +1,6 @@
 """A whole spec, and the design that it describes."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +15,7 @@ from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
 from jaxaperture.io.cad.surfaces import CHORD_ERROR
+from jaxaperture.io.notes import warn
 from jaxaperture.spec.antenna.design import (
     ApertureSection,
     TaperSection,
@@ -26,7 +28,7 @@ from jaxaperture.spec.antenna.reflector import FeedSection, ReflectorSection
 from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
 from jaxaperture.spec.tasks.analysis import AnalysisSection, Method
 from jaxaperture.spec.tasks.cad import CadSection
-from jaxaperture.spec.tasks.goal import GoalSection
+from jaxaperture.spec.tasks.goal import GoalSection, NoiseSection
 from jaxaperture.spec.tasks.optimize import OptimizeSection, TradeOffSection
 from jaxaperture.spec.tasks.overlay import OverlaySection
 from jaxaperture.spec.tasks.sweep import SweepSection
@@ -57,6 +59,7 @@ class Spec(Section):
     target: TargetSection | None = None
     taper: TaperSection | None = None
     goal: GoalSection | None = None
+    noise: NoiseSection | None = None
     optimize: OptimizeSection | None = None
     trade_off: TradeOffSection | None = None
     tolerance: ToleranceSection | None = None
@@ -145,8 +148,22 @@ class Spec(Section):
 
     def design(self) -> Inputs:
         """The library's objects, checked against one another."""
+        inputs = self._inputs(self._stated_goal())
+        for note in dataclasses.replace(inputs.goal, frequency=self.frequency).notes():
+            warn(f"goal.envelope: {note}")
+        return inputs
+
+    def _stated_goal(self) -> Goal:
+        section, is_swept = self.noise, self.sweep and self.sweep.method != "aperture"
+        if section and not (self.methods or is_swept):
+            warn("[noise] has no effect without [analysis]: the aperture method has no spillover.")
+        aims = self.optimize and self.optimize.maximize, self.sweep and self.sweep.rank_by
+        with under("noise"):
+            noise = (section or NoiseSection()).build() if section or "g_over_t" in aims else None
         with under("goal"):
-            stated = Goal() if self.goal is None else self.goal.build(self.frequency)
+            return (self.goal or GoalSection()).build(self.frequency, noise)
+
+    def _inputs(self, stated: Goal) -> Inputs:
         with under("aperture"):
             aperture = self.aperture.build() if self.aperture else mouth_aperture(self._horn())
         if self.target is None or not self.has_ideal:

@@ -17,6 +17,7 @@ from jaxaperture.aperture.synthesis import design_rules
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import SIZE_LIMIT, Aperture
 from jaxaperture.goals import Goal
+from jaxaperture.goals.metrics import METRICS, Margin
 from jaxaperture.goals.scores import SENSES
 from jaxaperture.goals.scoring import CHECKED_PER_CYCLE
 from jaxaperture.goals.targets import Pencil, Target
@@ -32,6 +33,7 @@ from jaxaperture.validation import (
 
 SCORE_NAMES = (
     *SENSES,
+    "noise_temperature_k",
     "peak_directivity_dbi",
     "peak_theta_deg",
     "mask_theta_deg",
@@ -170,12 +172,15 @@ class Family(eqx.Module):
         return verdict
 
 
-def score_names(goal: Goal, target: Target) -> tuple[str, ...]:
-    """Those of `SCORE_NAMES` that the aperture method gives for this goal and kind of target."""
-    has_gain = isinstance(target, Pencil) or "gain_dbi" in (*goal.limits(), goal.objective)
-    given = {"mask": goal.mask is not None, "envelope": goal.envelope is not None}
-    given |= {"gain_dbi": has_gain, "cross": False, "axial": False, "return": False}
-    return tuple(n for n in SCORE_NAMES if given.get(n, given.get(n.partition("_")[0], True)))
+def score_names(goal: Goal, target: Target, has_cross: bool = False) -> tuple[str, ...]:
+    """Those of `SCORE_NAMES` that any pattern gives for this goal and kind of target."""
+    given = {"ripple_db", "sidelobe_db", "gain_margin_db", "peak_directivity_dbi", "peak_theta_deg"}
+    if isinstance(target, Pencil) or "gain_dbi" in (*goal.limits(), goal.objective):
+        given.add("gain_dbi")
+    for name, metric in METRICS.items():
+        if isinstance(metric, Margin) and metric.channels(goal) & {"co", "cross" * has_cross}:
+            given |= {name, f"{metric.key}_theta_deg"}
+    return tuple(name for name in SCORE_NAMES if name in given)
 
 
 def is_setting(key: str) -> bool:

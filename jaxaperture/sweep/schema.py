@@ -55,7 +55,7 @@ class Schema(NamedTuple):
             "keys": " ".join(coordinates),
             **{f"limit_{name}": float(limit) for name, limit in goal.limits().items()},
         }
-        if not_judged := [name for name in goal.limits() if name not in scores]:
+        if not_judged := goal.not_judged(Scores(**dict.fromkeys(scores, 0.0))):
             attributes["not_judged"] = " ".join(not_judged)
         return cls(sizes, coordinates, scores, slopes, dtype, attributes, {}, goal)
 

@@ -60,8 +60,10 @@ class MetalSweep:
         self._spec = spec.model_copy(update=sections)
 
         has_cross = inputs.aperture.kind == "circular"
-        given = dict.fromkeys(score_names(self._goal, inputs.target), True) | {
+        has_noise = self._goal._noise() is not None
+        given = dict.fromkeys(score_names(self._goal, inputs.target, has_cross), True) | {
             "cross_polar_db": has_cross,
+            **dict.fromkeys(("g_over_t_db", "noise_temperature_k"), has_cross and has_noise),
             "axial_ratio_db": has_cross and spec.analysis.polarization == "circular",
             "return_loss_db": self.method == "moments" and bool(spec.feed and spec.feed.is_horn),
         }

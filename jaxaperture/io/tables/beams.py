@@ -30,7 +30,8 @@ def read_mask(
 ) -> Mask:
     """Read limits on directivity from the columns `theta_deg`, `lower_dbi` and `upper_dbi`.
 
-    Either limit may be absent, or blank in some rows. Limits in dBd are converted.
+    Either limit may be absent, or blank in some rows. Limits in dBd are converted. A column headed
+    `cross_upper_dbi` limits the cross-polar gain.
 
     Args:
         path: A table.
@@ -50,7 +51,7 @@ def read_mask(
     table = columns.read_levels_table(path)
     angle = columns.theta_column(table)
     limits = _limit_columns(table, angle)
-    levels = np.full((len(table.rows), 2), np.nan)
+    levels = np.full((len(table.rows), 3), np.nan)
     for place, limit in limits.items():
         levels[:, place] = table.numbers(limit, blanks=True)
     for place, limit in limits.items():
@@ -60,8 +61,8 @@ def read_mask(
     if any(columns.is_attenuation(c, table.numbers(c, blanks=True)) for c in limits.values()):
         if not all(c.words & headings.ATTENUATION for c in limits.values()):
             raise InputError(f"{table.path}: give both limits as levels, or both as attenuations")
-        levels = levels[:, ::-1]
-    levels[levels == np.array([[-np.inf, np.inf]])] = np.nan
+        levels = levels[:, [1, 0, 2]]
+    levels[levels == np.array([[-np.inf, np.inf, np.inf]])] = np.nan
     table.require(~np.isinf(levels).any(axis=1), "no pattern can meet an infinite limit")
     table.require(~(levels[:, 0] > levels[:, 1]), "the lower limit is above the upper limit")
     if np.isnan(levels).all():
@@ -77,7 +78,9 @@ def read_mask(
             "set `peak_dbi` to the directivity that 0 dB stands for"
         )
     theta, levels = _over_theta(table, angle, angle_unit, levels, side)
-    return Mask(theta, lower_dbi=levels[:, 0], upper_dbi=levels[:, 1])
+    lower, upper = (None, None) if list(limits) == [2] else levels.T[:2]
+    cross = levels[:, 2] if 2 in limits else None
+    return Mask(theta, lower_dbi=lower, upper_dbi=upper, cross_upper_dbi=cross)
 
 
 def read_target(
@@ -127,7 +130,7 @@ def read_target(
 
 
 def _limit_columns(table: DataTable, angle: Column) -> dict[int, Column]:
-    """The lower limit's column under 0 and the upper limit's under 1."""
+    """The lower limit's column under 0, the upper limit's under 1 and the cross-polar under 2."""
     others = table.other_columns(angle)
     if len(others) == 2 and not angle.heading:
         return dict(enumerate(others))
@@ -136,7 +139,9 @@ def _limit_columns(table: DataTable, angle: Column) -> dict[int, Column]:
     limits = {place: named[0] for place, named in enumerate(found) if named}
     # A level under another name may be the missing limit, which must not be dropped unseen.
     unexplained = [c for c in co_polar if c not in limits.values() and c.words & headings.DECIBELS]
-    if not limits or max(map(len, found)) > 1 or (len(limits) == 1 and unexplained):
+    is_doubtful = max(map(len, found)) > 1 or (len(limits) < 2 and unexplained)
+    limits |= enumerate((c for c in others if c.heading.lower() == "cross_upper_dbi"), start=2)
+    if not limits or is_doubtful:
         raise InputError(
             f"{table.path}: cannot tell the limits among {table.list_columns()}; "
             "head one column lower_dbi, one upper_dbi, or both"

@@ -128,7 +128,7 @@ def _terms(
     elif is_sloped and "gain_dbi" in layout.scores:
         terms["gain"] = over_intervals(-1, *covered)
     fine, at_corners = (goal.bounds_dbi(each, ratio) for each in (fine_angles(everywhere), corners))
-    for name in fine:
+    for name in (each for each in fine if "cross" not in each):
         sense = -1 if name == "mask_lower" else 1
         terms[name] = against_limit(sense, jnp.asarray(fine[name]), jnp.asarray(at_corners[name]))
     return terms

@@ -37,9 +37,9 @@ class Extent(NamedTuple):
 
 
 def measure_extent(family: Family, group: Group) -> Extent | None:
-    """None if no sampled setting is valid."""
+    """None if no sampled setting is valid, or if a limit follows each design's own peak."""
     members = list(_valid_settings(family, group))
-    if not members:
+    if not members or any(curve.relative_to for curve in family.goal._curves()):
         return None
     widest, top = family.design.aperture, family.goal.band_edges()[1]
     beams = [np.array(design.target.beam(), float) for design, _ in members]
