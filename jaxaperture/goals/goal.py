@@ -293,6 +293,9 @@ class Goal(Checked):
         Returns:
             The names of their scores.
         """
+        if not scores.converged:
+            missed = [name for name, x in self.excess_db(scores).items() if np.all(x > 0)]
+            return [name for name in self.limits() if name not in missed]
         return [name for name in self.limits() if not METRICS[name].is_judged(self, scores)]
 
     def is_met(self, scores: Scores) -> Array | np.ndarray:

@@ -107,12 +107,13 @@ class Noise(Checked):
         if not shows_noise(far):
             needs = "the whole co- and cross-polar field in the E and H planes"
             raise InputError(f"must have {needs}, as a full-wave solution does", "field")
-        assert far.cross is not None
-        xp, weights = array_module(far), _weights(self.elevation, far.co.shape[-1] - 1)
-        gain = sum(each.real**2 + each.imag**2 for each in (far.co, far.cross))
-        planes = [gain[:, rows].mean(axis=1) for rows in _principal_planes(far)]
+        weights = _weights(self.elevation, len(far.theta_deg) - 1)
+        # A pattern all round the axis holds samples past the poles.
+        fields = far.at(far.theta_deg) if max(far.phi_deg) > 180 else (far.co, far.cross)
+        gain = sum(each.real**2 + each.imag**2 for each in fields)
+        planes = (gain[:, None] * np.asarray(_to_principal_planes(far))[None, ..., None]).sum(2)
         # Sums, as a GPU's matrix product is too coarse in single precision.
-        shares = (xp.stack(planes, axis=1)[:, None] * weights[None]).sum(axis=(2, 3))
+        shares = (planes[:, None] * weights[None]).sum(axis=(2, 3))
         hertz = None if frequency is None else frequency * far.frequency_ratios[:, None]
         sky = self.sky_temperature_k(_sky_elevations()[None], hertz)
         seen = (shares[:, :-1] * sky).sum(axis=1) + shares[:, -1] * self.ground_k
@@ -135,13 +136,16 @@ def sky_rules(noise: Noise, hertz: Real | None) -> list[Rule]:
 def shows_noise(far: FarField) -> bool:
     """Whether a far field holds all the power. The aperture method's has no spillover."""
     known = far.cross is not None and far.is_band_limited
-    return known and all(map(len, _principal_planes(far)))
+    return known and _to_principal_planes(far) is not None
 
 
-def _principal_planes(far: FarField) -> list[np.ndarray]:
-    """The rows that are E planes, and those that are H planes."""
-    phi, is_round = np.array(far.phi_deg) % 180, far.polarization == "circular"
-    return [np.flatnonzero((phi == each) | is_round) for each in (0, 90)]
+def _to_principal_planes(far: FarField) -> np.ndarray | None:
+    """From the gain in its planes to E and H of the nearest E·cos²φ + H·sin²φ, if they tell."""
+    phi = np.radians(far.phi_deg)
+    if far.polarization == "circular":
+        return np.full((2, phi.size), 1 / phi.size)
+    basis = np.column_stack([np.cos(phi) ** 2, np.sin(phi) ** 2])
+    return np.linalg.pinv(basis) if np.linalg.matrix_rank(basis, tol=1e-6) == 2 else None
 
 
 def _zenith_attenuation_db(ghz: Real, altitude_km: float) -> Real:

@@ -1,7 +1,5 @@
 """The scores of a design, and how they follow from the greatest values of their terms."""
 
-import dataclasses
-
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -50,6 +48,8 @@ class Scores(eqx.Module):
         return_loss_db: −20·log10 |S11|, which is positive.
         g_over_t_db: That least gain over the noise temperature of antenna and receiver, in dB/K.
         noise_temperature_k: The antenna's own, at its port and with its loss.
+        converged: False for a band that may hide worse between its frequencies. It can miss a
+            limit, but not meet one.
     """
 
     ripple_db: Real
@@ -67,19 +67,21 @@ class Scores(eqx.Module):
     return_loss_db: Real | None = None
     g_over_t_db: Real | None = None
     noise_temperature_k: Real | None = None
+    converged: bool = eqx.field(default=True, static=True)
+
+    def _known(self) -> dict[str, Real]:
+        return {name: x for name, x in vars(self).items() if name in LABELS and x is not None}
 
     def as_dict(self) -> dict[str, float]:
         """One design's scores as plain numbers, by name, without those that are None."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {name: float(value) for name, value in values.items() if value is not None}
+        return {name: float(value) for name, value in self._known().items()}
 
     def __repr__(self) -> str:
         if any_traced(self) or not isinstance(self.ripple_db, float | np.ndarray | Array):
             return super().__repr__()
         shown = (
             f"{name}={np.array2string(np.asarray(value), precision=3, threshold=6)}"
-            for name, value in vars(self).items()
-            if value is not None
+            for name, value in self._known().items()
         )
         return f"Scores({', '.join(shown)})"
 

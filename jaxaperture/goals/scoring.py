@@ -109,15 +109,15 @@ def prepare(
 def worst_over(band: Scores) -> Scores:
     """The worst of scores that are stacked over frequency, with the peak of the middle one."""
     xp, worst = array_module(band), {}
-    for name, values in vars(band).items():
+    for name, values in band._known().items():
         ranked = name.replace("_theta_deg", "_margin_db")
-        if values is not None and ranked in SENSES:
+        if ranked in SENSES:
             worst[name] = values[xp.argmax(SENSES[ranked] * getattr(band, ranked))]
-        elif values is not None and name == "noise_temperature_k":
+        elif name == "noise_temperature_k":
             worst[name] = values.max()
-        elif values is not None:
+        else:
             worst[name] = values[len(values) // 2]
-    return Scores(**worst)
+    return dataclasses.replace(band, **worst)
 
 
 def noise_levels(far: FarField, goal: Goal) -> tuple[Real, Real] | tuple[None, None]:
@@ -195,7 +195,9 @@ def _score(far: FarField, target: Target, goal: Goal) -> Scores:
         values = jnp.hstack([found[each][0] - bases.get(each.relative_to, 0) for each in own])
         best = jnp.arange(count), jnp.argmax(values, axis=1)
         highest[name], where[name] = values[best], jnp.hstack([found[q][1] for q in own])[best]
-    scores = dataclasses.replace(assemble(highest, where), noise_temperature_k=noise_k)
+    scores = dataclasses.replace(
+        assemble(highest, where), noise_temperature_k=noise_k, converged=far.converged
+    )
     return void_if_invalid(scores, target, goal)
 
 

@@ -85,15 +85,19 @@ def describe_missed(scores: Scores, goal: Goal) -> list[str]:
 
 def describe_not_judged(scores: Scores, goal: Goal) -> list[str]:
     """One sentence for each limit that the model could not judge, with what it would take."""
-    return [
-        f"goal.{METRICS[name].key} is not judged: it needs {METRICS[name].needs}."
-        for name in goal.not_judged(scores)
-    ]
+
+    def cause(name: str) -> str:
+        if METRICS[name].is_judged(goal, scores):
+            return "the band did not converge"
+        return f"it needs {METRICS[name].needs}"
+
+    return [f"goal.{METRICS[x].key} is not judged: {cause(x)}." for x in goal.not_judged(scores)]
 
 
 def describe_objective(run: RunData) -> str:
     """What [optimize] aims at, such as "minimise the ripple"."""
-    name = LABELS[run.objective].partition(" (")[0].partition(",")[0].lower()
+    name = LABELS[run.objective].partition(" (")[0].partition(",")[0]
+    name = name if name.isupper() else name.lower()
     return f"{'minimise' if SENSES[run.objective] > 0 else 'maximise'} the {name}"
 
 

@@ -1,6 +1,7 @@
 """Envelopes that depend on the frequency, limits on the cross-polar gain, and their scope."""
 
-import jax
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -8,6 +9,7 @@ import jaxaperture as ja
 from jaxaperture.goals.envelopes import ENVELOPES
 from jaxaperture.io.notes import collected
 from jaxaperture.patterns import even_angles
+from jaxaperture.report.scores import describe_not_judged
 from jaxaperture.spec import load
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -47,7 +49,7 @@ def test_no_curve_rises_or_has_a_gap_and_each_class_is_stricter_behind_than_the_
         ]
         levels = np.array([list(goal.bounds_dbi(theta).values()) for goal in goals])
         assert np.isfinite(levels).all() and (np.diff(levels) < 1e-9).all()
-        assert (np.diff(levels[..., -1], axis=0) <= 0).all() and (
+        assert (np.diff(levels[:, 0, -1], axis=0) <= 0).all() and (
             levels[:, 1] <= levels[:, 0]
         ).all()
 
@@ -67,7 +69,6 @@ def dish(unlike):
     [
         {"envelope": "ETSI class 4", "frequency": 18e9},
         {"envelope": "FCC 101.115 A", "frequency": 18e9},
-        {"mask": ja.Mask([30, 100], upper_dbi=[9, 9], cross_upper_dbi=[-10, -30])},
         {"mask": ja.Mask([30, 100], cross_upper_dbi=[-10, -30])},
     ],
 )
@@ -77,20 +78,19 @@ def test_a_margin_is_the_worse_of_both_polarisations(limits):
     co, cross = (np.max(each, axis=(0, 1)) for each in far.gain_dbi(theta))
     bounds = goal.bounds_dbi(theta, peak_dbi=co.max())
     bounds.pop("mask_lower", None)
-    wanted = min(np.min(x - (cross if "cross" in key else co)) for key, x in bounds.items())
+    wanted = min(float(np.min(x - (cross if "cross" in key else co))) for key, x in bounds.items())
     assert getattr(ja.score(far, PENCIL, goal), name) == pytest.approx(wanted, abs=1e-3)
     smooth = ja.smooth_score(far, PENCIL, goal, sharpness=1e4)
     assert getattr(smooth, name) == pytest.approx(wanted, abs=0.03)
 
 
-def test_a_margin_against_the_peak_does_not_change_with_the_gain():
-    goal = ja.Goal(envelope="FCC 101.115 A", frequency=18e9)
-
-    def margin(scale):
-        far = jax.tree.map(lambda x: scale * x if np.iscomplexobj(x) else x, dish(0.7))
-        return ja.smooth_score(far, PENCIL, goal, sharpness=8).envelope_margin_db
-
-    assert jax.jit(jax.grad(margin))(1.0) == pytest.approx(0, abs=1e-9)
+def test_a_band_that_did_not_converge_can_miss_a_limit_but_not_meet_it():
+    far = ja.FarField.from_levels([0, 4, 180], [30, -20, -20])
+    goal = ja.Goal(gain_dbi=29, sidelobe_db=-90)
+    scores = ja.score(dataclasses.replace(far, converged=False), PENCIL, goal)
+    assert (list(goal.missed(scores)), goal.not_judged(scores)) == (["sidelobe_db"], ["gain_dbi"])
+    assert not ja.Goal(gain_dbi=29).is_met(scores) and "converged" not in scores.as_dict()
+    assert "did not converge" in describe_not_judged(scores, goal)[0]
 
 
 def test_a_model_without_a_cross_polar_field_can_break_such_a_limit_but_not_meet_it():

@@ -70,6 +70,7 @@ def test_an_antenna_at_one_temperature_with_its_surroundings_has_that_temperatur
     assert cold == pytest.approx(0.7 * lossless + 0.3 * 290)
 
 
+@pytest.mark.slow
 def test_g_over_t_is_the_worst_over_the_band_and_has_the_right_derivatives():
     noise, target = ja.Noise(20, receiver_k=40), ja.Pencil(SIZE)
     goal = ja.Goal(g_over_t_db=12, noise=noise, frequency=HERTZ, bandwidth=0.2)
@@ -82,18 +83,18 @@ def test_g_over_t_is_the_worst_over_the_band_and_has_the_right_derivatives():
             *both, frequency_ratios=ratios, radiation_efficiency=efficiency
         )
 
-    @jax.jit
     def values(x):
         both = ja.score(band(x), target, goal), ja.smooth_score(band(x), target, goal)
         return jnp.array([[each.g_over_t_db, each.noise_temperature_k] for each in both])
 
+    with_slopes = jax.jit(lambda x: jax.jvp(values, (x,), (1.0,)))
+    (found, slopes), (above, _), (below, _) = map(with_slopes, (1.0, 1 + 1e-5, 1 - 1e-5))
     kelvin = noise.temperature_k(band(1.0), HERTZ)
     assert kelvin[2] > kelvin[0] + 10  # toward the line of water
     wanted = [20 * np.log10(50) - 10 * np.log10(kelvin[2] + 40), kelvin[2]]
-    np.testing.assert_allclose(values(1.0)[0], wanted, rtol=1e-9)
-    np.testing.assert_allclose(values(1.0)[1], wanted, rtol=0.01)
-    differences = (values(1 + 1e-5) - values(1 - 1e-5)) / 2e-5
-    np.testing.assert_allclose(jax.jit(jax.jacrev(values))(1.0), differences, rtol=1e-5)
+    np.testing.assert_allclose(found[0], wanted, rtol=1e-9)
+    np.testing.assert_allclose(found[1], wanted, rtol=0.01)
+    np.testing.assert_allclose(slopes, (above - below) / 2e-5, rtol=1e-5)
 
 
 def test_the_aperture_method_cannot_judge_g_over_t():

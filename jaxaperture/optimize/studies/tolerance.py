@@ -49,8 +49,7 @@ class ToleranceStudy:
         """
         return {
             name: np.percentile(values, levels, method="nearest")
-            for name, values in vars(self.scores).items()
-            if values is not None
+            for name, values in self.scores._known().items()
         }
 
 
