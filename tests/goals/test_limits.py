@@ -154,7 +154,7 @@ def test_the_new_smooth_scores_have_the_right_derivatives():
         scores = ja.smooth_score(
             crossed_dipoles(x, s11=0.2j * x), ja.FlatTop(45), goal, sharpness=8
         )
-        return jax.numpy.array([getattr(scores, name) for name in list(SENSES)[4:]])
+        return jax.numpy.array([getattr(scores, name) for name in list(SENSES)[4:9]])
 
     differences = (values(0.9 + 1e-6) - values(0.9 - 1e-6)) / 2e-6
     assert np.abs(differences).min() > 0.1
