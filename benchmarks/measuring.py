@@ -131,7 +131,8 @@ def start(description: str | argparse.ArgumentParser | None) -> argparse.Namespa
     arguments = (description if is_parser else parser(description)).parse_args()
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # leave a child some GPU
     jax.config.update("jax_enable_x64", True)
-    jax.config.update("jax_enable_compilation_cache", False)  # so that compilation is timed
+    # Compilation is timed too, unless this is only to see that the benchmark runs.
+    jax.config.update("jax_enable_compilation_cache", arguments.quick)
     devices = f"{jax.device_count()} × {jax.devices()[0].device_kind}"
     print(f"\nJAX {jax.__version__} on {devices}; NumPy {np.__version__} on {os.cpu_count()} cores")
     return arguments

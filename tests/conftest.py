@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -16,6 +17,32 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """One cache of compiled code for all workers, the commands that they start, and later runs."""
+    kept = config.rootpath / ".pytest_cache" / "compiled"
+    settings = {
+        "jax_compilation_cache_dir": os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(kept),
+        "jax_persistent_cache_min_compile_time_secs": 0,
+    }
+    for name, value in settings.items():
+        jax.config.update(name, value)
+        os.environ[name.upper()] = str(value)
+
+
+def pytest_collection_finish():
+    """Tracing makes many objects, and each full collection would walk all the modules."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_for_compiled_code():
+    """The package drops its own code near Linux's limit on mappings, but not that of the tests."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:  # about half the usual limit
+        jax.clear_caches()
+
+
 @pytest.fixture(autouse=True)
 def shapes_are_as_annotated():
     yield
@@ -27,7 +54,7 @@ def shapes_are_as_annotated():
 
 @pytest.fixture(scope="session", autouse=True)
 def private_compilation_cache(tmp_path_factory):
-    """Keep the command line's compiled code out of the user's own cache."""
+    """Keep the command line's traces out of the user's own cache."""
     os.environ["JAXAPERTURE_CACHE"] = str(tmp_path_factory.mktemp("compiled"))
 
 
