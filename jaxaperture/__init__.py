@@ -9,6 +9,7 @@ these docstrings assume `import jax, jax.numpy as jnp, numpy as np, jaxaperture 
 - `jaxaperture.sweep`: scoring many designs at once.
 - `jaxaperture.reflectors`: feeds, and shaping a dual reflector by rays.
 - `jaxaperture.fullwave`: physical optics and the method of moments.
+- `jaxaperture.antennas`: prime-focus and splash-plate dishes, lenses and horns, by named sizes.
 - `jaxaperture.io`: patterns, masks, profiles and CAD files.
 - `jaxaperture.plots`: figures.
 - `jaxaperture.workflow`: what the commands do, from Python.
@@ -40,7 +41,16 @@ from jaxaperture.patterns import FarField
 from jaxaperture.validation import InputError
 
 if TYPE_CHECKING:
-    from jaxaperture import fullwave, io, optimize, plots, reflectors, sweep, workflow  # noqa: F401
+    from jaxaperture import (  # noqa: F401
+        antennas,
+        fullwave,
+        io,
+        optimize,
+        plots,
+        reflectors,
+        sweep,
+        workflow,
+    )
     from jaxaperture.workflow import run
 
 __version__ = "0.1.0"
@@ -73,7 +83,16 @@ __all__ = [
     "synthesize",
     "tapers",
 ]
-_SUBPACKAGES = ("optimize", "sweep", "reflectors", "fullwave", "io", "plots", "workflow")
+_SUBPACKAGES = (
+    "optimize",
+    "sweep",
+    "reflectors",
+    "fullwave",
+    "antennas",
+    "io",
+    "plots",
+    "workflow",
+)
 
 
 def __dir__() -> list[str]:

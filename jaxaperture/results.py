@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         optimize,
         reflectors,
     )
+    from jaxaperture.geometry.blueprint import Blueprint
     from jaxaperture.geometry.dielectric import Dielectric
     from jaxaperture.geometry.materials import Conductor
     from jaxaperture.goals import BeamFigures, Lobe
@@ -185,6 +186,10 @@ class RunData:
     antenna: reflectors.Antenna | None = None
     """The reflectors that rays shape for the final field."""
     inspection: reflectors.Inspection | None = None
+    blueprint: Blueprint[reflectors.Assembly] | None = None
+    """A paraboloid, splash plate or lens, by its named sizes before any search."""
+    strut_loss_db: float | None = None
+    """An estimate, which no score includes."""
     mirrored: bool = False
     """Whether the antenna builds the field upside down."""
     phase_center: float = 0.0

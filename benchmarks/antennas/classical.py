@@ -1,4 +1,4 @@
-"""The four classical displaced-axis antennas in closed form, which shaping must give back.
+"""The eight classical displaced-axis antennas in closed form, which shaping must give back.
 
 The subreflector is a conic with foci at the feed and at a point P off the axis. The main
 reflector is a parabola with its focus at P and its axis along the beam.
@@ -32,7 +32,7 @@ class Classical(NamedTuple):
     @property
     def sign(self) -> int:
         """1 where the rays pass through P, and -1 where they only seem to come from it."""
-        return 1 if self.kind.endswith("E") else -1
+        return 1 if self.kind.endswith(("E", "G")) else -1
 
     @property
     def major_axis(self) -> float:
@@ -62,7 +62,8 @@ class Classical(NamedTuple):
 
     def problem(self) -> tuple[ja.ApertureField, reflectors.Feed, reflectors.Geometry]:
         """This antenna's own amplitude with uniform phase, its feed and its layout."""
-        sub_edge, edge_ray = self.ray(self.edge_angle)
+        side = -1 if self.kind.endswith(("G", "H")) else 1  # these rays cross the axis
+        sub_edge, edge_ray = self.ray(side * self.edge_angle)
         inner, rim = sorted([self.ray(0)[1], edge_ray], key=lambda point: point[0])
         if self.omnidirectional:
             aperture = ja.CylindricalAperture(inner[1] - rim[1], rim[0])
@@ -75,16 +76,16 @@ class Classical(NamedTuple):
         @jnp.vectorize
         def amplitude(xi: jax.Array) -> jax.Array:
             angle, rate = jax.value_and_grad(self.feed_angle)(middle + xi * aperture.size / 2)
-            power = feed.intensity(jnp.rad2deg(angle)) * jnp.abs(jnp.sin(angle) * rate)
+            power = feed.intensity(jnp.rad2deg(side * angle)) * jnp.abs(jnp.sin(angle) * rate)
             return jnp.sqrt(power / aperture.weight(xi))
 
         field = ja.ApertureField.from_functions(aperture, amplitude, jnp.zeros_like)
-        geometry = reflectors.Geometry(self.kind, 2 * sub_edge[0], self.edge_angle, -rim[1])
+        geometry = reflectors.Geometry(self.kind, 2 * abs(sub_edge[0]), self.edge_angle, -rim[1])
         return field, feed, geometry
 
     def conic_error(self, antenna: reflectors.Antenna) -> float:
         """The furthest that any shaped point is from the two curves, along their normals."""
-        sub, main = np.asarray(antenna.sub), np.asarray(antenna.main)
+        sub, main = antenna.turning_points(), np.asarray(antenna.main)
         lengths = [np.linalg.norm(x, axis=-1, keepdims=True) for x in (sub, sub - self.focus)]
         miss = lengths[0] + self.sign * lengths[1] - self.major_axis
         slope = sub / lengths[0] + self.sign * (sub - self.focus) / lengths[1]
@@ -102,4 +103,8 @@ DESIGNS = {
     "ADE": Classical("ADE", (6.0, 11.0), 15.0, 30.0, 20.0),
     "OADC": Classical("OADC", (-8.0, 60.0), 20.0, 25.0, 55.0),
     "OADE": Classical("OADE", (12.0, 6.0), 16.0, 3.0, 50.0),
+    "ADG": Classical("ADG", (1.0, 9.0), 15.0, 40.0, 20.0),
+    "ADH": Classical("ADH", (-6.0, 20.0), 15.0, 40.0, 15.0),
+    "OADG": Classical("OADG", (1.0, 6.0), 16.0, 5.0, 35.0),
+    "OADH": Classical("OADH", (-12.0, 30.0), 16.0, 15.0, 25.0),
 }

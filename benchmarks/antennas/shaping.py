@@ -13,7 +13,7 @@ import jaxaperture as ja
 from benchmarks.antennas.classical import DESIGNS
 from jaxaperture import fullwave, reflectors
 from jaxaperture.spec import load
-from jaxaperture.spec.antenna.reflector import FeedSection
+from jaxaperture.spec.antenna.feed import FeedSection
 
 SPECS = ("adc-flat-top", "adc-isoflux", "ade-flat-top", "oadc-cosecant", "oade-cosecant")
 

@@ -44,7 +44,7 @@ def plot_reflector(
     else:
         reach = max(0.7 * radius, 1.2 * (sub[:, 1].max() - main[:, 1].min()))
     exits = main + reach * direction
-    paths = np.stack([np.zeros_like(sub), sub, main, exits], axis=1)
+    paths = np.stack([np.zeros_like(sub), scale * antenna.turning_points(), main, exits], axis=1)
     chosen = np.searchsorted(np.asarray(antenna.power), (np.arange(rays) + 0.5) / rays)
 
     figure, (whole, close) = style.new_figure(1, 2, height=4.8, width_ratios=[2.2, 1])

@@ -15,6 +15,7 @@ from jaxaperture.validation import Real
 
 Balance = Literal["field", "flux"]
 
+# Cells of the cumulative power, whose error falls as their square: far below that of the rays.
 CELLS = 8192
 # A trace of even illumination on both sides keeps the pairing one to one through any null.
 FLOOR = 1e-8

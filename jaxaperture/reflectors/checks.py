@@ -116,7 +116,8 @@ def blockage(antenna: Antenna, feed_radius: float, *, stride: int = 1) -> Blocka
         wall = np.asarray(antenna.feed.horn.wall)
         body = np.concatenate([[[0, wall[:, 1].max()]], wall[np.argmax(wall[:, 1]) :]])
     obstacles = sub, main, body
-    legs = [(np.zeros_like(sub), sub), (sub, main), (main, main + 1e3 * np.ptp(main) * direction)]
+    turn, far = antenna.turning_points()[::stride], main + 1e3 * np.ptp(main) * direction
+    legs = [(np.zeros_like(sub), sub), (turn, main), (main, far)]
     stopped_by = np.full(len(sub), -1)
     for start, end in reversed(legs):
         in_the_way = obstacles[:2] if end is sub else obstacles
@@ -131,7 +132,7 @@ def _fraction_travelled(start: Vectors, end: Vectors, profile: Vectors) -> np.nd
     length = np.linalg.norm(end - start, axis=-1)
     direction = (end - start) / length[:, None]
     sides = [profile]
-    if np.any(end[:, 0] < 0):
+    if min(start[:, 0].min(), end[:, 0].min()) < 0:
         sides.append(profile * [-1, 1])
     reach = [first_crossing(start, direction, side, beyond=0.01)[0] for side in sides]
     return np.min(reach, axis=0) / length
@@ -199,7 +200,7 @@ def _warnings(antenna: Antenna, figures: Inspection, blocked: Blockage) -> Itera
             f"the main reflector's hole, {figures.hole_diameter:.3g} wavelengths across, leaves no "
             "room for the feed; raise the aperture's radius or sub_diameter"
         )
-    if geometry.support != "none":
+    if geometry.support == "inner_conductor":
         yield (
             "shaping takes the horn's pattern without the rod that carries the subreflector; "
             'check it with the method of moments, or correct it with vary = "antenna"'

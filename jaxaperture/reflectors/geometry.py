@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxaperture.feeds.horns import HornFeed
+from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry.apertures import Aperture, CircularAperture, CylindricalAperture
 from jaxaperture.numerics.jit import array_module
@@ -18,10 +18,9 @@ from jaxaperture.validation import (
     as_real,
     finite,
     positive,
-    require_type,
 )
 
-Kind = Literal["ADC", "ADE", "OADC", "OADE"]
+Kind = Literal["ADC", "ADE", "ADG", "ADH", "OADC", "OADE", "OADG", "OADH"]
 Hub = Literal["open", "closed"]
 Support = Literal["none", "inner_conductor"]
 RayVectors = Float[Array, "n 2"]
@@ -32,7 +31,7 @@ def as_kind(name: str) -> Kind:
     for kind in get_args(Kind):
         if kind == str(name).upper():
             return kind
-    raise InputError(f"must be ADC, ADE, OADC or OADE, but is {name!r}", "kind")
+    raise InputError(f"must be one of {', '.join(get_args(Kind))}, but is {name!r}", "kind")
 
 
 def is_omnidirectional(kind: Kind) -> bool:
@@ -47,14 +46,19 @@ def check_aperture(kind: Kind, aperture: Aperture) -> None:
         raise InputError(f"{kind} needs a circular aperture; use O{kind}", "kind")
 
 
-def check_feed(kind: Kind, feed: Feed, support: Support = "none") -> None:
+def check_feed(
+    kind: Kind, feed: Feed | Horn, support: Support = "none", antenna: str | None = None
+) -> None:
     """Refuse a feed whose polarisation this kind of antenna cannot use."""
-    require_type(feed=(feed, Feed))
     wanted, order = ("a coaxial", 0) if is_omnidirectional(kind) else ("a linearly polarised", 1)
     if feed.azimuthal_order != order:
-        raise InputError(f"{kind} needs {wanted} feed, of azimuthal order {order}", "feed")
-    if support != "none" and not (isinstance(feed, HornFeed) and feed.horn.port == "TEM"):
-        raise InputError("needs a coaxial horn, on an OADC or OADE, as the feed", "support")
+        raise InputError(
+            f"{antenna or kind} needs {wanted} feed, of azimuthal order {order}", "feed"
+        )
+    if support != "none" and not (isinstance(feed, Horn | HornFeed) and order == 0):
+        raise InputError(
+            "needs a coaxial horn as the feed of an omnidirectional antenna", "support"
+        )
 
 
 def rim_radius(aperture: Aperture) -> Real:
@@ -66,9 +70,10 @@ class Geometry(Checked):
     """The layout of a dual reflector whose feed is at the origin and looks along +z.
 
     Attributes:
-        kind: "ADC" or "ADE" for a circular aperture, "OADC" or "OADE" for a cylindrical one.
-            The feed's axial ray goes to the main reflector's inner edge in ADC and OADC, and
-            to its rim in ADE and OADE.
+        kind: "ADC", "ADE", "ADG" or "ADH" for a circular aperture, and the same with a leading
+            "O" for a cylindrical one. The feed's axial ray goes to the main reflector's inner
+            edge in C and G, and to its rim in E and H. In G and H the rays cross the axis
+            between the reflectors.
         sub_diameter: The subreflector's diameter, in wavelengths.
         edge_angle: The angle from the axis at which the feed sees its edge, in degrees.
         feed_height: How far the feed is above the plane of the main reflector's rim, in
@@ -93,7 +98,10 @@ class Geometry(Checked):
             finite("feed_height", self.feed_height),
             Rule("hub", None, self.hub in get_args(Hub), 'be "open" or "closed"'),
             Rule(
-                "support", None, self.support in get_args(Support), 'be "none" or "inner_conductor"'
+                "support",
+                None,
+                self.support in get_args(Support),
+                'be "none" or "inner_conductor"; Antenna.assembly().with_support adds the others',
             ),
         ]
 
@@ -104,8 +112,13 @@ class Geometry(Checked):
 
     @property
     def axial_ray_to_rim(self) -> bool:
-        """Whether the feed's axial ray goes to the main reflector's rim, as in ADE and OADE."""
-        return self.kind.endswith("E")
+        """Whether the feed's axial ray goes to the main reflector's rim, as in ADE and ADH."""
+        return self.kind.endswith(("E", "H"))
+
+    @property
+    def side(self) -> int:
+        """−1 if a ray meets the reflectors on opposite sides of the axis, as in ADG; else 1."""
+        return -1 if self.kind.endswith(("G", "H")) else 1
 
     @property
     def edge_distance(self) -> Real:

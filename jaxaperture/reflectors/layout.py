@@ -7,6 +7,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.feeds.horn_shapes import usual_edge_angle
 from jaxaperture.feeds.horns import HornFeed, first_contact
 from jaxaperture.feeds.illumination import beam_edge, mouth_radius
 from jaxaperture.feeds.models import CoaxialFeed, CosineFeed, Feed
@@ -29,8 +30,9 @@ from jaxaperture.validation import InputError, require_type
 
 RayOrder = Literal["diverging", "crossing"]
 
-EDGE_ANGLE = {"ADC": 30.0, "ADE": 30.0, "OADC": 58.0, "OADE": 58.0}
+# A feed this far down at the subreflector's edge spills about 1 % of its power.
 EDGE_DEPTH_DB = 20.0
+# With more of the power blocked, the pattern owes little to the aperture field.
 MOST_BLOCKED = 0.25
 # A deeper taper needs a larger feed. Whatever the edge angle, one of about 4 d² dB has room under a
 # subreflector d wavelengths across (from `mouth_radius`). A dish takes the first of these to fit.
@@ -82,7 +84,8 @@ def design(
 
     Args:
         field: The aperture field to make.
-        kind: "ADC" or "ADE" for a circular aperture, "OADC" or "OADE" for a cylindrical one.
+        kind: "ADC", "ADE", "ADG" or "ADH" for a circular aperture, and the same with a leading
+            "O" for a cylindrical one.
         feed: The feed, at the origin and looking along +z.
         sub_diameter: The subreflector's diameter, in wavelengths.
         edge_angle: The angle from the axis at which the feed sees its edge, in degrees.
@@ -104,11 +107,12 @@ def design(
     check_aperture(kind, field.aperture)
     check_ray_order(kind, ray_order)
     if feed is not None:
+        require_type(feed=(feed, Feed))
         check_feed(kind, feed, support)
     if any_traced(field, feed, sub_diameter, edge_angle, feed_height):
         raise InputError("design cannot be traced; use shape with the geometry that it chose")
     if edge_angle is None:
-        edge_angle = EDGE_ANGLE[kind] if feed is None else default_edge_angle(feed)
+        edge_angle = edge_angle_of(kind) if feed is None else default_edge_angle(feed)
     choices = Choices(kind, edge_angle, sub_diameter, feed_height, hub, support)
     _, usual = next(_layouts(field, choices))  # refuses bad numbers before they make a feed
 
@@ -125,9 +129,14 @@ def design(
 
 def check_ray_order(kind: Kind, ray_order: RayOrder | None) -> None:
     if ray_order is not None and not is_omnidirectional(kind):
-        raise InputError("applies only to OADC and OADE; leave it out", "ray_order")
+        raise InputError("applies only to the omnidirectional kinds; leave it out", "ray_order")
     if ray_order not in (None, "diverging", "crossing"):
         raise InputError(f"must be 'diverging' or 'crossing', but is {ray_order!r}", "ray_order")
+
+
+def edge_angle_of(kind: Kind) -> float:
+    """The usual one, in degrees. Rays that cross the axis need a narrow one to clear the feed."""
+    return usual_edge_angle("coaxial" if kind in ("OADC", "OADE") else "conical")
 
 
 def default_edge_angle(feed: Feed) -> float:
@@ -140,7 +149,7 @@ def default_feed(kind: Kind, edge_angle: float) -> Feed:
     if not is_omnidirectional(kind):
         return CosineFeed(edge_angle)
     # The usual horn, scaled to put the same part of its beam on the subreflector.
-    scale = np.sin(np.deg2rad(EDGE_ANGLE[kind])) / np.sin(np.deg2rad(edge_angle))
+    scale = np.sin(np.deg2rad(edge_angle_of("OADC"))) / np.sin(np.deg2rad(edge_angle))
     usual = CoaxialFeed()
     return CoaxialFeed(usual.inner_radius * scale, usual.outer_radius * scale)
 
@@ -174,8 +183,8 @@ def _layouts(field: ApertureField, choices: Choices) -> Iterator[tuple[float, Ge
     aperture, radius = field.aperture, float(rim_radius(field.aperture))
     omnidirectional = is_omnidirectional(kind)
     if omnidirectional:
-        # In OADC a smaller one blurs the rim, from which the steep rays leave.
-        usual = 1.5 * radius if kind == "OADC" else radius
+        # In OADC and OADG a smaller one blurs the rim, from which the steep rays leave.
+        usual = 1.5 * radius if kind in ("OADC", "OADG") else radius
     else:
         hole = 2 * radius * float(aperture.lower_edge)
         usual = max(hole, 0.2 * radius, min(12.0, 0.5 * radius))
@@ -210,6 +219,7 @@ def _search(fields: list[ApertureField], feed: Feed, choices: Choices, balance: 
         antenna = try_shape(field, feed, geometry, balance=balance)
         cost += _faults(antenna, feed_radius)
         if cost < least and antenna.fold_error > 1e-5:  # tracing is the slow part
+            # An error of 0.003, in wavelengths or in power, costs one step down a list.
             cost += sum(np.square(np.divide(traced_errors(antenna), 0.003)))
         if best is None or cost < least:
             best, least = antenna, cost
@@ -230,6 +240,7 @@ def _faults(antenna: Antenna, feed_radius: float) -> float:
     stopped = blocked.sub + blocked.main + blocked.feed / 4
     shortfall = _shortfall(antenna, feed_radius)
     cramped = CRAMPED * (1 + 10 * shortfall) if shortfall > 0 else 0
+    # One step down a list is worth 1 % of the power, or a thousandth of a wavelength of path.
     return stopped / 0.01 + float(antenna.fold_error) / 0.001 + 5 * tight + cramped
 
 

@@ -14,7 +14,8 @@ Curve = Float[np.ndarray, "_ 2"]
 # The hub levels out over this width, in wavelengths: gently enough for physical optics, which
 # takes no corner, and soon enough that the cone of an omnidirectional antenna stays below its feed.
 BLEND_WIDTH = 2.0
-BLEND_POINTS = 48
+BLEND_POINTS = 48  # so that none turns enough to be a corner
+# A hub that set out more steeply would rise past the feed before it levelled.
 STEEPEST_SLOPE = 4.0
 # A hole this small is rounding: the reflector already reaches the axis.
 NO_HOLE = 1e-4

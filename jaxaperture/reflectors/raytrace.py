@@ -48,10 +48,14 @@ def trace(feed: Feed, sub: ArrayLike, main: ArrayLike, *, rays: int = 400) -> Tr
     angle = (np.arange(rays) + 0.5) / rays * edge
     direction = np.stack([np.sin(angle), np.cos(angle)], axis=-1)
     on_sub, direction = _reflect(sub_profile, np.zeros_like(direction), direction)
-    on_main, direction = _reflect(main_profile, on_sub, direction)
-    path = np.linalg.norm(on_sub, axis=-1) + np.linalg.norm(on_main - on_sub, axis=-1)
+    on_main, onward = _reflect(main_profile, on_sub, direction)
+    # A ray that crosses the axis first is followed as its mirror image.
+    mirror = np.where(np.isnan(on_main[:, :1]) & (direction[:, :1] < 0), [[-1, 1]], 1)
+    if (mirror < 0).any():
+        on_main, onward = _reflect(main_profile, on_sub * mirror, direction * mirror)
+    path = np.linalg.norm(on_sub, axis=-1) + np.linalg.norm(on_main - on_sub * mirror, axis=-1)
     power = power_inside(feed, np.rad2deg(np.append(angle, edge)))
-    return Trace(np.rad2deg(angle), power[:-1] / power[-1], on_sub, on_main, direction, path)
+    return Trace(np.rad2deg(angle), power[:-1] / power[-1], on_sub, on_main, onward, path)
 
 
 def _reflect(mirror: Profile, start: Vectors, direction: Vectors) -> tuple[Vectors, Vectors]:

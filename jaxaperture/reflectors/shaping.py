@@ -12,8 +12,10 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.models import Feed
+from jaxaperture.feeds.sources import PlacedFeed
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.jit import compiled
+from jaxaperture.reflectors.assembly import Assembly
 from jaxaperture.reflectors.balance import Balance, Pairing, pair_rays
 from jaxaperture.reflectors.geometry import (
     Geometry,
@@ -41,7 +43,7 @@ from jaxaperture.validation import (
     whole_number,
 )
 
-RAYS = 1001
+RAYS = 1001  # traced back, so many give the path within 1e-5 wavelength
 LARGEST_FOLD_ERROR = 0.02  # wavelengths of path, or 7° of phase
 
 
@@ -100,6 +102,14 @@ class Antenna(eqx.Module):
         """
         return self._built().horn if isinstance(self.feed, HornFeed) else None
 
+    def assembly(self) -> Assembly:
+        """The reflectors with their horn or feed, to add a support, a shroud or a radome to."""
+        return Assembly(dict(self.profiles()), self.horn or PlacedFeed(self.feed))
+
+    def turning_points(self) -> Float[np.ndarray, "n 2"]:
+        """`sub` in the plane of each ray, where ρ is negative on the far side from `main`."""
+        return np.asarray(self.sub) * [[self.geometry.side, 1]]
+
     @property
     def _outward(self) -> int:
         """The step through the rays that runs outward on the main reflector."""
@@ -109,7 +119,9 @@ class Antenna(eqx.Module):
         sub, step = np.asarray(self.sub), self._outward
         main, horn = np.asarray(self.main)[::step], getattr(self.feed, "horn", None)
         if self.geometry.hub == "closed":
-            main = closed_hub(sub[::step], main, np.asarray(self.direction)[::step])
+            main = closed_hub(
+                self.turning_points()[::step], main, np.asarray(self.direction)[::step]
+            )
         metal = Metal(sub, main, horn)
         if horn is not None and self.geometry.hub == "closed":
             metal = join_hub(metal)
@@ -152,7 +164,7 @@ def try_shape(
     field: ApertureField, feed: Feed, geometry: Geometry, *, balance: Balance, rays: int = RAYS
 ) -> Antenna:
     """`shape`, but failure shows only in the status."""
-    require_type(field=(field, ApertureField), geometry=(geometry, Geometry))
+    require_type(field=(field, ApertureField), feed=(feed, Feed), geometry=(geometry, Geometry))
     check_aperture(geometry.kind, field.aperture)
     check_feed(geometry.kind, feed, geometry.support)
     if balance not in get_args(Balance):
@@ -213,7 +225,7 @@ def _known_rays(
     geometry: Geometry, aperture: Aperture, pairing: Pairing, along: Array, delay: Array
 ) -> Rays:
     crossing, direction = exit_rays(geometry, aperture, pairing.xi, along)
-    return Rays(jnp.deg2rad(pairing.feed_angle_deg), crossing, direction, delay)
+    return Rays(geometry.side * jnp.deg2rad(pairing.feed_angle_deg), crossing, direction, delay)
 
 
 @compiled
@@ -245,7 +257,12 @@ def _profiles(
     }
     status = jnp.select(list(faults.values()), [int(fault) for fault in faults], int(Status.OK))
     main = main.at[:, 0].max(jnp.where(status == Status.OK, 0, -jnp.inf))
-    return sub[::step], main[::step], fold_error, status
+    return (
+        (distance[:, None] * unit(abs(rays.feed_angle)))[::step],
+        main[::step],
+        fold_error,
+        status,
+    )
 
 
 def _slack(main: RayVectors) -> Array:

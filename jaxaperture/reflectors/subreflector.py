@@ -1,4 +1,7 @@
-"""The differential equation of the subreflector, whose solution fixes both profiles."""
+"""The differential equation of the subreflector, whose solution fixes both profiles.
+
+The first face of a lens obeys the same equation, with a refractive index on the leg after it.
+"""
 
 from typing import NamedTuple
 
@@ -8,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
+# The last distance is nearly in proportion to the first, so these reach rounding error.
 NEWTON_STEPS = 5
 # Turns four evenly spaced samples, at -1, 0, 1 and 2, into the coefficients of their cubic.
 CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3.0)))
@@ -31,42 +35,50 @@ def unit(angle: Array) -> Array:
     return jnp.stack([jnp.sin(angle), jnp.cos(angle)], axis=-1)
 
 
-def rim_path(rays: Rays, distance: Array) -> Array:
+def rim_path(rays: Rays, distance: Array, index: float = 1.0) -> Array:
     """The path of the first ray, which leaves the main reflector on the aperture itself."""
-    return distance + jnp.linalg.norm(rays.crossing[0] - distance * unit(rays.feed_angle[0]))
+    leg = rays.crossing[0] - distance * unit(rays.feed_angle[0])
+    return distance + index * jnp.linalg.norm(leg)
 
 
-def second_leg(rays: Rays, distance: Array, first_path: Array) -> tuple[Array, Array]:
+def second_leg(
+    rays: Rays, distance: Array, first_path: Array, index: float = 1.0
+) -> tuple[Array, Array]:
     """The unit vector from the subreflector to the main reflector, and 1 / that leg's length.
 
     The leg is such that the ray joins its exit line with the right path behind it. The inverse
-    length passes smoothly through zero where the solution ceases to exist.
+    length passes smoothly through zero where the solution ceases to exist. With a refractive
+    `index` above 1, the leg is that from one face of a lens to the other.
     """
     remaining = first_path + rays.delay - distance
     to_crossing = rays.crossing - distance[..., None] * unit(rays.feed_angle)
     turn = to_crossing - remaining[..., None] * rays.direction
-    inverse_length = 2 * (remaining - dot(to_crossing, rays.direction)) / dot(turn, turn)
-    return rays.direction + inverse_length[..., None] * turn, inverse_length
+    # It solves |index × direction + inverse length × turn| = 1, by the root on which a mirror
+    # turns the ray back and a lens lets it on.
+    excess, square = remaining - dot(to_crossing, rays.direction), dot(turn, turn)
+    root = excess if index == 1 else -jnp.sqrt((index * excess) ** 2 - (index**2 - 1) * square)
+    inverse_length = (index * excess + root) / square
+    return index * rays.direction + inverse_length[..., None] * turn, inverse_length
 
 
-def distances_from(rays: Rays, first_distance: Array) -> Float[Array, " n"]:
+def distances_from(rays: Rays, first_distance: Array, index: float = 1.0) -> Float[Array, " n"]:
     """The distance from the feed to the subreflector along each ray, given the first.
 
     There is one step from each ray to the next. With the steps fixed the profile is a smooth
     function of the design, in single precision too, and both modes of differentiation work.
     """
-    first_path = rim_path(rays, first_distance)
+    first_path = rim_path(rays, first_distance, index)
 
-    def reflection_law(t: ArrayLike, log_distance: Array, cubics: Rays) -> Array:
+    def snells_law(t: ArrayLike, log_distance: Array, cubics: Rays) -> Array:
         ray = jax.tree.map(lambda c: ((c[0] * t + c[1]) * t + c[2]) * t + c[3], cubics)
         c = cubics.feed_angle
         angle_rate = (3 * c[0] * t + 2 * c[1]) * t + c[2]
-        leg, _ = second_leg(ray, jnp.exp(log_distance), first_path)
+        leg, _ = second_leg(ray, jnp.exp(log_distance), first_path, index)
         radial = unit(ray.feed_angle)
         sideways = leg[0] * radial[1] - leg[1] * radial[0]
-        return angle_rate * sideways / (1 - dot(leg, radial))
+        return angle_rate * index * sideways / (1 - index * dot(leg, radial))
 
-    term, solver = diffrax.ODETerm(reflection_law), diffrax.Bosh3(scan_kind="bounded")
+    term, solver = diffrax.ODETerm(snells_law), diffrax.Bosh3(scan_kind="bounded")
     start, stop = jnp.zeros_like(first_path), jnp.ones_like(first_path)
 
     def advance(carry: tuple[Array, PyTree], cubics: Rays) -> tuple[tuple[Array, PyTree], Array]:

@@ -55,6 +55,11 @@ class Section(pydantic.BaseModel):
         """Those of these keys that have a value, to pass on as keyword arguments."""
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
+    def refuse(self, problem: str, *names: str) -> None:
+        """Raise this problem for the first of these keys that the spec gives."""
+        for key in filter(self.model_fields_set.__contains__, names):
+            raise InputError(problem, key)
+
     def check_keys(self, what: str, needs: Iterable[str], allows: Iterable[str] = ()) -> None:
         """For a section whose keys depend on its kind. `what` names the kind, for messages."""
         keys = [*needs, *allows]

@@ -23,8 +23,10 @@ from jaxaperture.spec.antenna.design import (
     default_taper,
     mouth_aperture,
 )
+from jaxaperture.spec.antenna.feed import FeedSection
+from jaxaperture.spec.antenna.lens import LensSection
 from jaxaperture.spec.antenna.materials import DielectricSection, MetalSection
-from jaxaperture.spec.antenna.reflector import FeedSection, ReflectorSection
+from jaxaperture.spec.antenna.reflector import ReflectorSection
 from jaxaperture.spec.base import SPEED_OF_LIGHT, Frequency, Section, under
 from jaxaperture.spec.tasks.analysis import AnalysisSection, Method
 from jaxaperture.spec.tasks.cad import CadSection
@@ -65,6 +67,7 @@ class Spec(Section):
     tolerance: ToleranceSection | None = None
     sweep: SweepSection | None = None
     reflector: ReflectorSection | None = None
+    lens: LensSection | None = None
     feed: FeedSection | None = None
     metal: MetalSection | None = None
     dielectric: list[DielectricSection] | None = None
@@ -74,10 +77,23 @@ class Spec(Section):
     _name: str = PrivateAttr("")
     _files: list[Path] = PrivateAttr(default_factory=list)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_horn_and_target(cls, given: Any) -> Any:
+        """A paraboloid or a lens has a real horn, and the first a pencil beam, unless stated."""
+        if not isinstance(given, dict):
+            return given
+        reflector, feed = given.get("reflector"), given.get("feed") or {}
+        kind = str(reflector.get("kind")).lower() if isinstance(reflector, dict) else ""
+        is_paraboloid = kind.startswith(("paraboloid", "splash"))
+        if (is_paraboloid or given.get("lens") is not None) and isinstance(feed, dict):
+            given = {**given, "feed": feed if "file" in feed else {"kind": "horn", **feed}}
+        return {"target": {"kind": "pencil"}, **given} if is_paraboloid else given
+
     @model_validator(mode="after")
     def _require_a_design(self) -> Self:
         # A horn's mouth can stand for the aperture, and its natural beam for the target.
-        for key in ("aperture", "target") if self.has_aperture_field else ():
+        for key in ("aperture", "target") if self.has_aperture_field or self.reflector else ():
             if getattr(self, key) is None:
                 raise InputError("is missing", key)
         return self
@@ -109,9 +125,8 @@ class Spec(Section):
             return list(dict.fromkeys([*(section.methods if is_stated else []), "moments"]))
         if "analysis" not in self.model_fields_set:
             return []
-        return (
-            ["moments"] if self.has_horn and not is_stated else list(dict.fromkeys(section.methods))
-        )
+        is_moments_alone = (self.has_horn or self.lens is not None) and not is_stated
+        return ["moments"] if is_moments_alone else list(dict.fromkeys(section.methods))
 
     @property
     def has_horn(self) -> bool:
@@ -124,7 +139,9 @@ class Spec(Section):
     @property
     def has_aperture_field(self) -> bool:
         """Whether a taper and a target describe the antenna, as they do not a horn by itself."""
-        return self.has_reflectors or not self.has_horn
+        if self.reflector is not None:
+            return self.reflector.is_shaped
+        return self.has_reflectors or self.lens is not None or not self.has_horn
 
     @property
     def has_ideal(self) -> bool:
@@ -177,7 +194,7 @@ class Spec(Section):
             taper, field = (
                 self.taper.build(aperture)
                 if self.taper
-                else (default_taper(aperture, target), None)
+                else (default_taper(aperture, target, self.lens is not None), None)
             )
         enforce(design_rules(aperture, target, taper))
         with under("goal"):

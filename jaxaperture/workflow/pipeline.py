@@ -112,8 +112,8 @@ def _compute(spec: Spec, bars: Bars) -> Results:
     # Each is a module of `stages` with a `validate` and a `compute`. Most are slow to import.
     wanted = {
         "aperture": not spec.is_judged_by_verdict,
-        "reflector": spec.reflector,
-        "metal": spec.reflector or spec.methods,
+        "reflector": spec.reflector or spec.lens,
+        "metal": spec.reflector or spec.lens or spec.methods,
         "metal_search": spec.varies_metal,
         "analysis": spec.methods,
         "metal_tolerance": spec.tolerance and spec.tolerance.is_of_metal,
@@ -169,7 +169,7 @@ def _validate_sections(spec: Spec) -> None:
     if spec.trade_off is not None and spec.optimize is None:
         raise InputError("needs an [optimize] section too", "trade_off")
     studies_metal = spec.tolerance is not None and spec.tolerance.is_of_metal
-    if not spec.has_reflectors and not spec.has_horn:
+    if not (spec.has_reflectors or spec.has_horn or spec.lens):
         needing = {
             "optimize.vary": spec.varies_metal,
             "tolerance": studies_metal,
@@ -179,9 +179,11 @@ def _validate_sections(spec: Spec) -> None:
             raise InputError("needs a [reflector] section too, or profiles in [analysis]", key)
     if not spec.has_aperture_field:
         if spec.optimize is not None and not spec.varies_metal:
-            raise InputError('must be "horn" or "dimensions" for a horn alone', "optimize.vary")
+            raise InputError(
+                'must be "horn" or "dimensions" for a horn alone or a paraboloid', "optimize.vary"
+            )
         if spec.taper is not None:
-            raise InputError("is not for a horn alone; add [reflector], or leave it out", "taper")
+            raise InputError("is not for a horn alone or a paraboloid; leave it out", "taper")
     if spec.is_judged_by_verdict and spec.tolerance is not None and not studies_metal:
         problem = "needs surface_error, feed_shift or sub_shift, as this design is metal"
         raise InputError(problem, "tolerance")

@@ -12,7 +12,7 @@ from benchmarks.antennas.classical import DESIGNS
 from jaxaperture import io, reflectors
 from jaxaperture.reflectors import CoaxialFeed, CosineFeed, Geometry, Status
 
-KINDS = ["ADC", "ADE", "OADC", "OADE"]
+KINDS = ["ADC", "ADE", "ADG", "ADH", "OADC", "OADE", "OADG", "OADH"]
 SLOW = pytest.mark.slow
 
 
@@ -36,7 +36,8 @@ def test_rays_traced_through_the_exported_profiles_give_the_field(antennas, kind
 
     assert np.ptp(path - antenna.field.delay(xi)) < 1e-5
     enclosed = np.asarray(antenna.field.enclosed_power(xi))
-    assert_allclose(rays.power, enclosed if kind in ("ADC", "OADE") else 1 - enclosed, atol=1e-5)
+    rises = kind in ("ADC", "ADG", "OADE", "OADH")
+    assert_allclose(rays.power, enclosed if rises else 1 - enclosed, atol=1e-5)
     assert np.all(np.diff(table[:, 1]) > 0)
     assert len(set(np.sign(np.diff(table[:, 0])))) == 1
 

@@ -50,6 +50,8 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
             "file_unit": unit_name(spec.wavelength_mm),
             "chord_error": spec.chord_error,
         }
+    if run.strut_loss_db is not None:
+        summary["estimated_strut_loss_db"] = run.strut_loss_db
     if search := run.metal_search:
         summary["optimization"] = {
             "objective": run.objective,
@@ -61,7 +63,7 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
     if power := power_budget(run):
         summary["power"] = power
     if run.horn:
-        left_out = _OF_A_HORN_ALONE if spec.has_reflectors else ()
+        left_out = _OF_A_HORN_ALONE if spec.has_reflectors or spec.lens else ()
         summary["horn"] = {k: x for k, x in run.horn.as_dict().items() if k not in left_out}
     if run.analysis:
         summary["analysis"] = {

@@ -5,12 +5,14 @@ import numpy as np
 from jaxaperture import fullwave, io
 from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry import points as outlines
+from jaxaperture.geometry.blueprint import Blueprint
 from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.materials import Conductor
+from jaxaperture.reflectors import Assembly
 from jaxaperture.reflectors.geometry import Kind, check_feed
 from jaxaperture.results import Metal, RunData
 from jaxaperture.spec import Inputs, Spec
-from jaxaperture.spec.antenna.reflector import BuiltFeed, FeedSection
+from jaxaperture.spec.antenna.feed import FeedSection
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
 from jaxaperture.workflow.monitor import Bars
@@ -23,8 +25,8 @@ def validate(spec: Spec, inputs: Inputs) -> None:
     is_alone = not (spec.has_reflectors or spec.analysis.extra_metal or spec.dielectric)
     if is_alone and spec.analysis.feed_facing == "down":
         raise InputError('must be "up" for a horn with nothing to face', "analysis.feed_facing")
-    if spec.reflector is None:
-        _own_source(spec, inputs, reflectors)
+    if spec.reflector is None and spec.lens is None:
+        _check_own_source(spec, inputs, reflectors)
     elif spec.analysis.feed_edge_angle is not None:
         raise InputError(
             "is for profiles alone; use reflector.edge_angle", "analysis.feed_edge_angle"
@@ -32,6 +34,24 @@ def validate(spec: Spec, inputs: Inputs) -> None:
 
 
 def compute(run: RunData, bar: Bars) -> None:
+    spec, parts = run.spec, run.blueprint.build() if run.blueprint else _placed(run)
+    if isinstance(parts.source, fullwave.Horn):
+        with under("feed"):
+            parts.source.check(*run.inputs.goal.band_edges())
+    parts = spec.reflector.fitted(parts) if spec.reflector else parts
+    own, conductor = _materials(spec)
+    for name in {*map(str.casefold, own)} & {*parts.dielectrics, *parts.extra}:
+        problem = f'is "{name}", as a part of this antenna is; give it another'
+        raise InputError(problem, "dielectric.name")
+    extra, dielectrics = (
+        [*parts.extra.values(), *_read(spec, "extra_metal")],
+        parts.dielectrics | own,
+    )
+    run.metal = Metal(parts.reflectors, parts.source, extra, dielectrics, conductor, [*parts.extra])
+
+
+def _placed(run: RunData) -> Assembly:
+    """Shaped reflectors or the spec's own, with the feed where [analysis] puts it."""
     spec, section = run.spec, run.spec.analysis
     reflectors = own_reflectors(spec, run.inputs)
     if run.antenna is None:
@@ -44,11 +64,9 @@ def compute(run: RunData, bar: Bars) -> None:
     source: fullwave.Horn | fullwave.PlacedFeed
     if isinstance(feed, fullwave.Horn):
         source = (feed.turned() if section.feed_facing == "down" else feed).moved(section.feed_z)
-        with under("feed"):
-            source.check(*run.inputs.goal.band_edges())
     else:
         source = fullwave.PlacedFeed(feed, section.feed_z, facing=section.feed_facing)
-    run.metal = Metal(reflectors, source, _read(spec, "extra_metal"), *_materials(spec))
+    return Assembly(reflectors, source)
 
 
 def _materials(spec: Spec) -> tuple[dict[str, Dielectric], Conductor | None]:
@@ -67,12 +85,38 @@ def _own_source(
 ) -> tuple[Feed | fullwave.Horn, float]:
     """The feed or horn where rays shape nothing, and the z of its own that is now the origin."""
     stated = spec.feed or FeedSection()
-    # A horn's file shares its coordinates with the profiles' files.
-    if stated.is_horn and (stated.file or not reflectors):
-        with under("feed"):
+    with under("feed"):
+        if _stays_put(stated, reflectors):
             return stated.horn(hertz=spec.frequency), 0.0
-    feed, _, centre = _own_feed(spec, inputs, reflectors)
+        feed, _, centre = stated.build(_kind(inputs), _edge_angle(spec, reflectors), spec.frequency)
     return getattr(feed, "horn", feed), centre
+
+
+def _check_own_source(spec: Spec, inputs: Inputs, reflectors: dict[str, np.ndarray]) -> None:
+    stated = spec.feed or FeedSection()
+    with under("feed"):
+        if _stays_put(stated, reflectors):
+            stated.horn(hertz=spec.frequency)
+            return
+        source = stated.unsolved(_kind(inputs), _edge_angle(spec, reflectors), spec.frequency)
+    check_feed(_kind(inputs), source)
+
+
+def own_horn(run: RunData, reflectors: dict[str, np.ndarray]) -> Blueprint[fullwave.Horn]:
+    """The horn where rays shape nothing, in its own coordinates."""
+    spec, stated = run.spec, run.spec.feed or FeedSection()
+    if _stays_put(stated, reflectors):
+        return stated.blueprint(hertz=spec.frequency)
+    return stated.blueprint_for(_kind(run.inputs), _edge_angle(spec, reflectors), spec.frequency)
+
+
+def _stays_put(feed: FeedSection, reflectors: dict[str, np.ndarray]) -> bool:
+    """A horn's file shares its coordinates with the profiles' files."""
+    return feed.is_horn and (feed.file is not None or not reflectors)
+
+
+def _kind(inputs: Inputs) -> Kind:
+    return "OADC" if inputs.aperture.kind == "cylindrical" else "ADC"
 
 
 def own_reflectors(spec: Spec, inputs: Inputs) -> dict[str, np.ndarray]:
@@ -99,9 +143,8 @@ def _read(spec: Spec, key: str, diameter: float | None = None) -> list[np.ndarra
     return profiles
 
 
-def _own_feed(spec: Spec, inputs: Inputs, reflectors: dict[str, np.ndarray]) -> BuiltFeed:
-    """The feed of reflectors that come from files; the first one's rim is at its edge angle."""
-    kind: Kind = "OADC" if inputs.aperture.kind == "cylindrical" else "ADC"
+def _edge_angle(spec: Spec, reflectors: dict[str, np.ndarray]) -> float | None:
+    """That of the feed of reflectors that come from files: by default, the first one's rim."""
     section, stated = spec.analysis, spec.feed or FeedSection()
     edge_angle = section.feed_edge_angle
     if edge_angle is None and stated.file is None and stated.outer_radius is None:
@@ -114,7 +157,4 @@ def _own_feed(spec: Spec, inputs: Inputs, reflectors: dict[str, np.ndarray]) -> 
                 "wide for a model feed; check feed_z and feed_facing, or give [feed] a file"
             )
             raise InputError(problem, "analysis.profiles")
-    with under("feed"):
-        built = stated.build(kind, edge_angle, spec.frequency)
-    check_feed(kind, built.feed)
-    return built
+    return edge_angle
