@@ -108,6 +108,8 @@ class ZarrStore(Store):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Consolidated metadata")
                 _lay_out(aside, self.schema, chunk)
+            with contextlib.suppress(FileNotFoundError):
+                self.path.rmdir()  # Windows renames nothing onto a folder, even an empty one.
             aside.replace(self.path)
         except OSError:
             if not (self.path / "zarr.json").exists():  # or another process was first

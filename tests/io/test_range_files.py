@@ -70,7 +70,7 @@ def test_blocks_of_two_polarisations_are_one_pattern(saved, captions, order):
     pattern = io.read_pattern(saved("".join(f"{above}\n{block}\n" for above, block in pairs)))
     far = pattern.to_far_field(polarization="linear")
     assert_allclose(pattern.cuts[0].directivity_dbi, [10.414, 8.414, 6.01], atol=1e-3)
-    assert_allclose(np.ravel(far.directivity_dbi), [10, 8, 3], atol=1e-6)
+    assert_allclose(20 * np.log10(np.abs(far.co).ravel()), [10, 8, 3], atol=1e-6)
 
 
 @pytest.mark.parametrize("labels", [("E-plane", "H-plane"), ("Phi = 0", "Phi = 90")])
