@@ -8,6 +8,7 @@ these docstrings assume `import jax, jax.numpy as jnp, numpy as np, jaxaperture 
 - `jaxaperture.optimize`: varying a taper, a field or the metal; trade-offs and tolerances.
 - `jaxaperture.sweep`: scoring many designs at once.
 - `jaxaperture.reflectors`: feeds, and shaping a dual reflector by rays.
+- `jaxaperture.arrays`: phased arrays, transmitarrays and reflectarrays.
 - `jaxaperture.fullwave`: physical optics and the method of moments.
 - `jaxaperture.antennas`: prime-focus and splash-plate dishes, lenses and horns, by named sizes.
 - `jaxaperture.io`: patterns, masks, profiles and CAD files.
@@ -43,6 +44,7 @@ from jaxaperture.validation import InputError
 if TYPE_CHECKING:
     from jaxaperture import (  # noqa: F401
         antennas,
+        arrays,
         fullwave,
         io,
         optimize,
@@ -84,6 +86,7 @@ __all__ = [
     "tapers",
 ]
 _SUBPACKAGES = (
+    "arrays",
     "optimize",
     "sweep",
     "reflectors",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         FarField,
         Pattern,
         Scores,
+        arrays,
         fullwave,
         io,
         optimize,
@@ -29,14 +30,22 @@ if TYPE_CHECKING:
     from jaxaperture.goals import BeamFigures, Lobe
     from jaxaperture.spec import Inputs, Spec
 
-Method = Literal["aperture", "physical_optics", "moments"]
+Method = Literal["aperture", "array", "physical_optics", "moments"]
 METHODS: dict[Method, str] = {
     "aperture": "the aperture method",
+    "array": "the sum over the array's elements",
     "physical_optics": "physical optics",
     "moments": "moments",
 }
 """Each method's name in a sentence, from the least exact to the most."""
-TITLES = {"aperture": "Aperture method", "physical_optics": "Physical optics", "moments": "Moments"}
+TITLES = {
+    "aperture": "Aperture method",
+    "array": "Array",
+    "physical_optics": "Physical optics",
+    "moments": "Moments",
+}
+SCALAR_METHODS = ("aperture", "array")
+"""Those that know no polarisation."""
 
 
 class ApertureResult(NamedTuple):
@@ -45,6 +54,16 @@ class ApertureResult(NamedTuple):
     field: ApertureField
     pattern: Pattern
     scores: Scores
+
+
+class ArrayResult(NamedTuple):
+    """An array, with its pattern and scores."""
+
+    elements: arrays.ElementArray
+    far_field: FarField
+    """Over the band, in even planes and in those where each score is worst."""
+    scores: Scores
+    """The worst over every plane and the band."""
 
 
 class Metal(NamedTuple):
@@ -179,10 +198,11 @@ class RunData:
     final: ApertureResult | None = None
     """The optimised field, or else the same."""
     optimization: optimize.Result | None = None
-    """The search over tapers, fields or metal."""
+    """The search over tapers, fields, elements or metal."""
     trade_off: Sequence[optimize.Result] = ()
     tolerance: optimize.ToleranceStudy | None = None
     overlays: Sequence[ScoredFile] = ()
+    array: ArrayResult | None = None
     antenna: reflectors.Antenna | None = None
     """The reflectors that rays shape for the final field."""
     inspection: reflectors.Inspection | None = None
@@ -231,7 +251,7 @@ class RunData:
 
     def scores_by_method(self) -> dict[Method, Scores]:
         """The final design's scores by each method that ran, from the least exact."""
-        found = {"aperture": self.final, **self.analysis}
+        found = {"aperture": self.final, "array": self.array, **self.analysis}
         return {name: result.scores for name in METHODS if (result := found.get(name))}
 
     def missed_by_method(self) -> dict[Method, dict[str, float]]:

@@ -251,7 +251,14 @@ class ElementArray(patterns.Elements):
         """What `score` judges in place of the whole far field."""
         if self.aperture.kind != "circular":
             return self.to_far_field(ratios)
-        return worst_cuts(self, target, goal, self._checked(ratios))
+        return worst_cuts(self, target, goal, self._checked(ratios))[0]
+
+    def _planes(self, target: Target, goal: Goal, ratios: np.ndarray, even: int) -> list[float]:
+        """The φ of the worst cuts, among so many even ones."""
+        if self.aperture.kind != "circular":
+            return [0.0]
+        worst = np.asarray(worst_cuts(self, target.sized(self.lattice.span), goal, ratios)[1])
+        return np.union1d(np.arange(even) * 360 / even, worst.astype(float).round(2) % 360).tolist()
 
     def _sampler(self, target: Target, goal: Goal | None) -> PlanarSampler | StackSampler:
         """What gives the smooth scores of arrays like this one."""

@@ -120,21 +120,25 @@ def _tabulate(
     return gain, GoalSamples.at(theta, target, goal, ratios)
 
 
-def worst_cuts(array: Elements, target: Target, goal: Goal, ratios: np.ndarray) -> FarField:
-    """At each frequency, the cuts in which the goal's terms are worst. Their φ is not recorded."""
+def worst_cuts(
+    array: Elements, target: Target, goal: Goal, ratios: np.ndarray
+) -> tuple[FarField, Array]:
+    """At each frequency, the cuts in which the goal's terms are worst; and the φ of each, which
+    the far field cannot hold."""
     directions = Directions.of(array, goal, ratios, _CHECKING_PER_LOBE)
-    co = _worst_cuts(array, target, goal, ratios, directions)
-    return patterns.as_planar_far_field(array, co, ratios, (0.0,) * co.shape[1])
+    co, phi = _worst_cuts(array, target, goal, ratios, directions)
+    return patterns.as_planar_far_field(array, co, ratios, (0.0,) * co.shape[1]), phi
 
 
 @compiled
 def _worst_cuts(
     array: Elements, target: Target, goal: Goal, ratios: Array, directions: Directions
-) -> Array:
-    def at_ratio(ratio: Array) -> Array:
+) -> tuple[Array, Array]:
+    def at_ratio(ratio: Array) -> tuple[Array, Array]:
         # A maximum is stationary in φ, so the planes carry no derivative.
         fixed = jax.tree.map(_without_derivative, (array, target, goal, directions))
-        return patterns.cuts(array, ratio, directions.reach, _worst_planes(*fixed, ratio))
+        phi = _worst_planes(*fixed, ratio)
+        return patterns.cuts(array, ratio, directions.reach, phi), phi
 
     return jax.lax.map(at_ratio, ratios)
 

@@ -128,7 +128,7 @@ def plot_band(
     if not limits and getattr(goal, "sidelobe_regions", None) != ():
         wanted.add("sidelobe_db")
     for label, field in named.items():
-        far, sized, resolved = prepare(field, target, goal, CHECKED_PER_CYCLE)
+        far, sized, resolved = prepare(field, target, goal, CHECKED_PER_CYCLE, worst_cuts=True)
         by_name = vars(score_by_frequency(far, sized, resolved))
         bands[label] = np.asarray(far.frequency_ratios), by_name
     known = {name for _, scores in bands.values() for name in SENSES if scores[name] is not None}

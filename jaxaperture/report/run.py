@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from jaxaperture.report.page import Section
 from jaxaperture.report.sections.analysis import analysis_section
 from jaxaperture.report.sections.aperture import aperture_sections, trade_off_sections
+from jaxaperture.report.sections.array import array_sections
 from jaxaperture.report.sections.blueprint import blueprint_sections
 from jaxaperture.report.sections.horn import horn_section
 from jaxaperture.report.sections.materials import power_sections
@@ -29,6 +30,7 @@ def run_sections(run: RunData, file_notes: Sequence[str] = ()) -> list[Section]:
         *([analysis_section(run)] if run.analysis else []),
         *([reflector_section(run)] if run.antenna else []),
         *blueprint_sections(run),
+        *array_sections(run, file_notes),
         *aperture_sections(run),
         *trade_off_sections(run),
         *tolerance_sections(run),

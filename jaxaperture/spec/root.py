@@ -16,6 +16,7 @@ from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
 from jaxaperture.io.cad.surfaces import CHORD_ERROR
 from jaxaperture.io.notes import warn
+from jaxaperture.spec.antenna.array import ArraySection
 from jaxaperture.spec.antenna.design import (
     ApertureSection,
     TaperSection,
@@ -68,6 +69,7 @@ class Spec(Section):
     sweep: SweepSection | None = None
     reflector: ReflectorSection | None = None
     lens: LensSection | None = None
+    array: ArraySection | None = None
     feed: FeedSection | None = None
     metal: MetalSection | None = None
     dielectric: list[DielectricSection] | None = None
@@ -119,6 +121,8 @@ class Spec(Section):
     @property
     def methods(self) -> list[Method]:
         """The full-wave methods that analyse the metal."""
+        if self.array is not None:
+            return []
         section = self.analysis
         is_stated = "methods" in section.model_fields_set
         if self.is_judged_by_verdict or (self.tolerance and self.tolerance.is_of_metal):
@@ -141,7 +145,7 @@ class Spec(Section):
         """Whether a taper and a target describe the antenna, as they do not a horn by itself."""
         if self.reflector is not None:
             return self.reflector.is_shaped
-        return self.has_reflectors or self.lens is not None or not self.has_horn
+        return self.has_reflectors or bool(self.lens or self.array) or not self.has_horn
 
     @property
     def has_ideal(self) -> bool:
@@ -153,9 +157,20 @@ class Spec(Section):
         return self.optimize is not None and self.optimize.varies_metal
 
     @property
+    def varies_elements(self) -> bool:
+        return self.optimize is not None and self.optimize.vary == "elements"
+
+    @property
+    def uses_aperture_method(self) -> bool:
+        """Whether the run scores an aperture field, as it does one that a phased array samples."""
+        if self.array is None:
+            return not self.is_judged_by_verdict
+        return self.array.kind == "phased" and not self.varies_elements
+
+    @property
     def is_judged_by_verdict(self) -> bool:
         """Whether the verdict alone sets the exit status and the top of the summary."""
-        return self.varies_metal or not self.has_aperture_field
+        return self.varies_metal or self.array is not None or not self.has_aperture_field
 
     @property
     def chord_error(self) -> float:
@@ -216,7 +231,7 @@ class Spec(Section):
             stated["frequency"] = f"{self.frequency / 1e9:.12g} GHz"
         if self.aperture is not None:
             stated["aperture"] |= parameters(design.aperture)
-        if self.has_aperture_field:
+        if self.has_aperture_field and (self.array is None or self.array.kind == "phased"):
             stated["taper"] = {"kind": "GA3", **stated.get("taper", {}), **parameters(design.taper)}
         if self.optimize is not None:
             stated["optimize"] |= self.optimize.objective(design.target)

@@ -111,7 +111,8 @@ def _compute(spec: Spec, bars: Bars) -> Results:
     _validate_sections(spec)
     # Each is a module of `stages` with a `validate` and a `compute`. Most are slow to import.
     wanted = {
-        "aperture": not spec.is_judged_by_verdict,
+        "aperture": spec.uses_aperture_method,
+        "array": spec.array,
         "reflector": spec.reflector or spec.lens,
         "metal": spec.reflector or spec.lens or spec.methods,
         "metal_search": spec.varies_metal,
@@ -168,6 +169,13 @@ def _conclude(results: Results) -> None:
 def _validate_sections(spec: Spec) -> None:
     if spec.trade_off is not None and spec.optimize is None:
         raise InputError("needs an [optimize] section too", "trade_off")
+    if spec.array is not None:
+        from jaxaperture.workflow.stages.array import validate_sections
+
+        validate_sections(spec)
+        return
+    if spec.varies_elements:
+        raise InputError("needs an [array] section too", "optimize.vary")
     studies_metal = spec.tolerance is not None and spec.tolerance.is_of_metal
     if not (spec.has_reflectors or spec.has_horn or spec.lens):
         needing = {

@@ -20,6 +20,8 @@ def judge(run: RunData) -> Verdict:
         source = far = run.analysis[method].far_field
         if method == "moments":
             efficiency = float(run.analysis[method].solution.radiation_efficiency)
+    elif run.array is not None:
+        source = far = run.array.far_field
     else:
         assert run.final is not None
         source = run.final.field

@@ -15,10 +15,11 @@ from jaxaperture.report.scores import (
     hidden_rows,
     score_table,
 )
+from jaxaperture.report.sections.array import model_limits
 from jaxaperture.report.sections.materials import power_budget
 from jaxaperture.report.units import format_band
 from jaxaperture.report.zoom import pattern_chart
-from jaxaperture.results import METHODS, TITLES, Method, RunData
+from jaxaperture.results import METHODS, SCALAR_METHODS, TITLES, Method, RunData
 
 _FAIR_YIELD = 0.9
 """Under this, a goal that is met as drawn is no plain good news."""
@@ -35,6 +36,8 @@ def verdict_section(run: RunData) -> Section:
     if run.start_far_field is not None and run.optimization:
         before = run.start_far_field
         columns = {"Start": run.optimization.start_scores, "Final": verdict.scores}
+    if run.spec.varies_elements and run.optimization:
+        columns = {"Start": run.optimization.start_scores, "Final": verdict.scores}
     if not run.spec.has_ideal:
         shown = {"Start": before, "Final": far} if before else {title: far}
         figures = {"analysis": ja.plots.plot_planes(shown)}
@@ -45,7 +48,11 @@ def verdict_section(run: RunData) -> Section:
         figures = {"pattern": ja.plots.plot_pattern({title: source}, target, goal, before=start)}
     if goal.bandwidth:
         figures["band"] = ja.plots.plot_band(
-            {title: source}, target, goal, hertz, before=run.start_far_field
+            {title: run.array.elements if run.array else source},
+            target,
+            goal,
+            hertz,
+            before=run.start_far_field,
         )
 
     paragraphs = [describe_design(run.spec.resolved(run.inputs))]
@@ -72,7 +79,7 @@ def verdict_section(run: RunData) -> Section:
         chart=pattern_chart(
             {title: far, **patterns}, target, goal, before, last_deg, run.spec.has_ideal
         ),
-        headline=" ".join([_headline(run), *caveats]),
+        headline=" ".join([_headline(run), *caveats, *model_limits(run)]),
         is_good=verdict.goal_met and not run.methods_not_run(),
         has_caveat=bool(caveats),
     )
@@ -82,8 +89,9 @@ def _tables(run: RunData, columns: dict[str, ja.Scores]) -> list[TextTable]:
     verdict, hidden = run.verdict, hidden_rows(run.spec, run.inputs, run.verdict.figures)
     scores = score_table(columns, run.inputs.goal, hidden)
     figures = figures_table({TITLES[verdict.method]: verdict.figures}, hidden)
-    if power_budget(run):
+    if power_budget(run) or run.array:
         scores.rows = [[x.replace("directivity", "gain"), *cells] for x, *cells in scores.rows]
+    if power_budget(run):
         figures.rows = [
             ["Radiation efficiency", f"{verdict.radiation_efficiency:.2%}"],
             *figures.rows,
@@ -101,7 +109,9 @@ def compared(run: RunData) -> dict[Method, ja.Scores]:
 
 def verdict_source(run: RunData) -> Radiator:
     """What the verdict scored. An aperture field, unlike its far field, knows its own extent."""
-    return run.final.field if run.final and not run.analysis else run.verdict.far_field
+    return (
+        run.final.field if run.final and run.verdict.method == "aperture" else run.verdict.far_field
+    )
 
 
 def missed_limits(run: RunData) -> list[str]:
@@ -132,7 +142,7 @@ def _headline(run: RunData) -> str:
     verdict, goal = run.verdict, run.inputs.goal
     name = "the method of moments" if verdict.method == "moments" else METHODS[verdict.method]
     polarization = f"in {verdict.far_field.polarization} polarisation"
-    if verdict.method == "aperture":
+    if verdict.method in SCALAR_METHODS:
         polarization = "for either polarisation"
     band = format_band(goal, run.spec.frequency)
     line = f"By {name}, {band}, {polarization}: {outcome_words(verdict.scores, goal)}"

@@ -12,10 +12,11 @@ import jaxaperture
 from jaxaperture.io.cad.surfaces import unit_name
 from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.report.sections.aperture import trade_off_columns
+from jaxaperture.report.sections.array import array_power, model_limits
 from jaxaperture.report.sections.materials import power_budget
 from jaxaperture.report.sections.reflector import feed_record, reflector_warnings
 from jaxaperture.report.sections.tolerance import PERCENTILES
-from jaxaperture.results import RunData
+from jaxaperture.results import SCALAR_METHODS, RunData
 from jaxaperture.spec.root import parameters
 
 GEOMETRY_KEYS = ("sub_diameter", "edge_angle", "feed_height")
@@ -52,6 +53,8 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
         }
     if run.strut_loss_db is not None:
         summary["estimated_strut_loss_db"] = run.strut_loss_db
+    if run.array is not None:
+        summary["array"] = {"elements": run.array.elements.path.size, **array_power(run)}
     if search := run.metal_search:
         summary["optimization"] = {
             "objective": run.objective,
@@ -109,7 +112,9 @@ def _verdict(run: RunData) -> dict[str, Any]:
         "method": verdict.method,
         "frequency_hz": hertz,
         "band_hz": hertz and [hertz * edge for edge in run.inputs.goal.band_edges()],
-        "polarization": None if verdict.method == "aperture" else verdict.far_field.polarization,
+        "polarization": None
+        if verdict.method in SCALAR_METHODS
+        else verdict.far_field.polarization,
         **verdict.scores.as_dict(),
         **verdict.figures.as_dict(),
         "radiation_efficiency": verdict.radiation_efficiency,
@@ -117,7 +122,7 @@ def _verdict(run: RunData) -> dict[str, Any]:
         "missed": verdict.missed,
         "not_judged": verdict.not_judged,
         "stray_lobe": lobe and lobe._asdict(),
-        "notes": list(run.notes),
+        "notes": [*run.notes, *model_limits(run)],
     }
 
 

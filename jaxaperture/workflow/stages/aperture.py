@@ -11,7 +11,7 @@ from jaxaperture.workflow.monitor import Bars
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
-    if spec.tolerance is not None and not spec.tolerance.is_of_metal:
+    if spec.tolerance is not None and not (spec.tolerance.is_of_metal or spec.array):
         from jaxaperture.optimize.studies.tolerance import check_errors
 
         with under("tolerance"):
@@ -61,6 +61,6 @@ def compute(run: RunData, bar: Bars) -> None:
                 options["vary"] = spec.optimize.vary
                 found = ja.optimize.trade_off_field(run.start.field, target, goal, **options)
         run.trade_off = found
-    if spec.tolerance is not None and not spec.tolerance.is_of_metal:
+    if spec.tolerance is not None and not (spec.tolerance.is_of_metal or spec.array):
         options = {**spec.tolerance.options(), "progress": bar("Studying tolerances")}
         run.tolerance = ja.optimize.tolerance_study(run.final.field, target, goal, **options)
