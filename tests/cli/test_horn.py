@@ -19,9 +19,9 @@ def cone(run_spec):
     return run_spec
 
 
-def assert_its_own_spec_agrees(verdict, keys=None):
+def assert_its_own_spec_agrees(verdict):
     again = ja.run("out/antenna.toml").summary()["verdict"]
-    for key in keys or scores_of(verdict):
+    for key in scores_of(verdict):
         assert again[key] == pytest.approx(verdict[key], abs=0.05), key
 
 
@@ -52,9 +52,25 @@ def test_a_coaxial_horn_is_matched_and_written_whole(run_spec):
     summary = run_spec(text).summary
     assert summary["return_loss_db"] > summary["start_scores"]["return_loss_db"] + 3
     assert {"horn.csv", "horn_inner.csv", "s11.s1p"} <= set(summary["files"])
-    # With no target, ripple and gain margin refer to the mouth, which has changed.
-    keys = ["return_loss_db", "peak_directivity_dbi", "peak_theta_deg"]
-    assert_its_own_spec_agrees(summary["verdict"], keys)
+    assert_its_own_spec_agrees(summary["verdict"])
+
+
+@pytest.mark.slow
+def test_a_horn_whose_mouth_has_moved_keeps_its_scores_in_its_own_spec(run_spec):
+    outcome = run_spec("""
+    frequency = "20 GHz"
+    goal = { bandwidth = 0.03, cross_polar_db = -25, return_loss_db = 18 }
+    feed = { kind = "horn", shape = "spline" }
+    optimize = { vary = "horn", steps = 2 }
+    """)
+    assert outcome.summary["optimization"]["displacement"]["horn"] > 0.01
+    assert "Ripple" not in outcome.out and "Gain margin" not in outcome.out
+    assert_its_own_spec_agrees(outcome.summary["verdict"])
+
+
+def test_a_horn_too_long_to_corrugate_blames_the_key_that_was_given(run_spec):
+    outcome = run_spec('feed = { shape = "corrugated", edge_angle = 5 }')
+    assert outcome.status == 2 and outcome.err.startswith("error: feed.edge_angle:")
 
 
 @pytest.mark.slow

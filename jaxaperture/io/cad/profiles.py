@@ -206,7 +206,7 @@ def _fitted(
 ) -> Vectors:
     ends = np.concatenate([each[[0, -1]] for each in metal])
     first, last = ((ends == points[[end]]).all(axis=1).sum() > 1 for end in (0, -1))
-    throat = guide_end(points) if from_port else 0
+    throat = max(guide_end(points), guide_end(points * [[1, -1]])) if from_port else 0
     fit = fit_within_precision(points[throat:], rounding, (bool(first or throat), bool(last)))
     if fit is None:
         return points

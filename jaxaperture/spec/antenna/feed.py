@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
+import numpy as np
+
 from jaxaperture import io
 from jaxaperture.feeds.horn_shapes import SIZE_OWNERS, HornShape, horn_blueprint
 from jaxaperture.geometry.blueprint import Blueprint
@@ -134,13 +136,24 @@ class FeedSection(Section):
         horn.check()
         return plan
 
-    def _horn_from_files(self, hertz: float | None) -> "Horn":
-        from jaxaperture.feeds.horns import Horn
+    def is_drawn_downward(self, hertz: float | None) -> bool:
+        """Whether a horn's file leaves the port along −z. `horn` is then its mirror image."""
+        from jaxaperture.feeds.horns import guide_end
 
+        return self.file is not None and guide_end(self._conductors(hertz)[0] * [[1, -1]]) > 0
+
+    def _conductors(self, hertz: float | None) -> list[np.ndarray]:
         wavelength_mm, points = None if hertz is None else 1e3 * SPEED_OF_LIGHT / hertz, []
         for key, path in self.stated("file", "inner_file").items():
             with under(f"feed.{key}"):
                 points.append(io.read_profile(path, wavelength_mm=wavelength_mm, from_port=True))
+        return points
+
+    def _horn_from_files(self, hertz: float | None) -> "Horn":
+        from jaxaperture.feeds.horns import Horn
+
+        mirror = [[1, -1 if self.is_drawn_downward(hertz) else 1]]
+        points = [each * mirror for each in self._conductors(hertz)]
         try:
             return Horn(*points)
         except InputError as error:

@@ -97,6 +97,12 @@ def _check_own_source(spec: Spec, inputs: Inputs, reflectors: dict[str, np.ndarr
     with under("feed"):
         if _stays_put(stated, reflectors):
             stated.horn(hertz=spec.frequency)
+            if spec.analysis.feed_facing == "up" and stated.is_drawn_downward(spec.frequency):
+                raise InputError(
+                    f'{stated.file} leaves its port along −z; set feed_facing = "down" in '
+                    "[analysis], or list its points from the other end",
+                    "file",
+                )
             return
         source = stated.unsolved(_kind(inputs), _edge_angle(spec, reflectors), spec.frequency)
     check_feed(_kind(inputs), source)
