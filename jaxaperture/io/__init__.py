@@ -6,6 +6,7 @@ from jaxaperture.io.cad.step import write_step
 from jaxaperture.io.cad.stl import write_stl
 from jaxaperture.io.cad.surfaces import write_reflector, write_rsf
 from jaxaperture.io.notes import InputWarning
+from jaxaperture.io.nsma import write_adf
 from jaxaperture.io.patterns.cuts import Cut
 from jaxaperture.io.patterns.feeds import read_feed
 from jaxaperture.io.patterns.hfss import write_ffd
@@ -30,6 +31,7 @@ __all__ = [
     "read_taper",
     "read_target",
     "read_touchstone",
+    "write_adf",
     "write_csv",
     "write_cut",
     "write_dxf",

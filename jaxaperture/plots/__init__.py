@@ -2,6 +2,7 @@
 
 from jaxaperture.plots.analysis import plot_band, plot_methods, plot_planes, plot_return_loss
 from jaxaperture.plots.design import plot_field, plot_pattern
+from jaxaperture.plots.noise import plot_noise
 from jaxaperture.plots.optimization import (
     plot_convergence,
     plot_progress,
@@ -19,6 +20,7 @@ __all__ = [
     "plot_front",
     "plot_metal",
     "plot_methods",
+    "plot_noise",
     "plot_pattern",
     "plot_planes",
     "plot_progress",

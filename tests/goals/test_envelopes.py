@@ -100,6 +100,32 @@ def test_a_model_without_a_cross_polar_field_can_break_such_a_limit_but_not_meet
     assert goal.missed(high) == pytest.approx({"envelope_margin_db": 5})
 
 
+def test_an_adf_file_holds_the_envelope_of_each_cut_over_the_band(tmp_path):
+    band, path = (
+        ja.FarField.stack([dish(0.7), dish(0.3), dish(-0.4)], [0.9, 1, 1.1]),
+        tmp_path / "a",
+    )
+    ja.io.write_adf(path, band, 20e9, "a,\nb")
+    head, *cuts = (
+        path.read_bytes().decode("ascii").removesuffix("ENDFIL:,EOF\r\n").split("PATCUT:,")
+    )
+    header = dict(line.split(":,") for line in head.split("\r\n")[:-1])
+    stated = [header[key] for key in ("MODNUM", "LOWFRQ", "HGHFRQ", "MDGAIN", "NUMCUT")]
+    assert stated == ["a__b", "18000", "22000", "32.04", str(len(cuts))]
+    theta = np.linspace(0, 180, 3601)
+    co, cross = (np.max(each, axis=0) - 32.04 for each in band.gain_dbi(theta))
+    for cut in cuts:
+        plane, pair, count, _, *rows = cut.split("\r\n")[:-1]
+        angles, levels = np.array([row.split(",")[:2] for row in rows], float).T
+        assert count == f"NUPOIN:,{len(rows)}" and (np.diff(angles) > 0).all()
+        is_e_plane = (plane == "AZ") == (pair[-1] == "H")
+        wanted = co[0 if is_e_plane else 2] if pair[-1] == pair[-3] else cross[1]
+        above = (np.interp(-theta, angles, levels) - wanted)[wanted > -60]
+        assert above.min() > -0.2 and np.median(above) < 0.5
+    with pytest.raises(ja.InputError, match="linearly polarised"):
+        ja.io.write_adf(path, ja.FarField.from_levels([0, 180], [0, 0]), 20e9)
+
+
 def test_a_mask_file_may_limit_the_cross_polar_gain(tmp_path):
     path = tmp_path / "mask.csv"
     path.write_text("theta_deg,upper_dbi,cross_upper_dbi\n5,18,5\n10,9,1\n")

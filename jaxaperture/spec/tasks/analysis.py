@@ -28,8 +28,8 @@ class AnalysisSection(Section):
     """An odd number from 3 to 201, evenly over the band. Left out, as many as are needed."""
     enforce_goal: Flag = False
     """A limit that the analysis misses gives exit status 1, not only a warning."""
-    export: list[Literal["cut", "ffd"]] = Field(default_factory=list)
-    """Pattern files to write."""
+    export: list[Literal["cut", "ffd", "adf"]] = Field(default_factory=list)
+    """Pattern files to write. A goal with an envelope adds `adf`."""
     profiles: Annotated[list[File], Field(min_length=1)] | None = None
     """Your own reflectors in place of the shaped ones, subreflector first."""
     extra_metal: list[File] = Field(default_factory=list)

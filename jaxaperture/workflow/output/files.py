@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxaperture import io
+from jaxaperture.io.nsma import fits_adf
 from jaxaperture.io.patterns.ticra import WHOLE_CIRCLE
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import PLANES_DEG
@@ -48,7 +49,7 @@ def write_data(run: RunData, folder: Path) -> list[str]:
         _write_band(run, result, folder / f"band_{method}.csv")
     if run.antenna is not None and run.start_metal is None:  # Moved metal no longer fits the rays.
         io.write_reflector(folder / "reflector.csv", run.antenna)
-    return _write_s11(run, folder / "s11.s1p")
+    return [*_write_s11(run, folder / "s11.s1p"), *_write_adf(run, folder)]
 
 
 def write_metal(run: RunData, folder: Path) -> None:
@@ -71,6 +72,16 @@ def _write_s11(run: RunData, path: Path) -> list[str]:
     hertz = run.spec.frequency
     io.write_touchstone(path, (hertz or 1e9) * np.asarray(far.frequency_ratios), far.s11)
     return [] if hertz else [f"The spec has no frequency, so {path.name} takes it as 1 GHz."]
+
+
+def _write_adf(run: RunData, folder: Path) -> list[str]:
+    is_asked, hertz = "adf" in run.spec.analysis.export, run.spec.frequency
+    for method, result in run.analysis.items() if is_asked or run.inputs.goal.envelope else ():
+        if hertz and fits_adf(result.far_field):
+            io.write_adf(folder / f"pattern_{method}.adf", result.far_field, hertz, run.spec.name)
+        elif is_asked:
+            return ["No .adf was written: it needs a frequency, and a linearly polarised beam."]
+    return []
 
 
 def _write_band(run: RunData, result: MethodResult, path: Path) -> None:
