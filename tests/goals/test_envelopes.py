@@ -121,7 +121,7 @@ def test_an_adf_file_holds_the_envelope_of_each_cut_over_the_band(tmp_path):
         is_e_plane = (plane == "AZ") == (pair[-1] == "H")
         wanted = co[0 if is_e_plane else 2] if pair[-1] == pair[-3] else cross[1]
         above = (np.interp(-theta, angles, levels) - wanted)[wanted > -60]
-        assert above.min() > -0.2 and np.median(above) < 0.5
+        assert above.min() > -0.2 and np.median(above) < 1  # a step of 1° on its slopes
     with pytest.raises(ja.InputError, match="linearly polarised"):
         ja.io.write_adf(path, ja.FarField.from_levels([0, 180], [0, 0]), 20e9)
 

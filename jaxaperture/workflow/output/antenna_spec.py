@@ -46,6 +46,7 @@ def write_antenna_spec(run: RunData, folder: Path) -> None:
         "aperture": aperture,
         "target": _stated(spec.target) if spec.has_ideal else {},
         "goal": goal,
+        "noise": _stated(spec.noise),
         "feed": feed,
         "metal": _stated(spec.metal),
         "analysis": analysis,
