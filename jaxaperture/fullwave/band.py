@@ -6,6 +6,7 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import Literal, Self, get_args
 
+import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Complex
@@ -26,7 +27,7 @@ from jaxaperture.geometry.materials import Conductor
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.numerics.jit import fast_compile_enabled, on_host, quick_compilation
-from jaxaperture.patterns import FarField, Polarization, even_angles
+from jaxaperture.patterns import FarField, Modes, Polarization, even_angles
 from jaxaperture.progress import Progress
 from jaxaperture.validation import AnyArray, InputError, Rule, enforce, require_type, whole_number
 
@@ -153,22 +154,21 @@ def solve_band(
     if method not in get_args(Method):
         raise InputError(f'must be "moments" or "physical_optics", not {method!r}', "method")
     structure = Structure.checked(profiles, source, dielectrics, conductor)
-    chosen: Plan | OpticsPlan | None = plan
-    if method == "physical_optics":
-        chosen = OpticsPlan.fit(structure, _with_design((low, high)), refinement, bounces, sampling)
-    if (sampling if method == "moments" else plan) is not None:
-        key = "sampling" if method == "moments" else "plan"
-        raise InputError(f'is not for method="{method}"', key)
+    for key, given, owner in (("plan", plan, "moments"), ("sampling", sampling, "physical_optics")):
+        if given is not None and method != owner:
+            raise InputError(f'is for method="{owner}"', key)
     require_type(**({} if plan is None else {"plan": (plan, Plan)}))
-    is_frozen = plan is not None or sampling is not None
     solver = BandSolver.fit(
         structure,
         (low, high),
+        method=method,
         polarization=polarization,
         refinement=refinement,
+        bounces=bounces,
         max_memory_gb=max_memory_gb,
-        plan=chosen,
+        plan=plan or sampling,
     )
+    is_frozen = plan is not None or sampling is not None
     return solver.checked(structure, progress, count=frequencies, is_frozen=is_frozen)
 
 
@@ -179,7 +179,7 @@ class BandSolver:
     plan: Plan | OpticsPlan
     frequencies: Frequencies
     theta_deg: np.ndarray
-    order: int | tuple[int, ...]
+    order: int | Modes
     polarization: Polarization = "linear"
     calls: int = 1
     """About how often the band will be solved, which decides how well its code is optimised."""
@@ -190,15 +190,22 @@ class BandSolver:
         structure: Structure,
         edges: tuple[float, float],
         *,
+        method: Method = "moments",
         polarization: Polarization = "linear",
         refinement: float = 1.0,
+        bounces: int = 8,
         max_memory_gb: float | None = None,
-        plan: Plan | OpticsPlan | None = None,
+        plan: Plan | Sampling | None = None,
     ) -> Self:
         """For the band between `edges`. With a `plan` the structure may be traced."""
-        if plan is None:
+        chosen: Plan | OpticsPlan
+        if isinstance(plan, Plan):
+            chosen = plan
+        elif method == "physical_optics":
+            chosen = OpticsPlan.fit(structure, _with_design(edges), refinement, bounces, plan)
+        else:
             known = structure.values()
-            plan = Plan.fit(
+            chosen = Plan.fit(
                 known.profiles,
                 known.source,
                 dielectrics=known.dielectrics,
@@ -206,9 +213,9 @@ class BandSolver:
                 refinement=refinement,
                 max_memory_gb=max_memory_gb,
             )
-        samples = Frequencies.of_delay(longest_delay(plan.nominal), edges)
-        theta = even_angles(edges[1] * plan.nominal.radius())
-        return cls(plan, samples, theta, structure.source.azimuthal_order, polarization)
+        samples = Frequencies.of_delay(longest_delay(chosen.nominal), edges)
+        theta = even_angles(edges[1] * chosen.nominal.radius())
+        return cls(chosen, samples, theta, structure.source.azimuthal_order, polarization)
 
     def solve(self, structure: Structure, ratios: Sequence[float] | None = None) -> Outputs:
         """The outputs at `ratios`, or else at `frequencies.solved`. It can be traced."""
@@ -219,9 +226,15 @@ class BandSolver:
         self, structure: Structure, changes: Structure, ratios: Sequence[float] | None = None
     ) -> tuple[Outputs, Outputs]:
         """What `solve` gives, and its slopes along the tangents on the first axis of `changes`."""
+        # What does not change is held constant, and so costs no derivative.
+        moves = jax.tree.map(lambda change: bool(np.any(change)), changes)
+        (moving, still), changes = eqx.partition(structure, moves), eqx.filter(changes, moves)
+
+        def solve(moving: Structure) -> Outputs:
+            return self.solve(eqx.combine(moving, still), ratios)
 
         def along(change: Structure) -> tuple[Outputs, Outputs]:
-            return jax.jvp(functools.partial(self.solve, ratios=ratios), (structure,), (change,))
+            return jax.jvp(solve, (moving,), (change,))
 
         return on_host(jax.vmap(along, out_axes=(None, -1))(changes))
 

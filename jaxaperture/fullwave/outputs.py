@@ -9,14 +9,15 @@ from jaxtyping import Complex, Float
 
 from jaxaperture.fullwave.solution import Solution, gain_field
 from jaxaperture.numerics.jit import array_module, on_host
-from jaxaperture.patterns import FarField, Polarization
+from jaxaperture.patterns import FarField, Modes, Polarization
+from jaxaperture.patterns.far_field import from_modes
 from jaxaperture.validation import AnyArray
 
 
 class Outputs(NamedTuple):
     """An antenna at several frequencies. A Jacobian has a last axis more on each array."""
 
-    field: Complex[AnyArray, "frequencies planes angles *parameters"]
+    field: Complex[AnyArray, "frequencies rows angles *parameters"]
     """e_theta and e_phi of each azimuthal mode in turn, scaled so that the square is the gain."""
     s11: Complex[AnyArray, "frequencies *parameters"] | None = None
     absorbed: Float[AnyArray, "frequencies *parameters"] | None = None
@@ -36,15 +37,8 @@ class Outputs(NamedTuple):
         return jax.tree.map(lambda *parts: array_module(parts).concatenate(parts), *each)
 
     def far_field(
-        self, ratios: AnyArray, order: int | tuple[int, ...], polarization: Polarization
+        self, ratios: AnyArray, order: int | Modes, polarization: Polarization
     ) -> FarField:
         """From outputs at `even_angles`, at the frequencies `ratios` and of the modes `order`."""
-        return FarField.from_principal_planes(
-            self.field[:, 0],
-            self.field[:, 1],
-            azimuthal_order=order,
-            polarization=polarization,
-            frequency_ratios=ratios,
-            s11=self.s11,
-            radiation_efficiency=None if self.absorbed is None else 1 - self.absorbed,
-        )
+        efficiency = None if self.absorbed is None else 1 - self.absorbed
+        return from_modes(self.field, Modes.of(order), polarization, ratios, self.s11, efficiency)

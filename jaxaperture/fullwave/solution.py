@@ -13,8 +13,9 @@ from jaxaperture.fullwave.rings import Rings
 from jaxaperture.geometry.profile import known_value
 from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.jit import array_module, compiled
-from jaxaperture.patterns import FarField, Polarization, co_and_cross, even_angles
-from jaxaperture.patterns.polarization import faces_backward, mean_gain
+from jaxaperture.patterns import FarField, Modes, Polarization, even_angles
+from jaxaperture.patterns.far_field import from_modes
+from jaxaperture.patterns.polarization import faces_backward, in_planes, mean_gain
 from jaxaperture.validation import AnyArray, InputError, Numbers, as_real, enforce, finite
 
 _WORTH_OPTIMISING = 8e6
@@ -136,7 +137,7 @@ class Solution(eqx.Module):
 
     def radiated_power(self) -> Float[Array, ""]:
         """The far field integrated over the sphere, on the scale of `delivered_power`."""
-        gain = mean_gain(*self.far_field(self.theta_deg()), self.azimuthal_order)
+        gain = _mean_gain(gain_field(self, self.theta_deg()), self._modes)
         return gain * (1.0 if self._is_scattered else self.delivered_power)
 
     def to_far_field(
@@ -152,15 +153,14 @@ class Solution(eqx.Module):
             The gain pattern at this one frequency; `FarField.stack` joins several into a band.
         """
         radius = self._radius()
-        return FarField.from_principal_planes(
-            *_resolved_field(self, even_angles(radius), radius),
-            azimuthal_order=self.azimuthal_order,
-            polarization=polarization,
-            s11=self.s11,
-            radiation_efficiency=None if self.absorbed_power is None else self.radiation_efficiency,
-            phi_deg=phi_deg,
-            backward=False if self._is_scattered else None,
-        )
+        field = _resolved_field(self, even_angles(radius), radius)[None]
+        efficiency = None if self.absorbed_power is None else self.radiation_efficiency
+        options = {"phi_deg": phi_deg, "backward": False if self._is_scattered else None}
+        return from_modes(field, self._modes, polarization, 1.0, self.s11, efficiency, **options)
+
+    @property
+    def _modes(self) -> Modes:
+        return Modes.of(self.azimuthal_order)
 
     def _state(self) -> tuple[Complex[AnyArray, " _"], Float[AnyArray, ""] | None]:
         """All the currents in one row, and the root of the power by which gain divides them."""
@@ -189,14 +189,13 @@ class Solution(eqx.Module):
 
 
 @compiled
-def _resolved_field(solution: Solution, theta_deg: Array, radius: Array) -> tuple[Array, Array]:
+def _resolved_field(solution: Solution, theta_deg: Array, radius: Array) -> Array:
     """The field, or NaN if traced metal has outgrown the radius that the angles resolve."""
     reach = jnp.linalg.norm(solution._currents.points, axis=1).max()
     reach = reach if solution._source is None else jnp.maximum(reach, jnp.abs(solution._source.z))
     # `even_angles` allows 5 % to spare.
     validity = jnp.where(reach <= 1.02 * radius, 1.0, jnp.nan)
-    e_theta, e_phi = _gain_field(solution, theta_deg)
-    return validity * e_theta, validity * e_phi
+    return validity * _gain_field(solution, theta_deg)
 
 
 def gain_field(solution: Solution, theta_deg: ArrayLike, calls: int = 1) -> Array:
@@ -221,11 +220,12 @@ def _co_and_cross(
     # Whole degrees are enough to tell the beam's direction, as they include both poles.
     field = _gain_field(solution, jnp.append(jnp.arange(181.0), theta_deg))
     backward = False if solution._is_scattered else faces_backward(*field[:, :181])
-    order, (e_theta, e_phi) = solution.azimuthal_order, field[:, 181:]
-    co, cross = co_and_cross(e_theta, e_phi, phi_deg, order, polarization, backward)
+    matrices = solution._modes.to_planes(phi_deg, polarization, backward)
+    co, cross = in_planes(field[:, 181:], matrices)
     shape = phi_deg.shape + theta_deg.shape
     return co.reshape(shape), cross.reshape(shape)
 
 
 _COMPILED_FIELDS = compiled(_gain_field), compiled(_gain_field, hot=True)
+_mean_gain = compiled(mean_gain)
 _level = jax.jit(level_db)

@@ -66,3 +66,14 @@ def upsample(samples: Inexact[Array, " samples"], factor: int) -> Array:
         polynomials(samples)[1:], np.vander(np.arange(factor) / factor - 0.5, _DEGREE + 1).T
     )
     return jax.lax.complex(values[:, 0], values[:, 1]).ravel()[: factor * (len(values) - 1) + 1]
+
+
+def series_matrix(count: int, theta_deg: np.ndarray, parity: int) -> np.ndarray:
+    """From `count` even samples over 0° to 180° to these angles, even at the Nyquist rate.
+
+    It is a series of cosines, or for a `parity` of −1 of sines.
+    """
+    harmonics, wave = np.arange(count), np.cos if parity > 0 else np.sin
+    ends = np.where(harmonics % (count - 1), 1, 0.5)
+    series = ends[:, None] * wave(np.outer(harmonics, np.linspace(0, np.pi, count))) * ends
+    return wave(np.outer(np.radians(theta_deg), harmonics)) @ series * (2 / (count - 1))

@@ -20,10 +20,10 @@ from jaxaperture.numerics import bandlimited
 from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.patterns.polarization import (
-    PLANES_DEG,
+    Modes,
     Polarization,
-    co_and_cross,
     faces_backward,
+    in_planes,
     mean_gain,
 )
 from jaxaperture.validation import InputError, Numbers, Rule, as_real, enforce, table_rules
@@ -76,7 +76,8 @@ class FarField(eqx.Module):
     phi_deg: tuple[float, ...] = eqx.field(static=True, default=(0.0,))
     polarization: Polarization = eqx.field(static=True, default="linear")
     _parity: int = eqx.field(static=True, default=1)
-    """1 if the field is even about the poles, and −1 if it is odd."""
+    """1 if the field is even about the poles, −1 if it is odd, and 0 if it is neither. The samples
+    then run on past each pole, into the opposite half plane."""
     _table_deg: Float[Array | np.ndarray, " angles"] | None = None
     radiation_efficiency: Float[Array | np.ndarray, " _"] | None = None
     converged: bool = eqx.field(static=True, default=True)
@@ -103,7 +104,6 @@ class FarField(eqx.Module):
         phi_deg: Sequence[float] | None = None,
         normalize: bool = False,
         backward: bool | None = None,
-        radiation_efficiency: Numbers | None = None,
     ) -> "FarField":
         """The far field of a body of revolution.
 
@@ -119,7 +119,6 @@ class FarField(eqx.Module):
             phi_deg: The planes in degrees; by default 0°, 45° and 90°, or one if all are alike.
             normalize: Whether to scale the field to directivity. If not, its square is the gain.
             backward: Whether the co-polar field is that of a beam along −z; by default, found out.
-            radiation_efficiency: From 0 to 1 at each frequency, where there is loss.
 
         Returns:
             The far field, with no cross-polar part for order 0.
@@ -128,16 +127,11 @@ class FarField(eqx.Module):
         if len(shape) not in (1, 2) or shape != np.shape(e_phi) or shape[-1] < fewest:
             problem = f"must be [angle] or [frequency, angle] like e_phi, with {fewest} angles"
             raise InputError(f"{problem} or more", "e_theta")
-        order = azimuthal_order
-        enforce([Rule("azimuthal_order", None, order in (0, 1), "be 0 or 1")])
-        if phi_deg is None:
-            phi_deg = PLANES_DEG if order and polarization == "linear" else (0.0,)
-        planes = tuple(np.ravel(as_real(phi_deg)).tolist())
-        co, cross = _polarize(e_theta, e_phi, planes, order, polarization, normalize, backward)
-        ratios, s11 = _per_frequency(frequency_ratios, s11)
-        efficiency = None if radiation_efficiency is None else _flat(radiation_efficiency)
-        described = planes, polarization, 2 * order - 1, None, efficiency
-        return cls(co, cross if order else None, ratios, s11, *described)
+        enforce([Rule("azimuthal_order", None, azimuthal_order in (0, 1), "be 0 or 1")])
+        xp, modes = array_module(e_theta, e_phi), Modes.of(azimuthal_order)
+        field = xp.stack([xp.atleast_2d(e_theta), xp.atleast_2d(e_phi)], axis=1)
+        options = {"phi_deg": phi_deg, "normalize": normalize, "backward": backward}
+        return from_modes(field, modes, polarization, frequency_ratios, s11, **options)
 
     @classmethod
     def from_levels(
@@ -201,7 +195,7 @@ class FarField(eqx.Module):
         if len({jax.tree.structure(far) for far in fields}) != 1:
             raise InputError("must be one or more, with the same planes and parts", "sources")
         finest = max(fields, key=lambda far: far.co.shape[-1])
-        parts = [(*far.at(finest.theta_deg), far.s11, far.radiation_efficiency) for far in fields]
+        parts = [(*far._sampled_like(finest), far.s11, far.radiation_efficiency) for far in fields]
         co, cross, own, efficiency = jax.tree.map(lambda *x: array_module(x).concatenate(x), *parts)
         ratios, s11 = _per_frequency(frequency_ratios, own if s11 is None else s11)
         per_frequency = {"frequency_ratios": ratios, "s11": s11, "radiation_efficiency": efficiency}
@@ -213,7 +207,10 @@ class FarField(eqx.Module):
 
     @property
     def theta_deg(self) -> Float[Array | np.ndarray, " angles"]:
-        """The angles of the samples, in degrees."""
+        """The angles of the samples, in degrees. With a feed off the axis they pass the poles."""
+        if self._parity == 0:
+            margin = np.arange(1, bandlimited.MARGIN + 1) * self._even_deg(1)[1]
+            return np.concatenate([-margin[::-1], self._even_deg(1), 180 + margin])
         return self._table_deg if self._table_deg is not None else self._even_deg(1)
 
     @property
@@ -265,9 +262,17 @@ class FarField(eqx.Module):
         """Angles in degrees that show every lobe: eight to the narrowest, or a table's own."""
         return self._even_deg(UPSAMPLING) if self.is_band_limited else self.theta_deg
 
+    def _sampled_like(self, other: "FarField") -> tuple[Samples, Samples | None]:
+        if self._parity:
+            return self.at(other.theta_deg)
+        theta, half = other.theta_deg, len(self.phi_deg) // 2
+        beyond = ((theta < 0) | (theta > 180))[None, None]
+        folded = self.at(180 - abs(180 - abs(theta)))
+        return jax.tree.map(lambda x: jnp.where(beyond, jnp.roll(x, half, 1), x), folded)
+
     def _interpolant(self) -> Callable[[Array], tuple[Array, Array | None]]:
         """`at`, with the work that does not depend on the angles done beforehand."""
-        known = self.theta_deg
+        known = self._even_deg(1) if self.is_band_limited else self.theta_deg
 
         def prepare(samples: Array) -> Array:
             if self.is_band_limited:
@@ -288,11 +293,34 @@ class FarField(eqx.Module):
         return lambda theta: _for_each_cut(functools.partial(cut_at, theta), cuts)
 
     def _even_deg(self, factor: int) -> np.ndarray:
-        return np.linspace(0, 180, factor * (self.co.shape[-1] - 1) + 1)
+        steps = self.co.shape[-1] - 1 - (0 if self._parity else 2 * bandlimited.MARGIN)
+        return np.linspace(0, 180, factor * steps + 1)
 
     def _past_the_poles(self, samples: Array) -> Array:
-        signs = np.pad(np.ones(samples.size), bandlimited.MARGIN, constant_values=self._parity)
-        return jnp.pad(samples, bandlimited.MARGIN, mode="reflect") * signs
+        return _reflected(samples, np.array(self._parity)) if self._parity else samples
+
+
+def from_modes(
+    field: Complex[Array | np.ndarray, "frequencies rows angles"],
+    modes: Modes,
+    polarization: Polarization,
+    frequency_ratios: Numbers = 1.0,
+    s11: PerFrequency | None = None,
+    radiation_efficiency: Numbers | None = None,
+    *,
+    phi_deg: Sequence[float] | None = None,
+    normalize: bool = False,
+    backward: bool | None = None,
+) -> FarField:
+    """`FarField.from_principal_planes` for any set of azimuthal modes."""
+    planes = modes.planes_deg(polarization) if phi_deg is None else phi_deg
+    planes = tuple(np.ravel(as_real(planes)).tolist())
+    co, cross = _polarize(field, modes, planes, polarization, normalize, backward)
+    ratios, s11 = _per_frequency(frequency_ratios, s11)
+    efficiency = None if radiation_efficiency is None else _flat(radiation_efficiency)
+    parity = int(modes.parities[0]) if len(modes.orders) == 1 else 0
+    described = planes, polarization, parity, None, efficiency
+    return FarField(co, cross if modes.orders[0] else None, ratios, s11, *described)
 
 
 def even_angles(radius: float) -> Float[np.ndarray, " angles"]:
@@ -324,17 +352,26 @@ def _flat(values: PerFrequency) -> Samples:
     return array_module(values).ravel(array_module(values).asarray(values))
 
 
+def _reflected(samples: Array, parity: np.ndarray) -> Array:
+    """With `MARGIN` more past each pole, for a parity that is one or is that of each row."""
+    margin, count = bandlimited.MARGIN, samples.shape[-1]
+    is_inside = np.pad(np.ones(count, bool), margin)
+    padded = jnp.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(margin, margin)], mode="reflect")
+    return padded * np.broadcast_to(np.where(is_inside, 1, parity[..., None]), padded.shape)
+
+
 @compiled
 def _polarize(
-    e_theta: Array,
-    e_phi: Array,
+    field: Array,
+    modes: Modes,
     phi_deg: Numbers,
-    order: int,
     polarization: Polarization,
     normalize: bool,
     backward: bool | None,
 ) -> tuple[Array, Array]:
-    fields = jnp.atleast_2d(e_theta) + 0j, order * jnp.atleast_2d(e_phi) + 0j
-    scale = jax.lax.rsqrt(mean_gain(*fields, order))[:, None] if normalize else 1
-    behind = faces_backward(*fields) if backward is None else backward
-    return co_and_cross(scale * fields[0], scale * fields[1], phi_deg, order, polarization, behind)
+    if normalize:
+        field *= jax.lax.rsqrt(mean_gain(field, modes))[:, None, None]
+    behind = faces_backward(*field.swapaxes(0, 1)) if backward is None else backward
+    if len(modes.orders) > 1:
+        field = _reflected(field, modes.parities)
+    return in_planes(field, modes.to_planes(phi_deg, polarization, behind))

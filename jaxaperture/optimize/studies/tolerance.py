@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from scipy.special import betaincinv
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.goals import Goal, Scores, score
@@ -28,10 +29,27 @@ class ToleranceStudy:
     Attributes:
         scores: The true scores, with one entry for each trial.
         yield_fraction: The fraction of the trials that meet every limit of the goal.
+        interrupted: Whether Ctrl-C ended the study early.
+        notes: What limits the meaning of the trials.
     """
 
     scores: Scores
     yield_fraction: float
+    interrupted: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def trials(self) -> int:
+        """How many were scored."""
+        return len(self.scores.ripple_db)
+
+    @property
+    def yield_interval(self) -> tuple[float, float]:
+        """The bounds of the true yield with 95 % confidence, by Clopper and Pearson's rule."""
+        passed = round(self.yield_fraction * self.trials)
+        failed = self.trials - passed
+        low = betaincinv(passed, failed + 1, 0.025) if passed else 0.0
+        return float(low), float(betaincinv(passed + 1, failed, 0.975) if failed else 1.0)
 
     @classmethod
     def of(cls, scores: Scores, goal: Goal) -> "ToleranceStudy":

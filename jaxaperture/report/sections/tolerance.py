@@ -1,5 +1,6 @@
-"""The section on what the errors of building do to the scores."""
+"""The sections on what errors of building, or a change of frequency, do to the scores."""
 
+import math
 from collections.abc import Iterator
 
 import jaxaperture as ja
@@ -8,27 +9,99 @@ from jaxaperture.report.scores import LABELS, format_score
 from jaxaperture.results import RunData
 
 PERCENTILES = (5, 50, 95)
-_METAL_ERRORS = {
-    "surface_error": "the surfaces",
-    "feed_shift": "the feed's height",
-    "sub_shift": "the subreflector's height",
-}
 
 
 def tolerance_sections(run: RunData) -> Iterator[Section]:
     if (study := run.tolerance) and (errors := run.spec.tolerance):
-        sizes = f"{errors.amplitude_db:g} dB and {errors.phase_deg:g}°"
+        from jaxaperture.optimize.studies.errors import ERRORS
+
+        sizes, how = f"{errors.amplitude_db:g} dB and {errors.phase_deg:g}°", ""
+        warnings = []
         if errors.is_of_metal:
-            stated = errors.stated(*_METAL_ERRORS).items()
-            sizes = ", ".join(f"{x:.3g} wavelengths in {_METAL_ERRORS[key]}" for key, x in stated)
+            stated = errors.stated(*ERRORS).items()
+            sizes = ", ".join(f"{_size(run, key, x)} in {ERRORS[key].part}" for key, x in stated)
+            how = ", each taken to first order," if errors.linearized else ", each solved in full,"
+            warnings = [
+                f"{key} is taken to first order, which holds only up to about "
+                f"{_size(run, key, ERRORS[key].first_order)}."
+                for key, size in stated
+                if size > ERRORS[key].first_order and errors.linearized
+            ]
         text = (
-            f"{errors.trials} trials with random errors of rms size {sizes}. Errors are "
-            f"correlated over {errors.correlation_length:.4g} wavelengths, and run round the axis "
-            "as rings."
+            f"{study.trials} trials{how} with random errors of rms size {sizes}. Errors of a "
+            f"surface or a field are correlated over {errors.correlation_length:.4g} wavelengths, "
+            "and run round the axis as rings."
         )
         goal, spread = run.inputs.goal, study.percentiles(PERCENTILES)
         rows = [[LABELS[name], *map(format_score, values)] for name, values in spread.items()]
-        caption = f"Yield against the goal: {study.yield_fraction:.1%}" if goal.limits() else ""
+        caption = f"Yield against the goal: {yield_words(study)}" if goal.limits() else ""
         table = TextTable(["Percentile", *(f"{level} %" for level in PERCENTILES)], rows, caption)
         figures = {"tolerance": ja.plots.plot_tolerance(study, goal)}
-        yield Section("Tolerances", [text], [table], figures)
+        yield Section("Tolerances", [text], [table], figures, warnings)
+
+
+def yield_words(study: "ja.optimize.ToleranceStudy") -> str:
+    low, high = (100 * bound for bound in study.yield_interval)
+    return (
+        f"{100 * study.yield_fraction:.3g} % "
+        f"({math.floor(low)} to {math.ceil(high)} %, with 95 % confidence)"
+    )
+
+
+def fragility_sections(run: RunData) -> Iterator[Section]:
+    if run.metal is None or run.interrupted or run.spec.analysis.fragility is False:
+        return
+    if (found := run.fragility) is None:
+        remedy = "set analysis.fragility = true" if run.analysis else "add an [analysis] section"
+        yield Section("Fragility", [f"It was not measured. To have it, {remedy}."])
+        return
+    from jaxaperture.optimize.studies.errors import ERRORS
+
+    columns = {"Uses up the margin": found.margin_sizes, "Costs 0.5 dB": found.half_db_sizes}
+    columns = {title: sizes for title, sizes in columns.items() if sizes}
+    rows = [
+        [ERRORS[key].part.capitalize(), *(_size(run, key, x[key]) for x in columns.values())]
+        for key in found.half_db_sizes
+    ]
+    watched = ", ".join(found.watched)
+    text = (
+        "Each size is that of one error alone, rms, at which one antenna in ten misses the goal, "
+        f"or is 0.5 dB worse in {watched}. They are estimates, to first order and at the tightest "
+        "frequencies; [tolerance] gives the yield under all the errors together."
+    )
+    table = TextTable(["Error of", *columns], rows, band_words(run))
+    yield Section("Fragility", [text], [table])
+
+
+def band_words(run: RunData) -> str:
+    """Over which frequencies the goal holds, if it has limits."""
+    found, hertz = run.fragility, run.spec.frequency
+    if found is None or not run.inputs.goal.limits():
+        return ""
+    if found.band is None:
+        return "The goal is not met at the middle frequency, so it has no margin."
+    scale, unit = (1.0, "f₀") if hertz is None else (hertz / 1e9, "GHz")
+    low, high = found.band
+    is_open = math.isclose(low, found.searched[0]) or math.isclose(high, found.searched[1])
+    return (
+        f"The goal holds {'at least ' * is_open}from {scale * low:.5g} to {scale * high:.5g} "
+        f"{unit}, a band of {200 * (high - low) / (high + low):.2g} %."
+    )
+
+
+def _size(run: RunData, key: str, size: float) -> str:
+    from jaxaperture.optimize.studies.errors import ERRORS
+
+    kind, wavelength_mm = ERRORS[key], run.spec.wavelength_mm
+    if math.isinf(size):
+        return f"over {_size(run, key, kind.first_order)}"
+    if kind.unit != "wavelength":
+        return f"{_rounded(size)}°" if kind.unit else f"{_rounded(100 * size)} %"
+    if wavelength_mm is None:
+        return f"{_rounded(size)} λ"
+    length = size * wavelength_mm
+    return f"{_rounded(length)} mm" if length >= 0.1 else f"{_rounded(1000 * length)} µm"
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"

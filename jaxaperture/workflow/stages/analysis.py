@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -47,7 +48,7 @@ def compute(run: RunData, bar: Bars) -> None:
     for method in run.spec.methods:
         # A search of the metal ends with this very analysis.
         if method not in run.analysis or is_restated:
-            band = _solve(run, run.metal, method, bar(TITLES[method]))
+            band = _solve(run, method, bar(TITLES[method]))
             _warn_of_gaps(band, method, run.spec.frequency)
             run.analysis[method] = scored(run, band)
 
@@ -78,18 +79,22 @@ def scored(run: RunData, band: Band) -> MethodResult:
     return MethodResult(band.solution, far, worst_over(by_frequency), by_frequency, checks)
 
 
-def _solve(run: RunData, metal: Metal, method: Method, progress: Progress) -> Band:
-    pieces, source, materials = metal.profiles(), metal.source, metal.materials()
+def seen_by(run: RunData, method: Method) -> dict[str, Any]:
+    """What a method solves, as keyword arguments."""
+    metal = run.metal
+    assert metal is not None
     if method == "physical_optics":
-        pieces, source, materials = metal.reflectors, _pattern_of(run, metal), {}
+        return {"profiles": [*metal.reflectors.values()], "source": _pattern_of(run, metal)}
+    return {"profiles": [*metal.profiles().values()], "source": metal.source, **metal.materials()}
+
+
+def _solve(run: RunData, method: Method, progress: Progress) -> Band:
     keys = ("polarization", "frequencies", "refinement", "bounces", "max_memory_gb")
     with solver_errors_under("analysis"):
         return fullwave.solve_band(
-            list(pieces.values()),
-            source,
-            run.inputs.goal.band_edges(),
+            **seen_by(run, method),
+            band=run.inputs.goal.band_edges(),
             method=method,
-            **materials,
             **run.spec.analysis.stated(*keys),
             progress=progress,
         )

@@ -1,27 +1,24 @@
 """The [tolerance] stage for metal: the final antenna, solved again under random errors."""
 
 from jaxaperture import optimize
+from jaxaperture.fullwave.structure import Structure
+from jaxaperture.io.notes import warn
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.optimize.studies.metal_tolerance import check_metal_errors
+from jaxaperture.optimize.studies.errors import Tolerance, check_kinds
 from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
-from jaxaperture.workflow.stages.analysis import solver_errors_under
-from jaxaperture.workflow.stages.aperture import Bars
-from jaxaperture.workflow.stages.metal import own_reflectors
+from jaxaperture.workflow.monitor import Bars
+from jaxaperture.workflow.stages.analysis import seen_by, solver_errors_under
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
     assert spec.tolerance is not None
     with under("tolerance"):
-        options = spec.tolerance.options()
-        sampling = [options.pop(key) for key in ("correlation_length", "trials", "seed")]
-        check_metal_errors(options, *sampling)
-        for key in filter(options.get, options) if not spec.has_reflectors else ():
-            raise InputError("is for an antenna with reflectors, but this is a horn alone", key)
-        if options.get("sub_shift") and len(own_reflectors(spec, inputs)) == 1:
-            raise InputError("needs a subreflector", "sub_shift")
+        Tolerance(**spec.tolerance.errors())
+        if spec.tolerance.required_yield is not None and not inputs.goal.limits():
+            raise InputError("needs a limit in [goal] to be met", "yield")
 
 
 def compute(run: RunData, bar: Bars) -> None:
@@ -34,7 +31,19 @@ def compute(run: RunData, bar: Bars) -> None:
             target,
             goal,
             fixed=metal.extra,
+            **metal.materials(),
             **section.options(),
             **run.spec.analysis.stated("polarization", "refinement"),
             progress=bar("Studying tolerances"),
         )
+    run.interrupted = run.tolerance.interrupted
+    for note in run.tolerance.notes:
+        warn(note)
+
+
+def check_parts(run: RunData) -> None:
+    """Refuse an error of a part that the antenna lacks, before a search spends its time."""
+    assert run.metal is not None and run.spec.tolerance is not None
+    with under("tolerance"):
+        errors = Tolerance(**run.spec.tolerance.errors(), reflectors=len(run.metal.reflectors))
+        check_kinds(errors, Structure.checked(**seen_by(run, "moments")))
