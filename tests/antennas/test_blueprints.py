@@ -139,7 +139,7 @@ def test_rays_through_a_lens_give_the_field(target, unoptimised):
         last = (front.points[-1, 1] - leaves[1]) / onward[1]
         xi.append((leaves[0] + last * onward[0]) / 8)
         paths.append(np.linalg.norm(enters) + index * np.linalg.norm(leaves - enters) + last)
-    assert np.ptp(paths - field.delay(np.array(xi))) < 1e-3
+    assert np.ptp(np.array(paths) - field.delay(np.array(xi))) < 1e-3
     power = 1 - np.cos([*angles, np.radians(30)]) ** (2 * float(feed.exponent) + 1)
     assert_allclose(field.enclosed_power(np.array(xi)), power[:-1] / power[-1], atol=2e-3)
     check_derivative(lambda parts: parts.dielectrics["lens"].outline, plan)

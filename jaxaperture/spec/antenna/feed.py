@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from jaxaperture.reflectors import Feed
     from jaxaperture.reflectors.geometry import Kind
 
-_FILE_OPTIONS = ("angle_unit", "scale", "cut_set")
+_FILE_OPTIONS = ("angle_unit", "scale", "cut_set", "co_polar_axis")
 
 
 class BuiltFeed(NamedTuple):
@@ -59,6 +59,8 @@ class FeedSection(Section):
     cut_set: Count | None = None
     angle_unit: AngleUnit | None = None
     scale: Scale | None = None
+    co_polar_axis: Literal["x", "y"] | None = None
+    """Of a table's co-polar field; left out, the one that fits."""
     port: Literal["TE11", "TEM"] | None = None
     """Checked against the metal."""
     inner_file: File | None = None
