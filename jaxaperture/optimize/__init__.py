@@ -2,7 +2,9 @@
 
 from jaxaperture.optimize.aperture.vary import vary_field, vary_phase, vary_taper
 from jaxaperture.optimize.driver import Result
-from jaxaperture.optimize.metal.vary import MetalResult, vary_antenna, vary_horn, vary_surfaces
+from jaxaperture.optimize.metal.checkpoint import Step
+from jaxaperture.optimize.metal.search import MetalResult
+from jaxaperture.optimize.metal.vary import vary_antenna, vary_dimensions, vary_horn, vary_surfaces
 from jaxaperture.optimize.studies.metal_tolerance import metal_tolerance_study
 from jaxaperture.optimize.studies.tolerance import ToleranceStudy, tolerance_study
 from jaxaperture.optimize.studies.trade_off import trade_off_field, trade_off_taper
@@ -10,12 +12,14 @@ from jaxaperture.optimize.studies.trade_off import trade_off_field, trade_off_ta
 __all__ = [
     "MetalResult",
     "Result",
+    "Step",
     "ToleranceStudy",
     "metal_tolerance_study",
     "tolerance_study",
     "trade_off_field",
     "trade_off_taper",
     "vary_antenna",
+    "vary_dimensions",
     "vary_field",
     "vary_horn",
     "vary_phase",

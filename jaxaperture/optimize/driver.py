@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -47,7 +47,7 @@ class Result:
     @property
     def goal_met(self) -> bool:
         """Whether every limit of the goal was judged, and holds."""
-        return not self.missed and not self.goal.not_judged(self.scores)
+        return bool(self.goal.is_met(self.scores))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,15 +57,29 @@ class Candidate(Generic[Design]):
     design: Design
     scores: Scores
     loss: float | None = None
+    backoff: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """What errors of building add to each score. Designs rank by the sums."""
+    is_allowed: bool = True
+    """A start may break a limit on its size, and then ranks last."""
+
+    @property
+    def as_built(self) -> Scores:
+        return shifted(self.scores, self.backoff)
 
     def rank(self, goal: Goal, objective: str) -> tuple[float, float]:
         """How far the other limits are missed, and then the objective. Less is better."""
         if self.loss is None:
-            missed = sum(x for name, x in goal.missed(self.scores).items() if name != objective)
-            rank = missed, SENSES[objective] * float(getattr(self.scores, objective))
+            scores = self.as_built
+            missed = sum(x for name, x in goal.missed(scores).items() if name != objective)
+            rank = missed, SENSES[objective] * float(getattr(scores, objective))
         else:
             rank = 0.0, self.loss
-        return (math.inf, math.inf) if np.isnan(rank).any() else rank
+        return rank if self.is_allowed and not np.isnan(rank).any() else (math.inf, math.inf)
+
+
+def shifted(scores: Scores, amounts: Mapping[str, float]) -> Scores:
+    """The scores with these amounts added to them, by name."""
+    return dataclasses.replace(scores, **{n: getattr(scores, n) + x for n, x in amounts.items()})
 
 
 class Stage(NamedTuple):
@@ -84,7 +98,8 @@ class Driver(Generic[Design]):
     def __init__(self, start: Candidate[Design], goals: Sequence[Goal], objective: str) -> None:
         self.start, self.goals, self.objective = start, goals, objective
         self.best = [start] * len(goals)
-        self._stages: list[tuple[np.ndarray, list[Candidate[Design]]]] = []
+        self.stages: list[tuple[np.ndarray, list[Candidate[Design]]]] = []
+        """The losses of each stage, and the best designs at its end."""
 
     def follow(self, stages: Iterable[Stage]) -> None:
         """Judge each stage as it comes, so that an interruption loses only the one under way."""
@@ -94,12 +109,12 @@ class Driver(Generic[Design]):
                 min([leader, *found], key=lambda each: each.rank(goal, self.objective))
                 for goal, leader in zip(self.goals, self.best, strict=True)
             ]
-            self._stages.append((losses, self.best))
+            self.stages.append((losses, self.best))
 
     def record(self, index: int) -> tuple[Scores, Goal, np.ndarray, tuple[tuple[int, Scores], ...]]:
         """A `Result`'s fields from `start_scores` on, for one of the goals."""
-        losses = [each for each, _ in self._stages] or [np.zeros((0, len(self.goals)))]
-        steps = np.cumsum([len(each) for each, _ in self._stages], dtype=int).tolist()
-        stages = zip(steps, (best[index].scores for _, best in self._stages), strict=True)
+        losses = [each for each, _ in self.stages] or [np.zeros((0, len(self.goals)))]
+        steps = np.cumsum([len(each) for each, _ in self.stages], dtype=int).tolist()
+        stages = zip(steps, (best[index].scores for _, best in self.stages), strict=True)
         history = np.vstack(losses)[:, index :: len(self.goals)]
         return self.start.scores, self.goals[index], history, tuple(stages)

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import jaxaperture as ja
 from jaxaperture.fullwave import Horn, horn_goal, solve_moments
-from jaxaperture.fullwave.band import Frequencies
-from jaxaperture.optimize.metal.horn_space import HornSpace
+from jaxaperture.fullwave.frequencies import Frequencies
+from jaxaperture.fullwave.structure import Structure
 from jaxaperture.optimize.metal.model import MetalModel
 from jaxaperture.optimize.metal.space import MetalSpace
 
@@ -18,13 +18,13 @@ PLATE = np.column_stack([np.linspace(0, 0.8, 9), np.full(9, 2.0)])
 
 
 def test_the_jacobian_of_s11_matches_finite_differences():
-    space = MetalSpace.around([PLATE], [], HornSpace.around(Horn(WALL), others=[PLATE]), 0.5)
+    space = MetalSpace.of_walls(Structure([PLATE], Horn(WALL)), [0, 1])
     model = MetalModel(space, Frequencies((1.03, 1.03), 0, 1), "linear", 1.0, None)
     point, *directions = np.random.default_rng(0).uniform(-1, 1, (4, space.size))
-    slopes = model.differentiate(0.01 * point).fields[0, -1]
+    slopes = model.differentiate(0.01 * point)[1].outputs.s11[0]
     for direction in directions:
         ahead, behind = (
-            model.solve(0.01 * point + step * direction).fields[0, -1] for step in (1e-4, -1e-4)
+            model.solve(0.01 * point + step * direction).outputs.s11[0] for step in (1e-4, -1e-4)
         )
         assert_allclose(slopes @ direction, (ahead - behind) / 2e-4, rtol=1e-3)
 

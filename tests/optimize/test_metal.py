@@ -10,10 +10,11 @@ from scipy.spatial.distance import cdist
 import jaxaperture as ja
 from jaxaperture import optimize
 from jaxaperture.fullwave import PlacedFeed, solve_band, solve_moments
-from jaxaperture.fullwave.band import Frequencies
+from jaxaperture.fullwave.frequencies import Frequencies
+from jaxaperture.fullwave.structure import Structure
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.optimize.metal.model import MetalModel
-from jaxaperture.optimize.metal.space import FeedSpace, MetalSpace
+from jaxaperture.optimize.metal.space import MetalSpace
 from jaxaperture.reflectors import CosineFeed
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -95,13 +96,13 @@ def test_errors_of_the_metal_match_direct_solves_and_lower_the_yield(result):
 
 @pytest.mark.slow
 def test_the_jacobian_of_walls_and_feed_matches_finite_differences_over_a_band():
-    space = MetalSpace.around([SUB, MAIN], [], FeedSpace(PlacedFeed(FEED)), 0.5)
-    model = MetalModel(space, Frequencies((0.97, 1.03), 20.0, 3), "linear", 1.0, None)
+    space = MetalSpace.of_walls(Structure([SUB, MAIN], PlacedFeed(FEED)), [0, 1], frees_feed=True)
+    model = MetalModel(space, Frequencies((0.97, 1.03), 20.0, 3))
     point, direction = np.random.default_rng(1).standard_normal((2, space.size))
     point *= 0.01
-    slopes = jax.tree.map(lambda each: each @ direction, model.differentiate(point))
+    slopes = jax.tree.map(lambda each: each @ direction, model.differentiate(point)[1])
     ahead, behind = (model.solve(point + step * direction) for step in (1e-6, -1e-6))
-    for slope, one, other in zip(slopes, ahead, behind, strict=True):
+    for slope, one, other in zip(*map(jax.tree.leaves, (slopes, ahead, behind)), strict=True):
         np.testing.assert_allclose(slope, (one - other) / 2e-6, atol=1e-3 * abs(slope).max())
 
 

@@ -7,11 +7,12 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture.fullwave import PlacedFeed
-from jaxaperture.fullwave.band import Frequencies
+from jaxaperture.fullwave.frequencies import Frequencies
+from jaxaperture.fullwave.structure import Structure
 from jaxaperture.goals.goal import resolve
-from jaxaperture.optimize.metal.model import Anchor, MetalModel
-from jaxaperture.optimize.metal.search import MetalSearch
-from jaxaperture.optimize.metal.space import FeedSpace, MetalSpace
+from jaxaperture.optimize.metal.model import MetalModel, Trial
+from jaxaperture.optimize.metal.search import Analysed, MetalSearch
+from jaxaperture.optimize.metal.space import MetalSpace
 from jaxaperture.optimize.methods.minimax import Minimax
 from jaxaperture.optimize.methods.null_fill import NullFill
 from tests.optimize.test_metal import FEED, MAIN, REGIONS, SUB, TARGET
@@ -21,19 +22,19 @@ pytestmark = [pytest.mark.usefixtures("unoptimised"), pytest.mark.slow]
 
 @pytest.fixture(scope="module")
 def model():
-    space = MetalSpace.around([SUB, MAIN], [], FeedSpace(PlacedFeed(FEED)), 0.5)
+    space = MetalSpace.of_walls(Structure([SUB, MAIN], PlacedFeed(FEED)), [0, 1], frees_feed=True)
     return MetalModel(space, Frequencies((1.0, 1.0), 20.0, 1), "circular", 1.0, None)
 
 
 def solved(model, goal, step):
     state = model.solve(step)
-    return Anchor(step, state, ja.score(model.resampling(state.fields), TARGET, goal))
+    return Trial(step, state, ja.score(model.resampling(state.outputs), TARGET, goal))
 
 
 def stepper_at_the_start(model, objective, limits):
     target, goal = resolve(TARGET, ja.Goal(**REGIONS, **limits), None)
     start = solved(model, goal, np.zeros(model.space.size))
-    return Minimax(model, target, goal, objective, limits, start.state), goal, start
+    return Minimax(model, target, goal, objective, limits), goal, start
 
 
 @pytest.mark.parametrize("limit", ["axial_ratio_db", "cross_polar_db", None])
@@ -41,7 +42,7 @@ def test_a_short_step_gains_what_it_promised(model, limit):
     limits = {limit: 0.01 if limit == "axial_ratio_db" else -70.0} if limit else {}
     stepper, goal, start = stepper_at_the_start(model, "ripple_db", limits)
     stepper = stepper if limit else NullFill(stepper)
-    stepper.linearise(start.state, model.differentiate(start.step))
+    stepper.linearise(start.state, model.differentiate(start.step)[1])
     step, promised = stepper.step(start, damping=1e6 if limit else 1e4)
     before, after = stepper.merit(start), stepper.merit(solved(model, goal, step))
     assert before - after > 1e-3
@@ -55,7 +56,7 @@ def test_a_short_step_gains_what_it_promised(model, limit):
 def test_a_limit_weighs_more_once_the_search_stalls_short_of_it(model, limit, gained, is_raised):
     stepper, _, start = stepper_at_the_start(model, "ripple_db", {"sidelobe_db": limit})
     before = stepper.merit(start)
-    assert stepper.insist(start, gained) == is_raised == (stepper.merit(start) > before)
+    assert stepper.raise_penalty(start, gained) == is_raised == (stepper.merit(start) > before)
 
 
 def test_a_null_over_a_band_is_filled(monkeypatch):
@@ -78,10 +79,10 @@ def test_a_limit_that_only_the_fresh_analysis_misses_is_mended(monkeypatch):
     analysed, fresh = MetalSearch._analysed, []
 
     def with_less_gain(search, antenna):
-        found, band = analysed(search, antenna)
+        found, *others = analysed(search, antenna)
         lower = found.scores.gain_margin_db - 0.1
         fresh.append(dataclasses.replace(found.scores, gain_margin_db=lower))
-        return dataclasses.replace(found, scores=fresh[-1]), band
+        return Analysed(dataclasses.replace(found, scores=fresh[-1]), *others)
 
     monkeypatch.setattr(MetalSearch, "_analysed", with_less_gain)
     goal = ja.Goal(**REGIONS, gain_margin_db=-0.5)

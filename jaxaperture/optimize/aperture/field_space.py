@@ -16,7 +16,7 @@ from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.numerics.quadrature import Panels
-from jaxaperture.optimize.spaces import Space
+from jaxaperture.optimize.aperture.space import Space
 
 _STEEPEST = 0.9999
 """The bound on |u|: no reflector makes a ray steeper than grazing."""
@@ -58,7 +58,7 @@ class FieldSpace(Space):
     """1 or −1 to keep u rising or falling, and 0 to leave it free."""
     batch = 1
     screening = (4.0, 16.0)
-    hop = 0.0
+    restart_spread = 0.0
 
     @classmethod
     def around(

@@ -12,9 +12,11 @@ import optax
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.goals import Goal, Scores, score
+from jaxaperture.goals.metrics import METRICS
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import compiling_meanwhile, float_dtype
 from jaxaperture.optimize.aperture.sampler import Sampler
+from jaxaperture.optimize.aperture.space import Space
 from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage
 from jaxaperture.optimize.methods.descent import (
     CHUNK,
@@ -23,10 +25,8 @@ from jaxaperture.optimize.methods.descent import (
     Runs,
     as_optimizer,
     descend,
-    scaled_cost,
 )
 from jaxaperture.optimize.objectives import gain_guard, held_limits
-from jaxaperture.optimize.spaces import Space
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError
 
@@ -58,7 +58,7 @@ class Search:
         screening = [(p, _chunks(_SCREENING_FRACTION * steps)) for p in self.space.screening]
         refining = [(max(p, screening[-1][0]), _chunks(part * steps)) for p, part in _REFINING]
         tick = _ticker(progress, sum(chunks for _, chunks in rounds * screening + refining))
-        fresh = math.ceil(rounds / 2) if self.space.hop else rounds
+        fresh = math.ceil(rounds / 2) if self.space.restart_spread else rounds
         points = np.repeat(self.space.starts(fresh * width, seed), len(self.goals), axis=0)
         drawn = np.split(points.astype(float_dtype()), fresh)
         # Smooth scores have the same names as the true ones, which are slower to come by.
@@ -129,7 +129,7 @@ class Search:
                 points = np.resize(
                     screened.best_point[_leaders(screened, count, 2)], drawn[0].shape
                 )
-                points = points + self.space.hop * random.standard_normal(points.shape)
+                points = points + self.space.restart_spread * random.standard_normal(points.shape)
             state, losses = None, []
             for stage in stages:
                 runs = problem.begin(points.astype(float_dtype()), limits, state)
@@ -145,13 +145,13 @@ class Search:
         return Problem(self.space, measure, self.objective, as_optimizer(self.optimizer))
 
     def _limits(self, starts: int, start: Scores) -> dict[str, np.ndarray]:
-        """Each run's constraints, as `scaled_cost`s."""
+        """Each run's constraints, as `Metric.cost`s."""
         if self.loss:
             return {}
         is_free = self.start_taper is None
         guard = gain_guard(self.goals[0], self.objective, start) if is_free else {}
         stated = [guard | held_limits(goal, self.objective, start) for goal in self.goals] * starts
-        return {n: scaled_cost(n, np.array([each[n] for each in stated])) for n in stated[0]}
+        return {n: METRICS[n].cost(np.array([each[n] for each in stated])) for n in stated[0]}
 
     def _candidates(self, runs: Runs, start: Found) -> list[Found]:
         """A run with no finite loss, or whose design breaks a rule, has only the start to offer."""
@@ -201,9 +201,9 @@ def _corrected(
     """The limits on the smooth scores at which the true scores would just meet their own."""
     constraint_bounds = {}
     for name, limit in limits.items():
-        true = scaled_cost(name, np.array([getattr(each.scores, name) for each in found]))
+        true = METRICS[name].cost(np.array([getattr(each.scores, name) for each in found]))
         with np.errstate(invalid="ignore"):
-            gap = np.nan_to_num(true - scaled_cost(name, getattr(soft, name)), posinf=0, neginf=0)
+            gap = np.nan_to_num(true - METRICS[name].cost(getattr(soft, name)), posinf=0, neginf=0)
         # The gap narrows as the next stage sharpens, though more slowly than in proportion.
         constraint_bounds[name] = limit - gap * softening**0.6
     return constraint_bounds

@@ -17,7 +17,7 @@ from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import array_module, compiled
-from jaxaperture.optimize.spaces import Space
+from jaxaperture.optimize.aperture.space import Space
 from jaxaperture.validation import InputError, enforce
 
 
@@ -31,7 +31,7 @@ class TaperSpace(Space):
     logarithmic: tuple[str, ...] = eqx.field(static=True)
     batch = 8
     screening = (16.0, 128.0)  # any softer, and the narrow spike at boresight goes unseen
-    hop = 0.12
+    restart_spread = 0.12
 
     @classmethod
     def around(

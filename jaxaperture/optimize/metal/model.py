@@ -1,72 +1,117 @@
-"""The optimiser's view of metal: its far field by moments, and that field's Jacobian."""
+"""The optimiser's view of an antenna: its far field by moments, and that field's Jacobian."""
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
+from scipy.linalg import block_diag
 
-from jaxaperture.feeds.horns import Horn
-from jaxaperture.fullwave.band import Frequencies, far_field_of, outputs, plan_band, source_radius
-from jaxaperture.fullwave.moments.mesh import Shape
-from jaxaperture.fullwave.moments.solve import Plan, Source
-from jaxaperture.geometry.profile import Profile
-from jaxaperture.goals import Scores
-from jaxaperture.numerics.elementary import matmul
-from jaxaperture.numerics.jit import array_module, compiled, on_host, quick_compilation
+from jaxaperture.fullwave.band import BandSolver
+from jaxaperture.fullwave.frequencies import Frequencies, across
+from jaxaperture.fullwave.moments.plan import Plan
+from jaxaperture.fullwave.outputs import Outputs
+from jaxaperture.fullwave.structure import Structure
+from jaxaperture.goals import Goal, Scores
+from jaxaperture.goals.targets import Target
+from jaxaperture.numerics.jit import compiled, on_host, quick_compilation
 from jaxaperture.optimize.metal.space import MetalSpace
+from jaxaperture.optimize.metal.variables import Dimensions
 from jaxaperture.patterns import FarField, Polarization, even_angles
 from jaxaperture.validation import AnyArray
 
 _HEADROOM = 2.0
-"""How many wavelengths further from the origin the metal may come to reach."""
+"""How many wavelengths further from the origin the parts may come to reach."""
 _REMESH_GROWTH = 1.15
-"""New bends ask for more elements. Up to this many more, the old mesh is within 0.01 dB."""
-_CHEAP_ELEMENTS, _COARSEST = 30, 0.75
+"""New bends ask for more unknowns. Up to this many more, the old mesh is within 0.01 dB."""
+_CHEAP_UNKNOWNS, _COARSEST = 180, 0.75
+"""For each component of the current, a matrix this small costs less than the rest of a step; and
+the least refinement that the solver takes."""
 _CALLS_PER_PLAN = 20
-_WORTH_OPTIMISING = 300
-"""Elements times frequencies, from which optimised code repays ten seconds of compiling."""
-
-Fields = Complex[AnyArray, "solved outputs *parameters"]
-"""The joined `outputs` at each solved frequency."""
+"""About how many band solves a search makes."""
+_WORTH_OPTIMISING = 3600
+"""Unknowns times frequencies, from which optimised code repays ten seconds of compiling."""
+_DETUNING = 0.02
+"""Of a resonance's width: the step of a finite difference in frequency."""
 
 
 class State(NamedTuple):
     """An antenna as the optimiser sees it. A Jacobian has a last axis more on each array."""
 
-    fields: Fields
+    outputs: Outputs
     constraints: Float[AnyArray, "constraints *parameters"]
 
 
-class Anchor(NamedTuple):
-    """A solved point, by its step from the point of the Jacobian."""
+class Trial(NamedTuple):
+    """A solved design, by its step from the linearisation point."""
 
     step: Float[np.ndarray, " parameters"]
     state: State
     scores: Scores
 
 
-class Resampling(eqx.Module):
-    """From a state's fields to the far field at every frequency that is shown, traceably."""
+class BuildingErrors(Protocol):
+    """Random errors of building, and the yield that is wanted under them."""
 
-    across_band: Complex[AnyArray, "shown solved"]
+    def directions(self, structure: Structure) -> Structure:
+        """One standard deviation of each independent error, along a leading axis."""
+
+    def margins(
+        self,
+        outputs: Outputs,
+        slopes: Outputs,
+        far_field: Any,
+        target: Target,
+        goal: Goal,
+        *,
+        solver: BandSolver,
+        structure: Structure,
+    ) -> dict[str, float]:
+        """What to add to each score, so that limits on the sums give the yield."""
+
+
+class Resampling(eqx.Module):
+    """From a state's outputs to the far field at the frequencies that are scored, traceably."""
+
+    across_band: tuple[Complex[AnyArray, "scored solved"], ...]
+    """For each of the outputs."""
     across_angles: Float[AnyArray, "even angles"]
-    ratios: Float[AnyArray, " shown"]
+    ratios: Float[AnyArray, " scored"]
     order: int = eqx.field(static=True)
     polarization: Polarization = eqx.field(static=True)
 
-    def __call__(self, fields: Fields) -> FarField:
-        xp, count = array_module(self, fields), self.across_angles.shape[1]
-        apply = np.matmul if xp is np else matmul
-        planes = [
-            apply(fields[:, n * count : (n + 1) * count], self.across_angles.T) for n in (0, 1)
-        ]
-        shown = apply(self.across_band, xp.hstack([*planes, fields[:, 2 * count :]]))
-        return far_field_of(shown, self.ratios, self.order, self.polarization)
+    def __call__(self, outputs: Outputs) -> FarField:
+        return self.far_field(self.interpolated(outputs))
+
+    def interpolated(self, outputs: Outputs) -> Outputs:
+        """At `ratios`. It serves for a Jacobian too."""
+        return Outputs(*map(across, self.across_band, outputs))
+
+    def far_field(self, interpolated: Outputs) -> FarField:
+        field = across(self.across_angles, interpolated.field.T)
+        assert field is not None
+        outputs = interpolated._replace(field=field.T)
+        return outputs.far_field(self.ratios, self.order, self.polarization)
+
+
+@dataclasses.dataclass
+class Discretisation:
+    """The choices of a model, as plain data from which it can be made again."""
+
+    frequencies: int
+    """How many are solved."""
+    resonances: list[list[float]]
+    """The frequency and the width of each narrow one, which is solved too."""
+    meshed_at: list[float]
+    """The point for which the mesh was made."""
+    density: float | None = None
+    """Of the mesh, over that of a fresh analysis. None leaves it to be chosen."""
+    has_full_jacobian: bool = False
+    """Whether the Jacobian is taken at all the frequencies, or only at those that delays need."""
 
 
 class MetalModel:
@@ -76,68 +121,78 @@ class MetalModel:
         self,
         space: MetalSpace,
         frequencies: Frequencies,
-        polarization: Polarization,
-        refinement: float,
-        max_memory_gb: float | None,
-        resonates: bool = False,
+        polarization: Polarization = "linear",
+        refinement: float = 1.0,
+        max_memory_gb: float | None = None,
+        choices: Discretisation | None = None,
     ) -> None:
-        """An antenna that `resonates` is solved at twice the frequencies."""
-        self.sampled = frequencies.doubled() if resonates else frequencies
-        self._differentiated = frequencies
+        """`frequencies` are those that the delays need. The model keeps `choices` up to date."""
+        self.choices = choices or Discretisation(frequencies.count, [], [0.0] * space.size)
         self.space, self.frequencies, self.polarization = space, frequencies, polarization
         self.refinement, self.memory_gb = refinement, max_memory_gb
-        metal, source, _ = self._metal(np.zeros(space.size))
-        self.order = source.azimuthal_order
-        top, radius = frequencies.edges[1], source_radius(metal, source)
-        self.theta = even_angles(top * (radius + _HEADROOM))[::2]
+        self.sampled = dataclasses.replace(frequencies, count=self.choices.frequencies)
+        self.order, top = space.start.source.azimuthal_order, frequencies.edges[1]
+        self.theta = even_angles(top * (space.start.radius() + _HEADROOM))[::2]
+
+        peaks = [ratio for ratio, _ in self.choices.resonances]
+        ratios = np.append(frequencies.shown, peaks)
+        rising, unit = np.argsort(ratios), np.eye(self.sampled.count)
+        matrices = self.sampled.interpolate(Outputs(unit, unit, unit), frequencies.shown)
         self.resampling = Resampling(
-            self.sampled.interpolation(frequencies.shown),
-            self.across_angles(even_angles(top * radius)),
-            frequencies.shown,
+            tuple(block_diag(one, np.eye(len(peaks)))[rising] for one in matrices),
+            self.across_angles(even_angles(top * space.start.radius())),
+            ratios[rising],
             self.order,
             polarization,
         )
-        # A small mesh gets elements to spare, which cost less than compiling for a new one. Over a
-        # band a large one does with fewer, as their error is far below the ripple.
-        elements = len(self._plan(metal, source, 1.0).mesh) * frequencies.count**0.5
-        is_coarse = frequencies.count > 1 and not isinstance(source, Horn)
-        least = max(_COARSEST, _COARSEST / refinement) if is_coarse else 1.0
-        self.density = float(np.clip(_CHEAP_ELEMENTS / elements, least, min(2.0, 16 / refinement)))
-        self._adopt(self._plan(metal, source, self.density))
+        point, plan = np.array(self.choices.meshed_at), None
+        if self.choices.density is None:
+            # A small mesh gets elements to spare, so that it serves for longer. Over a band a large
+            # one does with fewer, as their error is far below the ripple.
+            plan = self._plan(point, 1.0)
+            work = plan.unknowns / (self.order + 1) * frequencies.count**0.5
+            is_coarse = frequencies.count > 1 and space.start.horn is None
+            least = max(_COARSEST, _COARSEST / refinement) if is_coarse else 1.0
+            most = min(2.0, 16 / refinement)
+            self.choices.density = float(np.clip(_CHEAP_UNKNOWNS / work, least, most))
+        self.density = self.choices.density
+        self._fresh_plans: dict[bytes, Plan] = {}
+        self._adopt(plan if plan and self.density == 1 else self._plan(point, self.density), point)
 
-    def replan(self, point: np.ndarray) -> bool:
-        """Take a new plan if the metal has outgrown the old one, and say whether it had."""
-        metal, source, _ = self._metal(point)
-        old, new = self.plan, self._plan(metal, source, min(self.density, 1.0))
-        if len(new.mesh) >= _REMESH_GROWTH * len(old.mesh):
-            self._adopt(self._plan(metal, source, self.density))
-        elif new.feed_degree > old.feed_degree:
-            self._adopt(dataclasses.replace(old, feed_degree=new.feed_degree))
-        return self.plan is not old
+    def fresh_plan(self, point: np.ndarray) -> Plan:
+        """The least plan for a design. It raises `InputError` for one that cannot be solved."""
+        if (key := point.tobytes()) not in self._fresh_plans:
+            self._fresh_plans[key] = self._plan(point, min(self.density, 1.0))
+        return self._fresh_plans[key]
 
-    @property
-    def is_coarse(self) -> bool:
-        """Whether the mesh is coarser than that of a fresh analysis."""
-        return self.density < 1
+    def replan(self, point: np.ndarray) -> None:
+        """Take a new plan if the design has outgrown the old one."""
+        old, new = self.plan, self.fresh_plan(point)
+        self._fresh_plans.clear()
+        has_grown = new.unknowns >= _REMESH_GROWTH * old.unknowns
+        # A size may slide a joint along a face, and a plan keeps its joints where they were.
+        may_slide = self.space.start.dielectrics and isinstance(self.space.variables[0], Dimensions)
+        if has_grown or may_slide or new.feed_degree > old.feed_degree:
+            self._adopt(new if self.density <= 1 else self._plan(point, self.density), point)
 
-    def refine(self, point: np.ndarray) -> None:
-        """Take the mesh of a fresh analysis, if this one is coarser."""
-        if self.is_coarse:
-            self.density = 1.0
-            self._adopt(self._plan(*self._metal(point)[:2], self.density))
-
-    def _plan(self, metal: list[Profile], source: Source, density: float) -> Plan:
-        edges, refinement, memory = (
-            self.frequencies.edges,
-            density * self.refinement,
-            self.memory_gb,
+    def _plan(self, point: np.ndarray, density: float) -> Plan:
+        design = self.design(point)[0]
+        return Plan.fit(
+            design.profiles,
+            design.source,
+            dielectrics=design.dielectrics,
+            band=self.frequencies.edges,
+            refinement=density * self.refinement,
+            max_memory_gb=self.memory_gb,
         )
-        return plan_band(metal, source, edges, refinement, memory, differentiated=True)
 
-    def _adopt(self, plan: Plan) -> None:
+    def _adopt(self, plan: Plan, point: np.ndarray) -> None:
         # Nearer than this, a fresh analysis would keep fewer of the feed's waves.
         clearance = (plan.feed_degree - 1) / (2 * math.pi * min(self.frequencies.edges[0], 1))
         self.plan, self.space = plan, dataclasses.replace(self.space, feed_clearance=clearance)
+        settings = self.theta, self.order, self.polarization, _CALLS_PER_PLAN
+        self.solver = BandSolver(plan, self.sampled, *settings)
+        self.choices.meshed_at = point.tolist()
 
     def across_angles(self, theta_deg: np.ndarray) -> Float[np.ndarray, "wanted angles"]:
         """The matrix from a field at `theta` to these angles: a series of cosines, or of sines."""
@@ -146,67 +201,79 @@ class MetalModel:
         series = ends[:, None] * wave(np.outer(harmonics, np.radians(self.theta))) * ends
         return wave(np.outer(np.radians(theta_deg), harmonics)) @ series * (2 / harmonics[-1])
 
-    def antenna(self, point: np.ndarray) -> tuple[list[np.ndarray], Source]:
-        """The points of the walls that move, and the source."""
-        metal, source, _ = self._metal(point)
-        walls = metal[: len(self.space.walls)]
-        return [one.points[np.diff(one.knots, prepend=-1) > 0] for one in walls], source
-
-    def constraints(self, point: np.ndarray) -> np.ndarray:
-        """Values that are at most 0 where the antenna can be built."""
-        return np.asarray(_outline(self.space, point)[2])
+    def design(self, point: np.ndarray) -> tuple[Structure, np.ndarray]:
+        """The structure, and values that are at most 0 where it can be built."""
+        return on_host(design_at(self.space, point))
 
     def solve(self, point: np.ndarray) -> State:
         """The state at a point."""
-        metal, source, constraints = self._metal(point)
-        shape = self.plan.mesh.placement.shape(metal)
-        fields = [np.concatenate(self._radiate(r, r * shape, source)) for r in self.sampled.solved]
-        return State(np.array(fields), constraints)
+        structure, constraints = self.design(point)
+        with self._compiling():
+            ratios = [*self.sampled.solved, *self._resonances(structure)]
+            return State(on_host(self.solver.solve(structure, ratios)), constraints)
 
-    def differentiate(self, point: np.ndarray) -> State:
-        """The Jacobian of the state at a point."""
-        (metal, source, _), placement = self._metal(point), self.plan.mesh.placement
-        moves, changes, constraints = on_host(_outline_slopes(self.space, point))
-        # The elements follow the splines linearly, so NumPy gives that part without compiling.
-        shape, columns = placement.shape(metal), map(np.hstack, moves)
-        shifts = placement.shape(list(map(Profile.displacement, metal, columns)))
-        values, slopes = [shape], [np.moveaxis(shifts.reshape(*shape.shape[:2], -1, 2), 2, 0)]
-        still = [source]
-        if self.space.feed.size:
-            values, slopes = [*values, still.pop()], [*slopes, changes]
+    def differentiate(
+        self, point: np.ndarray, errors: BuildingErrors | None = None
+    ) -> tuple[State | None, State, Outputs]:
+        """The state at a point, unless it needs more frequencies than the Jacobian; the Jacobian;
+        and the slopes by the errors."""
+        structure, constraints = self.design(point)
+        changes, constraint_slopes = on_host(_design_slopes(self.space, point))
+        if errors is not None:
+            both = map(jax.tree.leaves, (changes, errors.directions(structure)))
+            leaves = [np.concatenate(pair) for pair in zip(*both, strict=True)]
+            changes = jax.tree.unflatten(jax.tree.structure(changes), leaves)
+        is_full = self.choices.has_full_jacobian or self.sampled.count <= self.frequencies.count
+        samples = self.sampled if is_full else self.frequencies
+        with self._compiling():
+            peaks = self._resonances(structure)
+            outputs, slopes = self.solver.differentiate(
+                structure, changes, [*samples.solved, *peaks]
+            )
+            if peaks or not is_full:
+                smooth = jax.tree.map(lambda x: x[: samples.count], slopes)
+                parts = [samples.interpolate(smooth, self.sampled.solved)]
+                for row, (_, width) in enumerate(self.choices.resonances):
+                    own = jax.tree.map(lambda x, n=samples.count + row: x[n : n + 1], slopes)
+                    parts.append(self._following(structure, peaks[row], width, own))
+                slopes = Outputs.joined(parts)
+        own, others = (
+            jax.tree.map(lambda x, cut=cut: x[..., cut], slopes)
+            for cut in (np.s_[: point.size], np.s_[point.size :])
+        )
+        return (
+            State(outputs, constraints) if is_full else None,
+            State(own, constraint_slopes.T),
+            others,
+        )
 
-        def at(ratio: float) -> np.ndarray:
-            def along(*change: Array) -> list[Array]:
-                point = [ratio * values[0], *values[1:]]
-                return jax.jvp(lambda *x: self._radiate(ratio, *x, *still), point, [*change])[1]
+    def _resonances(self, structure: Structure) -> list[float]:
+        """Where the known resonances now lie. One that has left the band keeps its old place."""
+        known = [ratio for ratio, _ in self.choices.resonances]
+        found = [one.ratio for one in self.solver.checked(structure).resonances] if known else []
+        return [min(found or [old], key=lambda new: abs(new - old)) for old in known]
 
-            return np.hstack(jax.vmap(along)(ratio * slopes[0], *slopes[1:])).T
+    def _following(
+        self, structure: Structure, ratio: float, width: float, slopes: Outputs
+    ) -> Outputs:
+        """Slopes at a resonance, less the part that only retunes it, and so cures nothing."""
+        near = self.solver.solve(structure, ratio + _DETUNING * width * np.array([-1, 1]))
+        tuning = jax.tree.map(lambda x: np.diff(x, axis=0)[..., None], on_host(near))
+        size = (abs(tuning.field) ** 2).sum()
+        part = (tuning.field.conj() * slopes.field).real.sum(axis=(0, 1, 2)) / size
+        return jax.tree.map(lambda slope, change: slope - change * part, slopes, tuning)
 
-        fields = np.array([at(ratio) for ratio in self._differentiated.solved])
-        to_sampled = self._differentiated.interpolation(self.sampled.solved)
-        return State(np.tensordot(to_sampled, fields, 1), constraints.T)
-
-    def sharpen(self) -> None:
-        """From now on take the Jacobian at every frequency that is solved."""
-        self._differentiated = self.sampled
-
-    def _metal(self, point: np.ndarray) -> tuple[list[Profile], Source, np.ndarray]:
-        points, source, constraints = on_host(_outline(self.space, point))
-        return list(map(Profile.through, self.space.templates, points)), source, constraints
-
-    def _radiate(self, ratio: float, shape: Shape, source: Source) -> list[Array]:
-        is_brief = len(self.plan.mesh) * self.frequencies.count < _WORTH_OPTIMISING
-        with quick_compilation(is_brief, outside_jit=True):
-            solution = self.plan.solve(shape, source.scaled(ratio))
-            return outputs(solution, self.theta, _CALLS_PER_PLAN * self.frequencies.count)
+    def _compiling(self) -> Any:
+        is_brief = self.plan.unknowns * self.frequencies.count < _WORTH_OPTIMISING
+        return quick_compilation(is_brief, outside_jit=True)
 
 
-_outline = compiled(MetalSpace.outline)
+design_at = compiled(MetalSpace.design)
 
 
 @compiled
-def _outline_slopes(space: MetalSpace, point: Array) -> Any:
+def _design_slopes(space: MetalSpace, point: Array) -> Any:
     def along(change: Array) -> Any:
-        return jax.jvp(space.outline, (point,), (change,))[1]
+        return jax.jvp(space.design, (point,), (change,))[1]
 
     return jax.vmap(along)(jnp.eye(point.size))

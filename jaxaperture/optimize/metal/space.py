@@ -1,187 +1,194 @@
-"""The search space of an antenna's metal and its feed, with what keeps them buildable."""
+"""The search space of an antenna: its variables, and what keeps its parts buildable."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 from scipy.spatial import KDTree
 
-from jaxaperture.feeds.models import CoaxialFeed, CosineFeed
-from jaxaperture.feeds.sources import PlacedFeed, PointSource
-from jaxaperture.fullwave.moments.solve import Source
-from jaxaperture.geometry.points import distance_to_nearest
-from jaxaperture.geometry.profile import SAME_POINT, Profile, spline_rows
-from jaxaperture.numerics.jit import array_module
-from jaxaperture.optimize.metal.wall import POINTS_PER_WAVELENGTH, Wall
-from jaxaperture.optimize.spaces import SourceSpace
-from jaxaperture.validation import AnyArray
+from jaxaperture.feeds.horns import rim_rows
+from jaxaperture.feeds.sources import PointSource
+from jaxaperture.fullwave.structure import Structure
+from jaxaperture.geometry.profile import Profile
+from jaxaperture.optimize.metal import horn_walls
+from jaxaperture.optimize.metal.clearances import Extent, Gap, Span, chords_of, least_of
+from jaxaperture.optimize.metal.dielectric_walls import Owner, follower, touches
+from jaxaperture.optimize.metal.variables import (
+    Dimensions,
+    FeedSettings,
+    Variable,
+    all_points,
+    outline_rows,
+    outlines,
+)
+from jaxaperture.optimize.metal.wall import TURNED_RADIUS, Wall, reflector_wall
 
 MIN_CURVATURE_RADIUS = 0.5
-"""In wavelengths: 5 mm at 30 GHz, which a common ball-nose cutter follows."""
+"""Of a reflector, in wavelengths: 5 mm at 30 GHz, which a common ball-nose cutter follows."""
+MIN_WALL_THICKNESS = 0.05
+"""In wavelengths: 0.5 mm at 30 GHz, as the stock horns have."""
 CLEARANCE = 0.5
 """Metal stays this many wavelengths from other metal, or half as far as it starts."""
-_SPACINGS, _MOST_SPLINES, _FEWEST_SPLINES = (0.25, 0.5), 100, 10
-"""Knots half a wavelength apart can steer a wave anywhere, and closer ones serve only tighter
-bends. More than 100 on a wall cost time."""
-_TAPER_PER_UNIT = 2.0
-"""A unit of a feed's parameter multiplies its taper or radii by e², as felt as a wavelength."""
-
-
-class FixedSource(SourceSpace):
-    """A source that stays as it is."""
-
-    start: Source
-
-    @property
-    def size(self) -> int:
-        return 0
-
-    def source(self, point: Array) -> Source:
-        return self.start
-
-
-class FeedSpace(SourceSpace):
-    """A pattern feed's height, and the width of its beam where it is a model."""
-
-    start: PointSource
-
-    @property
-    def size(self) -> int:
-        return 1 + isinstance(getattr(self.start, "feed", None), CosineFeed | CoaxialFeed)
-
-    def source(self, point: Array) -> Source:
-        moved = eqx.tree_at(lambda source: source.z, self.start, self.start.z + point[0])
-        if self.size == 1:
-            return moved
-        assert isinstance(moved, PlacedFeed)
-        names = (
-            ["edge_taper_db"]
-            if isinstance(moved.feed, CosineFeed)
-            else ["inner_radius", "outer_radius"]
-        )
-        scale = jnp.exp(_TAPER_PER_UNIT * point[1] / len(names))
-        return eqx.tree_at(
-            lambda source: [getattr(source.feed, name) for name in names],
-            moved,
-            replace_fn=lambda value: scale * value,
-        )
-
-    def constraints(self, point: Array) -> Array:
-        """A cosine feed's taper stays from 3 to 40 dB, and a coaxial one within half its size."""
-        if self.size == 1:
-            return jnp.zeros(0)
-        depth = getattr(self.start.feed, "edge_taper_db", None)  # type: ignore[union-attr]
-        limits = jnp.log(
-            jnp.array([0.5, 1.5]) ** 2 if depth is None else np.array([3, 40]) / abs(depth)
-        )
-        change = _TAPER_PER_UNIT * point[1]
-        return jnp.stack([jnp.minimum(limits[0], 0) - change, change - jnp.maximum(limits[1], 0)])
+_NARROW_CLEARANCE = 0.1
+"""The same for dielectrics, and for parts whose sizes have the user's own bounds."""
 
 
 class MetalSpace(eqx.Module):
-    """Walls that move, metal that does not, and the source. Zero is the smoothed start."""
+    """Variables that act in turn on a structure. Zero is the start, with its curves smoothed."""
 
-    walls: list[Wall]
-    fixed: list[Float[np.ndarray, "_ 2"]]
-    feed: SourceSpace
-    templates: list[Profile]
-    """All the metal at the start, the source's last, whose corners it keeps."""
-    rows: list[Int[np.ndarray, " _"]]
-    gaps: list[Float[np.ndarray, " _"]]
-    """For each profile, how near to the others each of its points may come."""
-    min_radius: float
+    start: Structure
+    variables: list[Variable]
+    rules: list[Gap | Span | Extent]
     feed_clearance: float = 0.0
 
     @classmethod
-    def around(
+    def of_walls(
         cls,
-        profiles: Sequence[np.ndarray],
-        fixed: Sequence[np.ndarray],
-        feed: SourceSpace,
-        min_radius: float,
+        given: Structure,
+        moving: Collection[int],
+        min_radius: float | None = None,
+        min_thickness: float | None = None,
+        highest: float = 1.0,
+        frees_feed: bool = False,
     ) -> "MetalSpace":
-        """An end that joins other metal stays where it is."""
-        own = [np.asarray(x) for x in feed.source(np.zeros(feed.size)).metal()]
-        walls, given = [], [*profiles, *fixed, *own]
-        for index, points in enumerate(profiles):
-            others = [*given[:index], *given[index + 1 :], points[:1] + 1e9]
-            pinned = KDTree(np.concatenate(others)).query(points[[0, -1]])[0] <= SAME_POINT
-            pinned |= np.linalg.norm(points[0] - points[-1]) <= SAME_POINT
-            length = Profile(points).length
-            spacing = np.clip(min_radius, *_SPACINGS)
-            spacing = np.clip(spacing, length / _MOST_SPLINES, length / _FEWEST_SPLINES)
-            # Points of the tightest bend must not turn so much as to make a corner.
-            density = max(POINTS_PER_WAVELENGTH, 5 / min_radius)
-            walls.append(Wall.around(points, spacing, tuple(pinned), density))
-        metal = [*(wall.start for wall in walls), *fixed, *own]
-        space = cls(
-            walls,
-            [*fixed],
-            feed,
-            [*map(Profile, metal)],
-            [*map(spline_rows, metal)],
-            [],
-            min_radius,
-        )
-        gaps = [np.minimum(CLEARANCE, gap / 2) for gap in space._distances(metal)]
-        return dataclasses.replace(space, gaps=gaps)
+        """The parts with these numbers move freely, and dielectrics go with what they touch.
+
+        `highest` is the top of the band, and `frees_feed` lets a pattern feed change too.
+        """
+        count, metal = len(given.profiles), outlines(dataclasses.replace(given, dielectrics=()))
+        profiles, source, walls, flares = list(given.profiles), given.source, {}, None
+        for index in sorted({*moving} & {*range(count)}):
+            others, radius = [*metal[:index], *metal[index + 1 :]], min_radius
+            profiles[index], walls[index] = reflector_wall(
+                metal[index], others, radius or MIN_CURVATURE_RADIUS
+            )
+        if given.horn and count in moving:
+            source, walls[count], flares = horn_walls.horn_wall(
+                given.horn, metal[:count], min_radius or TURNED_RADIUS
+            )
+        start = Structure(profiles, source, (), given.conductor)
+        rows = outline_rows(start)
+        placed = [wall.placed(rows[n][0], rows[-1][-1] + 1) for n, wall in walls.items() if rows]
+        first = len(given.part_names()) - len(given.dielectrics)
+        for number in range(len(given.dielectrics)):
+            radius = (min_radius or TURNED_RADIUS) if first + number in moving else None
+            start, placed = _with_dielectric(given, start, placed, radius)
+
+        rules = list(_clearances(start, CLEARANCE))
+        if flares is not None:
+            rules += _horn_rules(start, flares, min_thickness, highest)
+        points, rows = all_points(start), outline_rows(start)
+        for part, own in zip(start.dielectrics[::-1], rows[::-1], strict=False):
+            if any(wall.moves[:, own].any() for wall in placed):
+                thickness = min_thickness or MIN_WALL_THICKNESS
+                rules += _thicknesses(points, part.profile(), own, thickness, is_closed=True)
+        feed = [FeedSettings(source)] if frees_feed and isinstance(source, PointSource) else []
+        return cls(start, [*(wall for wall in placed if wall.size), *feed], rules)
+
+    @classmethod
+    def of_dimensions(cls, start: Structure, dimensions: Dimensions) -> "MetalSpace":
+        return cls(start, [dimensions], list(_clearances(start, _NARROW_CLEARANCE)))
 
     @property
     def size(self) -> int:
-        return sum(wall.size for wall in self.walls) + self.feed.size
+        return sum(variable.size for variable in self.variables)
 
-    def antenna(self, point: Array) -> tuple[list[Array], Source]:
-        """The points of the walls that move, and the source."""
-        *parts, rest = self._split(point)
-        walls = [wall.points(part) for wall, part in zip(self.walls, parts, strict=True)]
-        return walls, self.feed.source(rest)
+    def design(self, point: Array) -> tuple[Structure, Float[Array, " constraints"]]:
+        """The structure, and values that are at most 0 where it can be built, in wavelengths."""
+        ends = np.cumsum([0, *(variable.size for variable in self.variables)])
+        parts = list(zip(self.variables, (point[a:b] for a, b in pairwise(ends)), strict=True))
+        structure = self.start
+        for variable, values in parts:
+            structure = variable.apply(structure, values)
+        points = jnp.concatenate(outlines(structure))
+        found = [variable.constraints(points, values) for variable, values in parts]
+        found += [rule.constraints(points) for rule in self.rules]
+        if isinstance(source := structure.source, PointSource):
+            found.append(self.feed_clearance - jnp.hypot(points[:, 0], points[:, 1] - source.z))
+        return structure, jnp.concatenate(found)
 
-    def outline(self, point: Array) -> tuple[list[Array], Source, Array]:
-        """The points of all the metal, as in the `templates`; the source; the constraints."""
-        walls, source = self.antenna(point)
-        parts = zip([*walls, *self.fixed, *source.metal()], self.rows, strict=True)
-        return (
-            [jnp.asarray(points)[rows] for points, rows in parts],
-            source,
-            self.constraints(point),
-        )
 
-    def constraints(self, point: Array) -> Float[Array, " constraints"]:
-        """Values that are at most 0 where the antenna can be built, in about wavelengths."""
-        *parts, rest = self._split(point)
-        walls, source = self.antenna(point)
-        values = [self.feed.constraints(rest)]
-        for wall, part, points in zip(self.walls, parts, walls, strict=True):
-            # A knot's move of x wavelengths changes this by about x.
-            bent = wall.curvature(part) * self.min_radius / 4
-            rho, limits = points[wall.smooth, 0], wall.start[wall.smooth, 0]
-            values += [bent - 1 / 4, -bent - 1 / 4, rho - wall.start[:, 0].max(), limits / 2 - rho]
-        metal: list[AnyArray] = [*walls, *self.fixed, *source.metal()]
-        values += [
-            gap - found for gap, found in zip(self.gaps, self._distances(metal), strict=True)
-        ]
-        if isinstance(source, PointSource):
-            points = jnp.concatenate(metal)
-            values.append(self.feed_clearance - jnp.hypot(points[:, 0], points[:, 1] - source.z))
-        return jnp.concatenate(values)
+def _with_dielectric(
+    given: Structure, start: Structure, walls: list[Wall], radius: float | None
+) -> tuple[Structure, list[Wall]]:
+    """The start with the next dielectric, which the walls carry along. With a `radius` for its
+    tightest bend, its own free faces are one more wall."""
+    part = given.dielectrics[len(start.dielectrics)]
+    before, owners = outlines(start), []
+    if before:
+        curves = zip(given.curves(), start.curves(), outline_rows(start), before, strict=False)
+        owners = [Owner(old, new, rows[_rows_of(new, x)]) for old, new, rows, x in curves]
+    count = sum(map(len, before))
+    movers = [one for one in owners if any(wall.moves[:, one.rows].any() for wall in walls)]
+    if radius is None and not any(touches(part, one.given) for one in movers):
+        carried, own = [np.zeros((wall.size, len(part.outline), 2)) for wall in walls], []
+    else:
+        found = follower(part, owners, radius or TURNED_RADIUS)
+        part, carried = found.part, [found.carried(wall.moves) for wall in walls]
+        own = [found.wall.placed(count, count + len(part.outline))] if radius else []
+    walls = [
+        dataclasses.replace(wall, moves=np.hstack([wall.moves, moves]))
+        for wall, moves in zip(walls, carried, strict=True)
+    ]
+    return dataclasses.replace(start, dielectrics=(*start.dielectrics, part)), [*walls, *own]
 
-    def _split(self, point: Array) -> list[Array]:
-        ends = np.cumsum([0, *(wall.size for wall in self.walls), self.feed.size])
-        return [point[start:stop] for start, stop in pairwise(ends)]
 
-    def _distances(self, metal: Sequence[AnyArray]) -> list[AnyArray]:
-        """From each point to the nearest other profile. The source's own parts count as one."""
-        count = len(self.walls) + len(self.fixed)
-        parts = [*([one] for one in metal[:count]), *([metal[count:]] if metal[count:] else [])]
-        if len(parts) < 2:
-            return []
-        found, xp = [], array_module(metal)
-        for index, own in enumerate(parts):
-            others = [one for part in (*parts[:index], *parts[index + 1 :]) for one in part]
-            ends = (xp.concatenate([one[cut] for one in others]) for cut in (np.s_[:-1], np.s_[1:]))
-            found.append(distance_to_nearest(xp.concatenate(own), *ends))
-        return found
+def _rows_of(curve: Profile, outline: np.ndarray) -> np.ndarray:
+    """The row of the outline that each of its curve's points is."""
+    return KDTree(outline).query(curve.points)[1]
+
+
+def _clearances(start: Structure, between_metal: float) -> Iterator[Gap]:
+    """From each part to the others. A horn's conductors count as one."""
+    points, rows, count = all_points(start), outline_rows(start), len(start.profiles)
+    stop = len(rows) - len(start.dielectrics)
+    metal = [*([one] for one in rows[:count]), *([rows[count:stop]] if start.horn else [])]
+    parts = [*metal, *([one] for one in rows[stop:])]
+    chords = [chords_of(points, own, n >= len(metal)) for n, own in enumerate(parts)]
+    for index, own in enumerate(parts):
+        groups: dict[float, list[np.ndarray]] = {}
+        for other in {*range(len(parts))} - {index}:
+            gap = between_metal if max(index, other) < len(metal) else _NARROW_CLEARANCE
+            groups.setdefault(gap, []).append(chords[other])
+        for gap, others in groups.items():
+            yield Gap.halved(points, np.concatenate(own), np.concatenate(others), gap)
+
+
+def _thicknesses(
+    points: np.ndarray, curve: Profile, rows: np.ndarray, thickness: float, is_closed: bool = False
+) -> Sequence[Gap | Span]:
+    faces = Span.of_faces(curve, rows[_rows_of(curve, points[rows])], thickness)
+    return Gap.across(points, chords_of(points, [rows], is_closed), thickness), faces
+
+
+def _horn_rules(
+    start: Structure, flares: np.ndarray, thickness: float | None, highest: float
+) -> Iterator[Gap | Span]:
+    """Walls and gaps keep half their thickness, a flare about its length, and the guide enough."""
+    horn, points = start.horn, all_points(start)
+    assert horn is not None
+    wall, *inner = outline_rows(start)[len(start.profiles) :][: 1 + (horn.inner is not None)]
+    first, last = rim_rows(np.asarray(horn.wall))
+    inside, outside = wall[: first + 1], wall[last:]
+    pairs = [pair for one in inner for pair in ((one, inside), (inside, one))]
+    ahead = np.array([[0.0, 1.0]]) * horn.mirror
+    if horn_walls.has_square_faces(horn):
+        for curve, rows in zip(horn.profiles().values(), [wall, *inner], strict=True):
+            yield from _thicknesses(points, curve, rows, thickness or MIN_WALL_THICKNESS)
+            least = np.array([horn_walls.shortest_guide(horn, highest) - 1e-6])
+            yield Span(
+                rows[_rows_of(curve, points[rows])][None, [0, curve.arcs()[0][1]]], ahead, least
+            )
+    elif len(outside) > 1:
+        pairs += [(inside[:-1], outside), (outside[1:], inside)]
+    for rows, other in pairs:
+        gap = Gap.halved(points, rows, chords_of(points, [other]), np.inf)
+        yield gap._replace(least=np.maximum(gap.least, least_of(2 * gap.least, thickness or 0)))
+    for *ends, stretch in flares:
+        chord = wall[0] + np.array([ends, ends], int)
+        length = abs(np.diff(points[chord[0], 1]))
+        yield Span(chord, ahead * [[1], [-1]], length * [1, -1] - stretch)

@@ -46,18 +46,13 @@ def as_optimizer(
     return _BFGS if optimizer is None else optax.with_extra_args_support(optimizer)
 
 
-def scaled_cost(name: str, value: AnyArray) -> AnyArray:
-    """A score in units where less is better, and where one unit matters about equally."""
-    return METRICS[name].cost(value)
-
-
 class Runs(NamedTuple):
     """A batch of descents. Every leaf has one entry for each run."""
 
     point: AnyArray
     optimizer_state: optax.OptState
     constraint_bounds: Mapping[str, Real]
-    """The greatest `scaled_cost` that each constrained smooth score may have."""
+    """The greatest `Metric.cost` that each constrained smooth score may have."""
     best_point: AnyArray
     best_value: AnyArray
     best_soft: Scores | None
@@ -79,11 +74,11 @@ class Problem(eqx.Module):
         if not isinstance(self.measure, SoftScorer):
             return self.measure(self.space.field(point)) + penalty, None
         soft = self.measure.soft_scores(self.space.rough_field(point), sharpness)
-        total = scaled_cost(self.objective, getattr(soft, self.objective)) + penalty
+        total = METRICS[self.objective].cost(getattr(soft, self.objective)) + penalty
         # A softened exact penalty, whose optimum lies just inside each limit.
         width = 0.5 / sharpness
         for name, bound in constraint_bounds.items():
-            excess = jnp.maximum(scaled_cost(name, getattr(soft, name)) - bound, -1e3)
+            excess = jnp.maximum(METRICS[name].cost(getattr(soft, name)) - bound, -1e3)
             total += LIMIT_WEIGHT * width * jax.nn.softplus(excess / width)
         return total, soft
 

@@ -2,23 +2,25 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Array, Complex, Float, Int
 
+from jaxaperture.fullwave.outputs import Outputs
 from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import corner_angles
 from jaxaperture.goals.metrics import METRICS
 from jaxaperture.goals.smooth import GoalSamples
 from jaxaperture.goals.targets import Target
 from jaxaperture.goals.terms import Quantity
-from jaxaperture.optimize.metal.model import Anchor, MetalModel, State
+from jaxaperture.numerics.jit import compiled, on_host
+from jaxaperture.optimize.metal.model import MetalModel, Resampling, State, Trial
+from jaxaperture.optimize.methods.quadratic import BUILD_WEIGHT
 from jaxaperture.patterns import PLANES_DEG, co_and_cross
 from jaxaperture.patterns.polarization import faces_backward
 
-BUILD_WEIGHT = 100.0
-"""What a wavelength past what can be built costs, in dB of the objective."""
 _FIRST_WEIGHT, _MOST_WEIGHT = 3.0, 27.0
 """What a dB past a limit costs. A high cost from the outset would keep the steps short."""
 _STALLED = 0.2
@@ -27,13 +29,14 @@ _LIMIT_MARGIN_DB = 0.02
 """Steps aim this far inside each limit, so that their second-order errors do not break it."""
 DB_PER_NEPER = 20 / math.log(10)
 _SAMPLES_PER_LOBE = 12
+"""So many find a lobe's peak within 0.04 dB, and the true scores make up the rest."""
 
-Samples = Complex[np.ndarray, "frequencies channels angles"]
+SampledField = Complex[np.ndarray, "frequencies channels angles"]
 """The co-polar field in each plane, then the cross-polar field, and then S11 at every angle."""
 
 
 @dataclasses.dataclass
-class Rows:
+class TermRows:
     """A quantity in some channels, minus a reference, is to be low."""
 
     score: str
@@ -45,7 +48,8 @@ class Rows:
     multipliers: Float[np.ndarray, " _"]
 
     @property
-    def cancels(self) -> bool:
+    def can_cancel(self) -> bool:
+        """Whether the field is wanted small, so that a step may take it through zero."""
         return self.quantity.sign > 0 and self.quantity.name != "above"
 
 
@@ -64,13 +68,12 @@ class GoalRows:
         goal: Goal,
         objective: str,
         limits: dict[str, float],
-        start: State,
     ) -> None:
-        self.model, self.objective, self.weight = model, objective, _FIRST_WEIGHT
+        self.model, self.goal, self.objective, self.weight = model, goal, objective, _FIRST_WEIGHT
         self.limits = {
             name: as_level(name, float(x)) - _LIMIT_MARGIN_DB for name, x in limits.items()
         }
-        ratios, count = model.frequencies.shown, len(model.theta)
+        ratios, count = model.resampling.ratios, len(model.theta)
         theta = np.linspace(0, 180, _SAMPLES_PER_LOBE * (count - 1) + 1)
         theta = np.union1d(theta, np.clip(corner_angles(goal, ratios), 0, 180))
         samples = jax.device_get(GoalSamples.at(theta, target, goal, ratios, model.polarization))
@@ -86,71 +89,109 @@ class GoalRows:
         ).any(axis=(0, 1))
         self.to_angles = model.across_angles(theta[used])
 
-        planes = PLANES_DEG if model.order and model.polarization == "linear" else (45.0,)
-        backward = faces_backward(*start.fields[0, : 2 * count].reshape(2, -1))
-        e_theta, e_phi = np.eye(2)
-        co, cross = co_and_cross(e_theta, e_phi, planes, model.order, model.polarization, backward)
-        self.to_channels = np.vstack([co, np.asarray(cross)[planes.index(45.0)]])
-        channels = {"co": slice(0, len(co)), "cross": slice(len(co), len(co) + 1)}
-        channels["s11"], none = slice(len(co) + 1, len(co) + 2), np.zeros(0, int)
+        self.planes = PLANES_DEG if model.order and model.polarization == "linear" else (45.0,)
+        count, none = len(self.planes), np.zeros(0, int)
+        channels = {"co": slice(0, count), "cross": slice(count, count + 1)}
+        channels["s11"] = slice(count + 1, count + 2)
         self.rows = [
-            Rows(score, quantity, channels[quantity.channel], reference[:, None, used], none, none)
+            TermRows(
+                score, quantity, channels[quantity.channel], reference[:, None, used], none, none
+            )
             for (score, quantity), reference in references.items()
         ]
 
-    def merit(self, anchor: Anchor) -> float:
+    def merit(self, trial: Trial) -> float:
         """The objective, plus exact penalties for whatever is broken."""
-        return self.merit_of(self._levels(anchor), anchor.state.constraints)
+        return self.merit_of(self._levels(trial), trial.state.constraints)
 
     def merit_of(self, levels: dict[str, float], constraints: np.ndarray) -> float:
         broken = max(0.0, constraints.max(initial=0))
         return levels[self.objective] + self.weight * self._missed(levels) + BUILD_WEIGHT * broken
 
-    def insist(self, anchor: Anchor, gained: float) -> bool:
+    def raise_penalty(self, trial: Trial, gained: float) -> bool:
         """Raise the cost of missed limits if the objective outbids it, and say whether it did."""
-        missed = self._missed(self._levels(anchor)) - _LIMIT_MARGIN_DB
+        missed = self._missed(self._levels(trial)) - _LIMIT_MARGIN_DB
         if is_outbid := self.weight < _MOST_WEIGHT and gained < _STALLED * self.weight * missed:
             self.weight *= 3
         return is_outbid
 
-    def _levels(self, anchor: Anchor) -> dict[str, float]:
+    def _levels(self, trial: Trial) -> dict[str, float]:
         names = {self.objective, *self.limits}
-        return {name: as_level(name, float(getattr(anchor.scores, name))) for name in names}
+        return {name: as_level(name, float(getattr(trial.scores, name))) for name in names}
 
     def _missed(self, levels: dict[str, float]) -> float:
         return sum(max(0.0, levels[name] - limit) for name, limit in self.limits.items())
 
+    def memory(self) -> Any:
+        return self.weight, [(one.active.tolist(), one.multipliers.tolist()) for one in self.rows]
+
+    def recall(self, memory: Any) -> None:
+        self.weight, held = memory
+        for rows, (active, multipliers) in zip(self.rows, held, strict=False):
+            rows.active, rows.multipliers = np.array(active, int), np.array(multipliers, float)
+
     def linearise(self, state: State, jacobian: State) -> None:
         """Take the Jacobian that the following steps use."""
-        self.base, self.jacobian = self.samples_of(state.fields), jacobian
-        self.shown = np.tensordot(
-            self.model.resampling.across_band.astype(np.complex64),
-            jacobian.fields.astype(np.complex64),
-            1,
-        )
+        model, resampling = self.model, self.model.resampling
+        backward = faces_backward(*state.outputs.field[0])
+        co, cross = co_and_cross(*np.eye(2), self.planes, model.order, model.polarization, backward)
+        self.to_channels = np.vstack([co, np.asarray(cross)[self.planes.index(45.0)]])
+        self.base, self.jacobian = self.sampled(state.outputs), jacobian
+        # Slopes need no more than single precision, which halves the work on them.
+        single = jax.tree.map(_single, (resampling, jacobian.outputs))
+        self.band_slopes = single[0].interpolated(single[1])
+        if self.has_noise:
+            weights = on_host(_noise(self.goal, resampling, state.outputs)[1])
+            pairs = zip(*map(jax.tree.leaves, (weights, self.band_slopes)), strict=True)
+            self.noise_slopes = sum(
+                (w.reshape(len(w), 1, -1) @ x.reshape(len(w), -1, x.shape[-1]))[:, 0].real
+                for w, x in pairs
+            )
 
-    def samples_of(self, fields: np.ndarray) -> Samples:
-        fields, count = self.model.resampling.across_band @ fields, len(self.model.theta)
-        planes = self.to_channels @ fields[:, : 2 * count].reshape(len(fields), 2, count)
-        flat = planes.reshape(-1, count)
-        samples = (flat.real @ self.to_angles.T + 1j * (flat.imag @ self.to_angles.T)).reshape(
-            *planes.shape[:2], -1
-        )
-        port = np.broadcast_to(
-            fields[:, 2 * count :, None], (len(fields), fields.shape[1] % 2, samples.shape[2])
-        )
-        return np.hstack([samples, port])
+    @property
+    def has_noise(self) -> bool:
+        return any(rows.quantity.relative_to == "noise" for rows in self.rows)
+
+    def noise_db(self, outputs: Outputs) -> Float[np.ndarray, " frequencies"]:
+        """The system's noise temperature at each frequency."""
+        return np.asarray(_noise(self.goal, self.model.resampling, outputs)[0])
+
+    def sampled(self, outputs: Outputs) -> SampledField:
+        field, s11, _ = self.model.resampling.interpolated(outputs)
+        planes = self.to_channels @ field
+        flat = planes.reshape(-1, planes.shape[2])
+        samples = flat.real @ self.to_angles.T + 1j * (flat.imag @ self.to_angles.T)
+        samples = samples.reshape(*planes.shape[:2], -1)
+        if s11 is None:
+            return samples
+        return np.hstack([samples, np.broadcast_to(s11[:, None, None], samples[:, :1].shape)])
 
     def slopes(self, frequency: np.ndarray, channel: np.ndarray, angle: np.ndarray) -> np.ndarray:
         """The Jacobian's rows for these samples."""
-        count, found = len(self.model.theta), np.empty((len(angle), self.shown.shape[-1]), complex)
+        field, s11, _ = self.band_slopes
+        found = np.empty((len(angle), field.shape[-1]), complex)
         for at, which in np.unique(np.column_stack([frequency, channel]), axis=0):
             here = (frequency == at) & (channel == which)
             if which == len(self.to_channels):
-                found[here] = self.shown[at, -1]
+                found[here] = s11[at]
                 continue
             one, other = self.to_channels[which].astype(np.complex64)
-            plane = one * self.shown[at, :count] + other * self.shown[at, count : 2 * count]
+            plane = np.ascontiguousarray(one * field[at, 0] + other * field[at, 1])
             weights = self.to_angles[angle[here]].astype(np.float32)
             found[here] = (weights @ plane.view(np.float32)).view(np.complex64)
         return found
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)
+
+
+@compiled
+def _noise(goal: Goal, resampling: Resampling, outputs: Outputs) -> tuple[Array, Outputs]:
+    """At each frequency, the system's noise in dBK and its gradient by the outputs there."""
+
+    def total(interpolated: Outputs) -> tuple[Array, Array]:
+        noise = goal.system_noise_db(resampling.far_field(interpolated))
+        return noise.sum(), noise
+
+    return jax.grad(total, has_aux=True)(resampling.interpolated(outputs))[::-1]

@@ -8,85 +8,95 @@ alone. A sidelobe can cancel, so it is the magnitude of the linearised complex f
 import math
 from typing import Any
 
+import jax
 import numpy as np
-import piqp
 
-from jaxaperture.optimize.metal.model import Anchor
+from jaxaperture.optimize.metal.model import Trial
 from jaxaperture.optimize.methods.goal_rows import (
-    BUILD_WEIGHT,
     DB_PER_NEPER,
     GoalRows,
-    Rows,
-    Samples,
+    SampledField,
+    TermRows,
     as_level,
 )
+from jaxaperture.optimize.methods.quadratic import NEAR_BINDING, can_move, solve_program
 
-BUILD_MARGIN = 1e-3
-"""Steps aim this far inside the metal's constraints, so that second-order errors keep them."""
 _ROUNDS, _NEW_ROWS = 5, 300
 """How often a step's program takes in new peaks, and how many of each term at a time."""
 _OUT_OF_REACH_DB = 6.0
 """A row so far inside its limit is left out, until a step brings it nearer."""
+_TOUCHING = -0.01
+"""Rules of building this near to binding are held even where they do not peak."""
+_ACTIVE = 1e-5
+"""A row with a greater multiplier held the step."""
 
 
 class Minimax(GoalRows):
     """Steps by sequential quadratic programming."""
 
-    def step(self, anchor: Anchor, damping: float) -> tuple[np.ndarray, float]:
+    def step(self, trial: Trial, damping: float) -> tuple[np.ndarray, float]:
         """The step of least merit plus damping·|step|²/2, and the merit that it should reach.
 
-        Values are taken from the anchor, which corrects a step that was solved for its curvature.
+        Values are taken from the trial, which corrects a step that was solved for its curvature.
         """
-        program = _Program(self, anchor)
-        best = anchor.step, math.inf, math.inf
-        step = anchor.step
+        program = _Program(self, trial)
+        best = trial.step, math.inf, math.inf
+        step = trial.step
         program.add_peaks(step)
         for _ in range(_ROUNDS):
             step, promised = program.solve(step, damping)
+            if not math.isfinite(promised):
+                break
             merit = program.add_peaks(step)
             damped = merit + damping * (step @ step) / 2
             best = min(best, (step, merit, damped), key=lambda each: each[2])
-            if merit - promised < 0.1 * (self.merit(anchor) - merit):
+            if merit - promised < 0.1 * (self.merit(trial) - merit):
                 break
         return best[:2]
 
 
 class _Program:
-    """One step's quadratic program. Its variables are the step, a level for each score, a slack
-    for the metal's constraints, and for the ripple a middle level at each frequency."""
+    """One step's quadratic program. Its variables are the step, a level for each score,
+    and for the ripple a middle level at each frequency."""
 
-    def __init__(self, minimax: Minimax, anchor: Anchor) -> None:
-        self.minimax, self.anchor = minimax, anchor
-        self.samples = minimax.samples_of(anchor.state.fields)
+    def __init__(self, minimax: Minimax, trial: Trial) -> None:
+        self.minimax, self.trial = minimax, trial
+        self.samples = minimax.sampled(trial.state.outputs)
         self.levels = DB_PER_NEPER * np.log(np.abs(self.samples) + 1e-15)
         self.chosen = [rows.active for rows in minimax.rows]
         self.slopes = [self._slopes(rows, rows.active) for rows in minimax.rows]
         self.binding = np.zeros(0, int)
         self.promised: dict[str, float] = {}
         self.names = list(dict.fromkeys(rows.score for rows in minimax.rows))
-        self.tops = self._tops(self._values(self.samples * 0))
+        self.trial_noise = minimax.noise_db(trial.state.outputs) if minimax.has_noise else None
+        self.noise = self.trial_noise
+        self.maxima = self._maxima(self._values(self.samples * 0))
         # The true scores lie between the samples, and on scales of their own.
         self.offsets = {
-            n: as_level(n, float(getattr(anchor.scores, n))) - self.tops[n] for n in self.names
+            n: as_level(n, float(getattr(trial.scores, n))) - self.maxima[n] for n in self.names
         }
 
     def add_peaks(self, step: np.ndarray) -> float:
         """Take in the rows that peak after this step, and give the model's merit there."""
-        minimax, change = self.minimax, step - self.anchor.step
-        self.change = minimax.samples_of(minimax.jacobian.fields @ change)
+        minimax, change = self.minimax, step - self.trial.step
+        self.change = minimax.sampled(jax.tree.map(lambda x: x @ change, minimax.jacobian.outputs))
+        if self.trial_noise is not None:
+            self.noise = self.trial_noise + minimax.noise_slopes @ change
         values = self._values(self.change)
-        tops = self._tops(values)
+        maxima = self._maxima(values)
         for index, (rows, value) in enumerate(zip(minimax.rows, values, strict=True)):
-            new = self._new_rows(rows, value, tops[rows.score], self.chosen[index])
+            new = self._new_rows(rows, value, maxima[rows.score], self.chosen[index])
             self.chosen[index] = np.append(self.chosen[index], new)
             self.slopes[index] = np.vstack([self.slopes[index], self._slopes(rows, new)])
-        constraints = self.anchor.state.constraints + minimax.jacobian.constraints @ change
-        near = (constraints > -0.15) & _peaks(constraints, axis=0)
-        self.binding = np.union1d(self.binding, np.flatnonzero(near | (constraints > -0.01)))
-        self.binding = self.binding[minimax.jacobian.constraints[self.binding].any(axis=1)]
-        return minimax.merit_of({n: tops[n] + self.offsets[n] for n in self.names}, constraints)
+        constraints = self.trial.state.constraints + minimax.jacobian.constraints @ change
+        near = (constraints > NEAR_BINDING) & _peaks(constraints, axis=0)
+        self.binding = np.union1d(self.binding, np.flatnonzero(near | (constraints > _TOUCHING)))
+        self.binding = self.binding[can_move(minimax.jacobian.constraints[self.binding])]
+        return minimax.merit_of({n: maxima[n] + self.offsets[n] for n in self.names}, constraints)
 
-    def _new_rows(self, rows: Rows, value: np.ndarray, top: float, taken: np.ndarray) -> np.ndarray:
+    def _new_rows(
+        self, rows: TermRows, value: np.ndarray, maximum: float, taken: np.ndarray
+    ) -> np.ndarray:
         """Peaks in angle that may come to bind. The cost of the program grows with their number."""
         minimax, name, is_ripple = self.minimax, rows.score, rows.score == "ripple_db"
         wanted, highest = _peaks(value, axis=2), value.max(axis=(1, 2), keepdims=True)
@@ -99,7 +109,7 @@ class _Program:
             # Neighbouring frequencies and planes nearly repeat each other, until a step parts them.
             wanted &= value >= value.max(axis=1, keepdims=True)
             if name in self.promised:
-                wanted &= value > self.promised[name] - max(top - self.promised[name], 0) / 2
+                wanted &= value > self.promised[name] - max(maximum - self.promised[name], 0) / 2
             else:
                 wanted &= _peaks(value, axis=0) | (is_ripple & (value >= highest))
         peaks = np.setdiff1d(np.flatnonzero(wanted), taken)
@@ -110,8 +120,8 @@ class _Program:
         """The program's step and merit, with magnitudes linearised at the step `around`."""
         minimax, size = self.minimax, len(around)
         middles = len(self.samples) * ("ripple_db" in self.names)
-        slack = size + len(self.names)
-        count = slack + 1 + middles
+        first_middle = size + len(self.names)
+        count = first_middle + middles
         hessian, gradient = np.zeros((count, count)), np.zeros(count)
         hessian[:size, :size] = damping * np.eye(size)
         lower, left, right = np.full(count, -np.inf), [], []
@@ -119,7 +129,6 @@ class _Program:
             gradient[column] = 1 if name == minimax.objective else minimax.weight
             if name != minimax.objective:
                 lower[column] = minimax.limits[name] - self.offsets[name]
-        gradient[slack], lower[slack] = BUILD_WEIGHT, -BUILD_MARGIN
 
         for index, rows in enumerate(minimax.rows):
             value, slopes, turns = self._linearised(index)
@@ -130,49 +139,31 @@ class _Program:
             )
             if rows.score == "ripple_db":
                 frequency = self._places(rows, self.chosen[index])[0]
-                block[np.arange(len(value)), slack + 1 + frequency] = -rows.quantity.sign
+                block[np.arange(len(value)), first_middle + frequency] = -rows.quantity.sign
             if turns is not None:
                 # A magnitude grows with a change at right angles to it, to second order.
-                turns = turns[np.isin(self.chosen[index], rows.active)]
-                order = np.argsort(
-                    np.argsort(self.chosen[index][np.isin(self.chosen[index], rows.active)])
-                )
-                curvature = (turns.T * rows.multipliers[np.argsort(rows.active)][order]) @ turns
+                held = np.isin(self.chosen[index], rows.active)
+                order = np.argsort(rows.active)
+                places = order[np.searchsorted(rows.active[order], self.chosen[index][held])]
+                curvature = (turns[held].T * rows.multipliers[places]) @ turns[held]
                 hessian[:size, :size] += curvature
                 gradient[:size] -= curvature @ around
             left.append(block)
             right.append(slopes @ around - value)
         slopes = minimax.jacobian.constraints[self.binding]
-        left.append(np.column_stack([slopes, np.zeros((len(slopes), count - size))]))
-        left[-1][:, slack] = -1
-        right.append(slopes @ self.anchor.step - self.anchor.state.constraints[self.binding])
-
-        solver = piqp.DenseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-5
-        solver.settings.max_iter = 40
-        solver.setup(
-            np.asfortranarray(hessian),
-            gradient,
-            G=np.asfortranarray(np.vstack(left)),
-            h_u=np.concatenate(right),
-            x_l=lower,
-        )
-        solver.solve()
-        x, multipliers = np.array(solver.result.x), np.array(solver.result.z_u)
-        if not np.isfinite(x).all():
+        rules = slopes, slopes @ self.trial.step - self.trial.state.constraints[self.binding]
+        stacked = np.vstack(left), np.concatenate(right)
+        if (found := solve_program(hessian, gradient, rules, stacked, lower)) is None:
             return around, math.inf
-        for rows, chosen, own in zip(
-            minimax.rows,
-            self.chosen,
-            np.split(multipliers, np.cumsum([len(c) for c in self.chosen])),
-            strict=False,
-        ):
-            rows.active, rows.multipliers = chosen[own > 1e-5], own[own > 1e-5]
+        x, broken, multipliers = found
+        each = np.split(multipliers, np.cumsum([len(c) for c in self.chosen[:-1]], dtype=int))
+        for rows, chosen, own in zip(minimax.rows, self.chosen, each, strict=True):
+            rows.active, rows.multipliers = chosen[own > _ACTIVE], own[own > _ACTIVE]
         self.promised = dict(zip(self.names, x[size:], strict=False))
         levels = {name: level + self.offsets[name] for name, level in self.promised.items()}
-        return x[:size], minimax.merit_of(levels, x[slack : slack + 1])
+        return x[:size], minimax.merit_of(levels, np.array([broken]))
 
-    def _against(self, rows: Rows) -> tuple[Any, ...] | None:
+    def _base_places(self, rows: TermRows) -> tuple[Any, ...] | None:
         """The places of the co-polar samples that the rows are relative to, if any."""
         if rows.quantity.relative_to not in ("co", "peak"):
             return None
@@ -183,18 +174,21 @@ class _Program:
             channel, angle = np.divmod(peaks, co.shape[2])
         return frequency, channel, angle
 
-    def _reference(self, rows: Rows, change: Samples) -> np.ndarray:
-        if (co := self._against(rows)) is None:
+    def _reference(self, rows: TermRows, change: SampledField) -> np.ndarray:
+        if rows.quantity.relative_to == "noise":
+            assert self.noise is not None
+            return rows.reference - self.noise[:, None, None]
+        if (co := self._base_places(rows)) is None:
             return rows.reference
         rise = DB_PER_NEPER * (change[co] / (self.minimax.base[co] + 1e-15)).real
         return rows.reference + self.levels[co] + rise
 
-    def _values(self, change: Samples) -> list[np.ndarray]:
+    def _values(self, change: SampledField) -> list[np.ndarray]:
         """Every row after a change of the field, in dB."""
         values = []
         for rows in self.minimax.rows:
             here = np.s_[:, rows.channels]
-            if rows.cancels:
+            if rows.can_cancel:
                 level = DB_PER_NEPER * np.log(np.abs(self.samples[here] + change[here]) + 1e-15)
             else:
                 level = (
@@ -204,23 +198,26 @@ class _Program:
             values.append(rows.quantity.sign * level - self._reference(rows, change))
         return values
 
-    def _tops(self, values: list[np.ndarray]) -> dict[str, float]:
+    def _maxima(self, values: list[np.ndarray]) -> dict[str, float]:
         by_frequency: dict[str, np.ndarray] = {}
         for rows, value in zip(self.minimax.rows, values, strict=True):
-            top, join = value.max(axis=(1, 2)), np.add if rows.score == "ripple_db" else np.maximum
+            maximum, join = (
+                value.max(axis=(1, 2)),
+                np.add if rows.score == "ripple_db" else np.maximum,
+            )
             by_frequency[rows.score] = (
-                join(by_frequency[rows.score], top) if rows.score in by_frequency else top
+                join(by_frequency[rows.score], maximum) if rows.score in by_frequency else maximum
             )
         self.ripples = by_frequency.get("ripple_db", np.zeros(0))
-        return {name: float(top.max()) for name, top in by_frequency.items()}
+        return {name: float(maximum.max()) for name, maximum in by_frequency.items()}
 
-    def _places(self, rows: Rows, indices: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _places(self, rows: TermRows, indices: np.ndarray) -> tuple[np.ndarray, ...]:
         frequency, channel, angle = np.unravel_index(indices, self.samples[:, rows.channels].shape)
         return frequency, rows.channels.start + channel, angle
 
-    def _slopes(self, rows: Rows, indices: np.ndarray) -> np.ndarray:
+    def _slopes(self, rows: TermRows, indices: np.ndarray) -> np.ndarray:
         at = self._places(rows, indices)
-        if (against := self._against(rows)) is None:
+        if (against := self._base_places(rows)) is None:
             return self.minimax.slopes(*at)
         co = tuple(each.ravel()[indices] for each in against)
         rise = (self.minimax.slopes(*co) / (self.minimax.base[co][:, None] + 1e-15)).real
@@ -232,17 +229,16 @@ class _Program:
         at = self._places(rows, self.chosen[index])
         shape, chosen = self.samples[:, rows.channels].shape, self.chosen[index]
         reference = np.broadcast_to(self._reference(rows, self.change), shape).flat[chosen]
-        if not rows.cancels:
+        if not rows.can_cancel:
             base = self.minimax.base[at] + 1e-15
             level = self.levels[at] + DB_PER_NEPER * (self.change[at] / base).real
-            return (
-                rows.quantity.sign * level - reference,
-                rows.quantity.sign * DB_PER_NEPER * (slopes / base[:, None]).real,
-                None,
-            )
-        # Linear in amplitude, and in dB near the level that matters: the top, or else the limit.
+            slopes = rows.quantity.sign * DB_PER_NEPER * (slopes / base[:, None]).real
+            if rows.quantity.relative_to == "noise":
+                slopes = slopes + self.minimax.noise_slopes[at[0]]
+            return rows.quantity.sign * level - reference, slopes, None
+        # Linear in amplitude, and in dB near the level that matters: the peak, or else the limit.
         level = max(
-            self.tops[rows.score],
+            self.maxima[rows.score],
             self.minimax.limits.get(rows.score, -np.inf) - self.offsets[rows.score],
         )
         field = (self.samples[at] + self.change[at]) / 10 ** ((reference + level) / 20)

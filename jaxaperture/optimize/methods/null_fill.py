@@ -4,19 +4,23 @@ Where a stray wave outweighs the beam, nulls wander with frequency, and a step o
 only moves them. The mean square error of the amplitude falls as that wave weakens.
 """
 
-import numpy as np
-import piqp
+import math
 
-from jaxaperture.optimize.metal.model import Anchor, State
-from jaxaperture.optimize.methods.goal_rows import BUILD_WEIGHT, DB_PER_NEPER, GoalRows
-from jaxaperture.optimize.methods.minimax import BUILD_MARGIN
+import numpy as np
+
+from jaxaperture.optimize.metal.model import State, Trial
+from jaxaperture.optimize.methods.goal_rows import DB_PER_NEPER, GoalRows
+from jaxaperture.optimize.methods.quadratic import (
+    BUILD_WEIGHT,
+    NEAR_BINDING,
+    can_move,
+    solve_program,
+)
 
 NULL_DB = -10.0
 """A gain margin under this counts as a null."""
 _STRIDE = 4
 """Of the goal's angles. Three samples of a lobe do for a mean."""
-_NEAR = -0.15
-"""Constraints further from binding than this, in wavelengths, are left out."""
 
 
 class NullFill:
@@ -30,9 +34,9 @@ class NullFill:
         self.places = np.nonzero((ideal > 0) & (np.arange(ideal.shape[2]) % _STRIDE == 0))
         self.ideal = ideal[self.places]
 
-    def merit(self, anchor: Anchor) -> float:
+    def merit(self, trial: Trial) -> float:
         """The rms error, on the scale of dB, plus a penalty for metal that cannot be built."""
-        return self._merit(abs(self._relative(anchor.state)) - 1, anchor.state.constraints)
+        return self._merit(abs(self._relative(trial.state)) - 1, trial.state.constraints)
 
     def linearise(self, state: State, jacobian: State) -> None:
         self.goal_rows.linearise(state, jacobian)
@@ -40,29 +44,22 @@ class NullFill:
         self.slopes = (self.goal_rows.slopes(*self.places) * turn[:, None]).real
         self.normal, self.jacobian = self.slopes.T @ self.slopes, jacobian
 
-    def step(self, anchor: Anchor, damping: float) -> tuple[np.ndarray, float]:
-        errors = abs(self._relative(anchor.state)) - 1
+    def step(self, trial: Trial, damping: float) -> tuple[np.ndarray, float]:
+        errors = abs(self._relative(trial.state)) - 1
         scale = DB_PER_NEPER / np.sqrt(len(errors) * (errors @ errors))
-        errors = errors - self.slopes @ anchor.step
+        errors = errors - self.slopes @ trial.step
         slopes = self.jacobian.constraints
-        constraints = anchor.state.constraints - slopes @ anchor.step
-        near = (np.maximum(constraints, anchor.state.constraints) > _NEAR) & slopes.any(axis=1)
-        # The last variable is the slack of the constraints.
-        size = len(anchor.step)
-        solver = piqp.DenseSolver()
-        solver.setup(
-            np.asfortranarray(np.pad(scale * self.normal + damping * np.eye(size), (0, 1))),
-            np.append(scale * errors @ self.slopes, BUILD_WEIGHT),
-            G=np.asfortranarray(np.column_stack([slopes[near], -np.ones(near.sum())])),
-            h_u=-constraints[near],
-            x_l=np.append(np.full(size, -np.inf), -BUILD_MARGIN),
-        )
-        solver.solve()
-        step = np.nan_to_num(solver.result.x[:size])
+        constraints = trial.state.constraints - slopes @ trial.step
+        near = (np.maximum(constraints, trial.state.constraints) > NEAR_BINDING) & can_move(slopes)
+        hessian = scale * self.normal + damping * np.eye(len(trial.step))
+        rules = slopes[near], -constraints[near]
+        if (found := solve_program(hessian, scale * errors @ self.slopes, rules)) is None:
+            return trial.step, math.inf
+        step = found[0]
         return step, self._merit(errors + self.slopes @ step, constraints + slopes @ step)
 
     def _relative(self, state: State) -> np.ndarray:
-        return self.goal_rows.samples_of(state.fields)[self.places] / self.ideal
+        return self.goal_rows.sampled(state.outputs)[self.places] / self.ideal
 
     def _merit(self, errors: np.ndarray, constraints: np.ndarray) -> float:
         rms = np.sqrt(np.mean(errors**2))

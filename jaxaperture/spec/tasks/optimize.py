@@ -10,11 +10,13 @@ from jaxaperture.spec.base import Count, Decibels, Flag, Length, Number, Section
 
 _SEARCH_KEYS = ("starts", "steps", "seed")
 _FIELD_KEYS = (*_SEARCH_KEYS, "basis_size", "smoothness", "monotone")
-_METAL_KEYS = ("steps", "min_curvature_radius")
+_METAL_KEYS = ("steps", "parts", "max_diameter", "max_height")
+_WALL_KEYS = (*_METAL_KEYS, "min_curvature_radius", "min_wall_thickness")
 _KEYS = {
     "taper": (*_SEARCH_KEYS, "freeze", "bounds"),
     **dict.fromkeys(("phase", "field"), _FIELD_KEYS),
-    **dict.fromkeys(("surfaces", "antenna", "horn"), _METAL_KEYS),
+    **dict.fromkeys(("surfaces", "antenna", "horn"), _WALL_KEYS),
+    "dimensions": (*_METAL_KEYS, "bounds"),
 }
 _BUILDABLE = {"monotone": True, "smoothness": 1.0}
 """Without these, a free field often turns its rays too sharply for any smooth reflector."""
@@ -23,8 +25,8 @@ _BUILDABLE = {"monotone": True, "smoothness": 1.0}
 class OptimizeSection(Section):
     """One score is the objective, and the goal's other limits are constraints."""
 
-    vary: Literal["taper", "phase", "field", "surfaces", "antenna", "horn"] = "taper"
-    """The first three change the aperture field, and the others the metal."""
+    vary: Literal["taper", "phase", "field", "surfaces", "antenna", "horn", "dimensions"] = "taper"
+    """The first three change the aperture field, and the others the parts."""
     minimize: Minimize | None = None
     """Left out, the ripple. `mask` is the worst breach of the mask, or else of the envelope."""
     maximize: Maximize | None = None
@@ -36,8 +38,8 @@ class OptimizeSection(Section):
     seed: Count | None = None
     freeze: list[str] | None = None
     """Taper parameters to leave alone, such as `["chi1"]`."""
-    bounds: dict[str, tuple[Number, Number]] | None = None
-    """Ranges by name, such as `{ alpha1 = [1, 10] }`."""
+    bounds: dict[str, tuple[Length, Length]] | None = None
+    """Ranges by name, such as `{ alpha1 = [1, 10] }`. Only the dimensions named vary."""
     basis_size: Count | None = None
     """B-splines in each curve of a field. Left out, 1.25 a wavelength, from 20 to 200."""
     smoothness: Number | None = None
@@ -46,12 +48,19 @@ class OptimizeSection(Section):
     monotone: Flag | None = None
     """The rays' direction turns only one way. On by default with `[reflector]`."""
     min_curvature_radius: Annotated[Length, Field(gt=0)] | None = None
-    """The tightest bend. Left out, 0.5 wavelength for a reflector and 0.2 for a horn."""
+    """The tightest bend. Left out, 0.5 wavelength for a reflector and 0.2 for other parts."""
+    min_wall_thickness: Annotated[Length, Field(gt=0)] | None = None
+    """The thinnest wall or slot of a dielectric or a horn. Left out, 0.05 wavelength."""
+    parts: Annotated[list[str], Field(min_length=1)] | None = None
+    """Those that may move, by the names of their files, or `feed`."""
+    max_diameter: Annotated[Length, Field(gt=0)] | None = None
+    """Of all the parts together, like `max_height`."""
+    max_height: Annotated[Length, Field(gt=0)] | None = None
 
     @property
     def varies_metal(self) -> bool:
         """Whether the search moves metal, and so is judged by the method of moments."""
-        return _KEYS[self.vary] == _METAL_KEYS
+        return "parts" in _KEYS[self.vary]
 
     def options(self, for_reflector: bool = False) -> dict[str, Any]:
         """The search's keyword arguments, but for its objective."""

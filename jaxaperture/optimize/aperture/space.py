@@ -10,9 +10,7 @@ from jaxtyping import Array
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
-from jaxaperture.fullwave.moments.solve import Source
 from jaxaperture.geometry.apertures import Aperture
-from jaxaperture.validation import AnyArray
 
 
 class Space(eqx.Module):
@@ -21,7 +19,7 @@ class Space(eqx.Module):
     """How many starts descend together, and how many are kept after screening."""
     screening: ClassVar[tuple[float, ...]]
     """The sharpness of each screening stage."""
-    hop: ClassVar[float]
+    restart_spread: ClassVar[float]
     """How far from the best points the later starts lie; 0 to draw them all afresh."""
 
     @abc.abstractmethod
@@ -41,20 +39,3 @@ class Space(eqx.Module):
 
     def penalty(self, point: Array) -> Array:
         return jnp.zeros(())
-
-
-class SourceSpace(eqx.Module):
-    """What may change in a feed or a horn. Zero is the start, and a unit is about a wavelength."""
-
-    @property
-    @abc.abstractmethod
-    def size(self) -> int:
-        """The number of parameters."""
-
-    @abc.abstractmethod
-    def source(self, point: AnyArray) -> Source:
-        """The source, traceably."""
-
-    def constraints(self, point: Array) -> Array:
-        """Values that are at most 0 for a source that can be built."""
-        return jnp.zeros(0)
