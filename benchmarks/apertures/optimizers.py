@@ -1,6 +1,7 @@
 """What each optimiser reaches on the three reference cases, and how long the whole command takes.
 
-Every run is a new process with an empty compilation cache, unless its row says "again".
+Every run is a new process with an empty compilation cache, unless its row says "again". It fails
+if a search misses its limits, or leaves more ripple than `MOST_RIPPLE` allows.
 """
 
 import argparse
@@ -16,6 +17,18 @@ from pathlib import Path
 from jaxaperture.spec import bundled_text
 
 SIDELOBE_LIMITS = {"flat-top": -60, "isoflux": -45, "cosecant": -50}
+MOST_RIPPLE = {
+    "flat-top, taper": 2.3,
+    "flat-top, then phase": 0.6,
+    "flat-top, field": 0.01,
+    "flat-top, field, 10 % band": 0.25,
+    "isoflux, taper": 4.2,
+    "isoflux, field": 0.01,
+    "isoflux, field, 10 % band": 0.55,
+    "cosecant, taper": 1.8,
+    "cosecant, field": 0.45,
+    "cosecant, field, 10 % band": 2.7,
+}
 
 
 def variant(case: str, vary: str | None, limits: str = "sidelobe_db = -40") -> str:
@@ -58,6 +71,7 @@ def main() -> None:
     arguments = parser.parse_args()
     rows = [row for row in specs() if arguments.only in row[0]][: 1 if arguments.quick else None]
 
+    failed = []
     print("| Run | Ripple | Sidelobe | Gain margin | Seconds |\n|---|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as scratch:
         for label, text in rows:
@@ -85,6 +99,11 @@ def main() -> None:
                 f"| {summary['gain_margin_db']:.2f} | {seconds:.1f} |",
                 flush=True,
             )
+            if label in MOST_RIPPLE and (
+                done.returncode or summary["ripple_db"] > MOST_RIPPLE[label]
+            ):
+                failed.append(label)
+    sys.exit(f"Out of bounds: {'; '.join(failed)}" if failed else 0)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""The published figures, recomputed from `aperture.csv` with SciPy alone."""
+"""The published figures, recomputed from `aperture.csv` with SciPy alone.
+
+Each beam and each kind of search is here once. The `optimizers` benchmark checks all their pairs.
+"""
 
 import numpy as np
 import pytest
@@ -27,25 +30,18 @@ def assert_scipy_agrees(name, summary, bandwidth=0.0):
     assert summary["gain_margin_db"] == pytest.approx(margin.min(), abs=0.02)
 
 
-@pytest.mark.parametrize(
-    ("name", "ripple"), [("flat_top", 2.3), ("isoflux", 4.2), ("cosecant", 1.8)]
-)
-def test_the_bundled_specs_optimise_ga3(run_spec, name, ripple):
-    outcome = run_spec(bundled_text(name.replace("_", "-")))
+def test_a_bundled_spec_optimises_ga3(run_spec):
+    outcome = run_spec(bundled_text("isoflux"))
     assert outcome.status == 0
-    assert outcome.summary["ripple_db"] <= ripple and outcome.summary["sidelobe_db"] <= -40
-    assert_scipy_agrees(name, outcome.summary)
+    assert outcome.summary["ripple_db"] <= 4.2 and outcome.summary["sidelobe_db"] <= -40
+    assert_scipy_agrees("isoflux", outcome.summary)
 
 
 @pytest.mark.parametrize(
     ("name", "bandwidth", "ripple", "sidelobe", "margin"),
     [
-        ("flat_top", 0, 0.01, -60, -1),
-        ("isoflux", 0, 0.01, -45, -1),
         ("cosecant", 0, 0.45, -50, -1),
         ("flat_top", 0.1, 0.25, -40, -1),
-        ("isoflux", 0.1, 0.55, -40, -1),
-        ("cosecant", 0.1, 2.7, -40, -2.5),
     ],
 )
 def test_free_fields(run_spec, name, bandwidth, ripple, sidelobe, margin):

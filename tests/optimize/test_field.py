@@ -4,7 +4,7 @@ import pytest
 import jaxaperture as ja
 from jaxaperture import optimize
 from jaxaperture.optimize.studies.tolerance import error_spectrum
-from tests.cases import CASES, SMALL
+from tests.cases import SMALL
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 TARGET, XI = SMALL.target, np.linspace(0.1, 1, 2001)
@@ -77,14 +77,6 @@ def test_a_trade_off_of_the_phase_keeps_the_amplitude():
     for each in results:
         assert each.goal_met and each.scores.ripple_db < each.start_scores.ripple_db
         np.testing.assert_allclose(each.field.amplitude(xi), start.amplitude(xi), atol=1e-6)
-
-
-@pytest.mark.slow
-def test_the_phase_alone_improves_the_optimised_flat_top():
-    aperture, target, _ = case = CASES["flat_top"]
-    start = optimize.vary_taper(aperture, target, ja.tapers.GA3(), case.limited(sidelobe_db=-40))
-    result = optimize.vary_phase(start.field, target, case.limited(sidelobe_db=-38))
-    assert result.goal_met and result.scores.ripple_db <= 0.6
 
 
 def test_errors_have_the_stated_correlation():
