@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxaperture.aperture.kernel import Sources, far_field, shared_kernel
 from jaxaperture.aperture.mesh import NodeValues, as_breakpoints, build_mesh
-from jaxaperture.aperture.tapers import Table, spline_columns
+from jaxaperture.aperture.tapers import EDGE_SLACK, Table, spline_columns
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.numerics.elementary import safe_sqrt, squared_magnitude
 from jaxaperture.numerics.jit import compiled
@@ -91,7 +91,7 @@ class ApertureField(eqx.Module):
             rules.append(smooth)
             directions -= slopes / (np.pi * aperture.size)
         amplitudes = amplitudes.astype(float)
-        is_lit = amplitudes >= -1e-6 * amplitudes.max()
+        is_lit = amplitudes >= -1e-6 * amplitudes.max()  # float32's rounding at a null
         rules.append(Rule("amplitude", amplitudes, is_lit, "not be negative"))
         enforce(rules)
         amplitudes = jnp.where(all_hold(rules), amplitudes, jnp.nan)
@@ -183,7 +183,7 @@ class ApertureField(eqx.Module):
     def sample_points(self) -> np.ndarray:
         """Rising ξ, dense enough that `from_samples` gives this field back."""
         edges = np.asarray(self._mesh.edges, float)
-        edges = edges[np.append(np.diff(edges) > 1e-8, True)]
+        edges = edges[np.append(np.diff(edges) > 1e-8, True)]  # parked cuts make empty panels
         edges[0] = self.aperture.lower_edge
         density = max(_LEAST_ROWS / 2, _ROWS_PER_WAVELENGTH * float(self.aperture.size))
         counts = np.maximum(np.ceil(density * np.diff(edges)), _LEAST_ROWS // (2 * edges.size))
@@ -257,6 +257,7 @@ def _polar(mesh: Panels, values: Array) -> tuple[Array, Array, Rule]:
     drift = mesh.running_integral(slopes) - phase
     drift -= drift.ravel()[jnp.argmax(magnitude)]
     # A jump between panels shows as drift, and a change of sign as a step of π between nodes.
+    # A drift of 1e-3 is an error 60 dB under the peak.
     steps = jnp.abs(jnp.diff(phase.ravel()))
     smooth = jnp.all(magnitude * jnp.abs(drift) <= 1e-3 * magnitude.max()) & (steps.max() < 3)
     need = "have a phase with no jump, even at a null or across a dark ring, and |u| up to 1"
@@ -267,7 +268,7 @@ def _polar(mesh: Panels, values: Array) -> tuple[Array, Array, Rule]:
 def _interpolate(
     mesh: Panels, values: Array, xi: Array, least: Real = -np.inf, most: Real = np.inf
 ) -> Array:
-    inside = (xi >= mesh.edges[0] - 1e-6) & (xi <= 1 + 1e-6)
+    inside = (xi >= mesh.edges[0] - EDGE_SLACK) & (xi <= 1 + EDGE_SLACK)
     value = mesh.interpolate(values, xi)
     value = jnp.where(value < least, least, jnp.where(value > most, most, value))
     return jnp.where(inside, value, jnp.nan)
@@ -275,7 +276,7 @@ def _interpolate(
 
 @compiled
 def _from_samples(aperture: Aperture, taper: Table, phase_deg: Array) -> ApertureField:
-    integral = cubic_spline(jnp.asarray(taper.xi), phase_deg / (-180 * aperture.size))
+    integral = cubic_spline(taper.xi, phase_deg / (-180 * aperture.size))
     validity = jnp.where(all_hold([*taper.rules(), *taper.rules_on(aperture)]), 1, jnp.nan)
     return ApertureField.from_functions(
         aperture,

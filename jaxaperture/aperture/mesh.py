@@ -48,7 +48,7 @@ class NodeValues(eqx.Module):
 def zone_edges(axis_start: float, max_size: float) -> np.ndarray:
     """Even zones of ξ, in each of which the radiation kernel is a short polynomial."""
     count = math.ceil(math.pi * max_size * (1 - axis_start) / _ZONE_PHASE)
-    return np.linspace(axis_start, 1, max(count, 6) + 1)
+    return np.linspace(axis_start, 1, max(count, 6) + 1)  # a small aperture's taper needs some too
 
 
 def build_mesh(aperture: Aperture, breakpoints: Array, grading: Grading = EXACT) -> Panels:
@@ -62,6 +62,7 @@ def build_mesh(aperture: Aperture, breakpoints: Array, grading: Grading = EXACT)
         first_width, last_width = widths[0], widths[-1]
         cuts.append(ends[:-1, None] + widths[:, None] * np.array([grading.at_breakpoints]))
     # Amplitude and direction can start like any power of the distance from an edge.
+    # A panel within a thousand roundings of the edge would have no distinct nodes.
     depths = np.array([d for d in grading.at_edges if d > 1000 * jnp.finfo(lower.dtype).eps])
     cuts += [lower + first_width * depths, 1 - last_width * depths]
     return Panels(_partition(lower, jnp.concatenate([jnp.ravel(c) for c in cuts])), grading.order)

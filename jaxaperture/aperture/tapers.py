@@ -27,6 +27,9 @@ from jaxaperture.validation import (
     table_rules,
 )
 
+EDGE_SLACK = 1e-6
+"""In ξ: a table that gives an edge to six decimals still reaches it."""
+
 
 class Taper(Checked):
     """The base of every taper. Declare the parameters as fields and write `power`.
@@ -260,7 +263,7 @@ class GA3(_AmplitudeTaper):
         return self.xi1, self.xi2
 
     def bounds(self, aperture: Aperture) -> dict[str, tuple[float, float]]:
-        clearance = 0.01 * (1 - aperture.lower_edge)
+        clearance = 0.01 * (1 - aperture.lower_edge)  # each fall divides by its width
         ranges = {
             "xi": (aperture.lower_edge + clearance, 1 - clearance),
             "alpha": (0.2, 20.0),
@@ -300,7 +303,7 @@ class Table(_AmplitudeTaper):
         self.xi, self.amplitudes = spline_columns(xi, amplitudes=amplitudes)
 
     def amplitude(self, xi: Array, aperture: Aperture) -> Array:
-        return jnp.maximum(cubic_spline(*map(jnp.asarray, (self.xi, self.amplitudes)))(xi), 0)
+        return jnp.maximum(cubic_spline(self.xi, self.amplitudes)(xi), 0)
 
     def breakpoints(self, aperture: Aperture) -> Numbers:
         return self.xi[1:-1]
@@ -314,10 +317,10 @@ class Table(_AmplitudeTaper):
 
     def rules_on(self, aperture: Aperture) -> list[Rule]:
         first, last = self.xi[0], self.xi[-1]
-        reaches_down = first <= aperture.lower_edge + 1e-6
+        reaches_down = first <= aperture.lower_edge + EDGE_SLACK
         return [
             Rule("xi", first, reaches_down, "start at or before the aperture's lower edge"),
-            Rule("xi", last, abs(last - 1) <= 1e-6, "end at 1, the aperture's outer edge"),
+            Rule("xi", last, abs(last - 1) <= EDGE_SLACK, "end at 1, the aperture's outer edge"),
         ]
 
 

@@ -20,6 +20,7 @@ _DEGREE = 8
 @functools.cache
 def _farrow_table() -> np.ndarray:
     """Least-squares filter taps as polynomials in the position between two samples."""
+    # Chebyshev points, several times as many as the unknowns, make the fit nearly minimax.
     frequencies = np.pi / 2 * np.cos(np.linspace(0, np.pi, 101))
     fractions = (1 + np.cos(np.linspace(0, np.pi, 33))) / 2
     at_samples = np.exp(1j * np.outer(frequencies, _OFFSETS))

@@ -111,7 +111,8 @@ class Panels(eqx.Module):
         """The piecewise polynomial through `values`, at x between the first and last edge."""
         x = jnp.asarray(x, self.edges.dtype)
         left, widths = self.edges[:-1], jnp.diff(self.edges)
-        # A sliver's slope is rounding noise, so its neighbours answer for it.
+        # A sliver's slope is rounding noise, so its neighbours answer for it. It is under
+        # 1e-11 wide in float64, and 1e-5 in float32.
         sliver = widths < jnp.finfo(widths.dtype).eps ** 0.7
         starts = jax.lax.cummin(
             jnp.where(sliver, jnp.inf, jax.lax.stop_gradient(left)), reverse=True

@@ -30,7 +30,7 @@ class Cubic(eqx.Module):
         return jax.jvp(self, (x,), (jnp.ones_like(x),))[1]
 
 
-def cubic_spline(knots: Array, values: Array) -> Cubic:
+def cubic_spline(knots: AnyArray, values: AnyArray) -> Cubic:
     """The twice differentiable spline through the points, with parabolas in its end cells."""
     knots, values = jnp.asarray(knots), jnp.asarray(values)
     widths = jnp.diff(knots)
@@ -104,6 +104,7 @@ def is_spaced_out(knots: Float[AnyArray, " n"], least: AnyArray) -> Bool[AnyArra
 
 def resolvable(knots: np.ndarray) -> np.ndarray:
     """The indices of the knots that JAX's precision can tell apart."""
+    # Rounding then changes a cell's width, and so its slope, by under half a per cent.
     least = 250 * np.finfo(float_dtype()).eps * np.abs(knots).max()
     return np.flatnonzero(is_spaced_out(knots, least))
 

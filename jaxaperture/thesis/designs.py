@@ -18,8 +18,8 @@ CYLINDER_RADIUS = 25.0
 # Every design of a shape gets the resolution of the largest, so that they share compiled code.
 _LARGEST_DIAMETER, _LARGEST_HEIGHT = 200, 100
 _TARGETS = {"flat_top": FlatTop, "isoflux": Isoflux, "cosecant_squared": CosecantSquared}
-_ANGLES = 18001
-_POSITIONS = 401
+_ANGLES = 18001  # every 0.01° or less, so a sample's peak is Table 7's to its last digit
+_POSITIONS = 401  # for a smooth curve
 
 
 @dataclass(frozen=True)

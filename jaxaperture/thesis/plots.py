@@ -12,7 +12,7 @@ from jaxaperture.thesis.designs import Curves
 Panels = Mapping[str, Mapping[str, Curves]]
 """Curves by label, within panels by title."""
 
-_RANGE_DB = 80
+_RANGE_DB = 80  # deep enough for the darkest taper's sidelobes
 
 
 def plot_phases(panels: Panels) -> Figure:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 from jaxaperture.thesis.designs import Case, Curves
 
+# The tables print two decimals, and the last is out by a unit or so.
 PHASE_TOLERANCE_DEG = 0.02
 FITTED_PHASE_TOLERANCE = 3e-4
 """Relative, for GA3, whose parameters the thesis does not print."""
 DIRECTIVITY_TOLERANCE_DB = 0.02
 ANGLE_TOLERANCE_DEG = 0.15
+"""Wider, as a peak is flat: its angle is less sure than its level."""
 
 # Phase is proportional to the diameter, so Table 5's value must be twice Table 4's -10788.13.
 _MISPRINTS = {Case("isoflux", (500, 5), 200, 0.05, "GA6"): 2 * -10788.13}
