@@ -1,6 +1,8 @@
 """Engineers' own files: patterns, masks, targets, tapers and reflector surfaces."""
 
+from jaxaperture.io.cad.drawings import write_drawing
 from jaxaperture.io.cad.dxf import write_dxf
+from jaxaperture.io.cad.parts import Part, solid_parts
 from jaxaperture.io.cad.profiles import read_outline, read_profile, read_profiles, write_profile
 from jaxaperture.io.cad.step import write_step
 from jaxaperture.io.cad.stl import write_stl
@@ -20,6 +22,7 @@ from jaxaperture.io.touchstone import read_touchstone, write_touchstone
 __all__ = [
     "Cut",
     "InputWarning",
+    "Part",
     "PatternSamples",
     "read_feed",
     "read_field",
@@ -31,9 +34,11 @@ __all__ = [
     "read_taper",
     "read_target",
     "read_touchstone",
+    "solid_parts",
     "write_adf",
     "write_csv",
     "write_cut",
+    "write_drawing",
     "write_dxf",
     "write_ffd",
     "write_field",

@@ -14,7 +14,7 @@ from jaxaperture.feeds.horns import Horn
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals import Goal
 from jaxaperture.goals.targets import Target
-from jaxaperture.io.cad.surfaces import CHORD_ERROR
+from jaxaperture.io.cad.exports import chord_error_within
 from jaxaperture.io.notes import warn
 from jaxaperture.spec.antenna.array import ArraySection
 from jaxaperture.spec.antenna.design import (
@@ -176,7 +176,8 @@ class Spec(Section):
     def chord_error(self) -> float:
         """How far the chords of a CAD file may stray from the metal, in wavelengths."""
         stated = (each.chord_error for each in (self.cad, self.reflector) if each)
-        return next((error for error in stated if error is not None), CHORD_ERROR)
+        usual = chord_error_within(self.tolerance.surface_error if self.tolerance else None)
+        return next((error for error in stated if error is not None), usual)
 
     def design(self) -> Inputs:
         """The library's objects, checked against one another."""

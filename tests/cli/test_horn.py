@@ -40,8 +40,9 @@ def test_a_horn_alone_has_the_match_and_gain_of_a_finite_element_solution(cone):
     # The flare leaves the guide at only 15°, and must not be rounded into a curve.
     rho, z = np.array(CONE).T * 10
     area = np.pi * ((rho[1:] + rho[:-1]) * np.hypot(np.diff(rho), np.diff(z))).sum()
+    area += np.pi * 4 * (2 * (z[0] - z[-1]) - 4)  # The guide goes on through the cap.
     surface = trimesh.load("out/horn.stl")
-    assert surface.area == pytest.approx(area, rel=0.003)
+    assert surface.is_watertight and surface.area == pytest.approx(area, rel=0.003)
     in_guide = surface.vertices[abs(surface.vertices[:, 2] + 10) < 9.9]
     assert set(np.hypot(*in_guide[:, :2].T).round(3)) == {4, 4.5}
 

@@ -8,6 +8,7 @@ import pytest
 import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks.antennas.solids import revolved_volume
 from jaxaperture import io
 from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.profile import Profile
@@ -196,12 +197,6 @@ def test_a_table_may_hold_both_halves_or_units_in_its_cells(saved):
 ROD = [(0, 0), (1, 0), (1, 3), (0.5, 4), (0, 4)]
 TUBE = [(1, 0), (1.2, 0), (1.2, 3), (1, 3)]
 CAN = [(0, 0), (2, 0), (2, 3), (0, 3), (0, 2.5), (1.5, 2.5), (1.5, 0.5), (0, 0.5)]
-
-
-def revolved_volume(points):
-    """By Pappus's theorem, for straight sides."""
-    (rho, z), (next_rho, next_z) = np.asarray(points, float).T, np.roll(points, -1, axis=0).T
-    return abs(np.pi / 3 * ((rho**2 + rho * next_rho + next_rho**2) * (next_z - z)).sum())
 
 
 @pytest.mark.parametrize("outline", [ROD, TUBE, CAN, TUBE[::-1], CAN[::-1], ROD[2:] + ROD[:2]])

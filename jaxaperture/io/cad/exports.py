@@ -48,6 +48,11 @@ def outline(profile: Shape, wavelength_mm: float | None, chord_error: float) -> 
     return np.asarray(as_profile(profile).polyline(chord_error)) * millimetres(wavelength_mm)
 
 
+def chord_error_within(surface_error: float | None) -> float:
+    """A fifth of an rms error, which the chords then raise by about 1 %; at most the usual one."""
+    return float(np.clip((surface_error or np.inf) / 5, FINEST_CHORD_ERROR, CHORD_ERROR))
+
+
 def check_chord_error(chord_error: float) -> None:
     fits = FINEST_CHORD_ERROR <= chord_error <= 1
     enforce([Rule("chord_error", chord_error, fits, f"be {FINEST_CHORD_ERROR:g} to 1 wavelength")])

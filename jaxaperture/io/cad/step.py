@@ -11,7 +11,7 @@ from jaxaperture.geometry.profile import Profile, Vectors, cross
 from jaxaperture.io.cad import sections
 from jaxaperture.io.cad.exports import Shape, as_profile, is_closed, library, millimetres
 from jaxaperture.io.cad.sections import WAVELENGTH, FileProfile
-from jaxaperture.io.cad.walls import back_of_wall
+from jaxaperture.io.cad.walls import arcs_of, loop_of, unlit_side, wall_behind
 from jaxaperture.io.notes import warn
 from jaxaperture.io.text import read_bytes, write_bytes
 from jaxaperture.validation import InputError, enforce, positive
@@ -104,27 +104,20 @@ def read_step(path: Path) -> list[FileProfile]:
 def _part(
     name: str, front: Profile, scale: float, thickness: float | None, lit_from: tuple[float, float]
 ) -> "TopoDS_Shape":
-    first, last = np.asarray(front.points)[[0, -1]]
     if is_closed(front):
-        outline, what = [front, *_line(last, first)], "crosses itself"
+        outline, what = loop_of(arcs_of(front)), "crosses itself"
     elif thickness is not None:
-        back = [run[::-1] for run in back_of_wall(front, thickness, lit_from)[::-1]]
-        ends = (back[0][0], back[-1][-1]) if back else (last, last)
-        outline = [front, *_line(last, ends[0]), *map(Profile, back), *_line(ends[1], first)]
+        outline = wall_behind(front, thickness, unlit_side(front, lit_from))
         what = "has no room for a wall so thick"
     else:
-        return _revolved([front], scale, solid=False)
+        return _revolved(front, scale, solid=False)
     solid = _revolved(outline, scale, solid=True)
     if solid is None:
         warn(f"The profile of {name} {what}, so the STEP file holds it as a sheet.")
-    return _revolved([front], scale, solid=False) if solid is None else solid
+    return _revolved(front, scale, solid=False) if solid is None else solid
 
 
-def _line(start: np.ndarray, stop: np.ndarray) -> list[Profile]:
-    return [Profile(np.array([start, stop]))] if np.any(start != stop) else []
-
-
-def _revolved(outline: list[Profile], scale: float, *, solid: bool) -> "TopoDS_Shape | None":
+def _revolved(outline: Profile, scale: float, *, solid: bool) -> "TopoDS_Shape | None":
     """The outline turned about z; None if it should bound a solid and does not."""
     from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakeWire
     from OCP.BRepCheck import BRepCheck_Analyzer
@@ -132,10 +125,9 @@ def _revolved(outline: list[Profile], scale: float, *, solid: bool) -> "TopoDS_S
     from OCP.gp import gp
 
     wire = BRepBuilderAPI_MakeWire()
-    for profile in outline:
-        for first, last in profile.arcs():
-            parts = (profile.points * scale, profile.knots * scale, profile.slopes)
-            wire.Add(_edge(*(np.asarray(part)[first : last + 1] for part in parts)))
+    parts = (outline.points * scale, outline.knots * scale, outline.slopes)
+    for first, last in outline.arcs():
+        wire.Add(_edge(*(np.asarray(part)[first : last + 1] for part in parts)))
     shape = wire.Wire()
     if solid:
         face = BRepBuilderAPI_MakeFace(shape, True)
@@ -175,7 +167,9 @@ def _array(kind: str, items: list) -> object:
     return array
 
 
-def _section(shape: "TopoDS_Shape", order: list[int], phi: float) -> Iterator[Vectors]:
+def _section(
+    shape: "TopoDS_Shape", order: list[int], phi: float, sag: float = _SAG
+) -> Iterator[Vectors]:
     from OCP.BRepAdaptor import BRepAdaptor_Curve
     from OCP.BRepAlgoAPI import BRepAlgoAPI_Section
     from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace
@@ -194,7 +188,7 @@ def _section(shape: "TopoDS_Shape", order: list[int], phi: float) -> Iterator[Ve
     while edges.More():
         curve = BRepAdaptor_Curve(as_edge(edges.Current()))
         size = curve.Value(curve.FirstParameter()).Distance(gp.Origin_s()) + 1
-        samples = GCPnts_QuasiUniformDeflection(curve, _SAG * size)
+        samples = GCPnts_QuasiUniformDeflection(curve, sag * size)
         points = np.array([samples.Value(i + 1).Coord() for i in range(samples.NbPoints())])
         x, y, z = points[:, order].T
         yield np.column_stack([np.hypot(x, y), z])

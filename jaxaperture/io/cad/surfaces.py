@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxaperture.io.cad.exports import CHORD_ERROR as CHORD_ERROR
 from jaxaperture.io.cad.exports import Shape, outline, unit_name
 from jaxaperture.io.tables.table import write_csv
 from jaxaperture.io.text import write_lines
@@ -14,8 +13,8 @@ from jaxaperture.validation import InputError
 if TYPE_CHECKING:  # slow to import
     from jaxaperture.reflectors import Antenna
 
-# In wavelengths. GRASP draws its own spline through the points, so they must lie close.
-_RSF_CHORD_ERROR = 1e-4
+# In wavelengths. Rows cost little, and other programs join them with lines or their own splines.
+_TABLE_CHORD_ERROR = 1e-4
 # A vertex that slopes by less than this, 0.06°, is smooth.
 _LEAST_TIP_SLOPE = 1e-3
 
@@ -44,15 +43,22 @@ def write_reflector(path: str | Path, antenna: "Antenna") -> None:
     )
 
 
-def write_rsf(path: str | Path, profile: Shape, *, wavelength_mm: float | None) -> None:
+def write_rsf(
+    path: str | Path,
+    profile: Shape,
+    *,
+    wavelength_mm: float | None,
+    chord_error: float = _TABLE_CHORD_ERROR,
+) -> None:
     """Write a profile as a TICRA `.rsf` surface.
 
     Args:
         path: The file to write.
         profile: Points (ρ, z) in wavelengths, along which ρ only rises or only falls.
         wavelength_mm: The wavelength, for a file in millimetres; None for one in wavelengths.
+        chord_error: How far the chords may stray, in wavelengths. It is never more than 0.0001.
     """
-    points = outline(profile, wavelength_mm, _RSF_CHORD_ERROR)
+    points = outline(profile, wavelength_mm, min(chord_error, _TABLE_CHORD_ERROR))
     if points[0, 0] > points[-1, 0]:
         points = points[::-1]
     steps = np.diff(points, axis=0)
@@ -69,6 +75,20 @@ def write_rsf(path: str | Path, profile: Shape, *, wavelength_mm: float | None) 
             *(f"{rho:.10E} {z:.10E}" for rho, z in points),
         ],
     )
+
+
+def write_table_in_mm(
+    path: Path, profile: Shape, *, wavelength_mm: float, chord_error: float
+) -> None:
+    """Write the points of a tool's path: every corner, and chords within the error between them."""
+    import shapely
+
+    path_in_mm = shapely.LineString(
+        outline(profile, wavelength_mm, min(chord_error, _TABLE_CHORD_ERROR))
+    )
+    # A straight side needs only its ends, and nothing is made finer than to 10 nm.
+    rho, z = np.array(path_in_mm.simplify(1e-7, preserve_topology=False).coords).round(5).T + 0.0
+    write_csv(path, {"rho_mm": rho, "z_mm": z})
 
 
 def _slope_at_start(points: np.ndarray) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import jaxaperture as ja
-from jaxaperture.io.cad.surfaces import unit_name
+from jaxaperture.io.cad.exports import unit_name
 from jaxaperture.report.page import Section, TextTable
 from jaxaperture.report.scores import describe_objective
 from jaxaperture.report.sections.materials import describe_material
@@ -26,7 +26,8 @@ def metal_sections(run: RunData, file_notes: Sequence[str]) -> Iterator[Section]
     paragraphs = [
         "Each part's CSV file is in wavelengths, and antenna.toml analyses them again. "
         f"The CAD and .rsf files are in {unit}, with chords within "
-        f"{spec.chord_error * scale:.3g} {unit} of the curve.",
+        f"{spec.chord_error * scale:.3g} {unit} of the curve. "
+        "Each part has a dimensioned drawing, NAME_drawing.svg.",
         *_feed_words(metal),
     ]
     rows = []

@@ -11,11 +11,11 @@ class CadSection(Section):
     """How the final metal is written for the workshop."""
 
     chord_error: Length | None = None
-    """How far DXF and STL may stray from the curve: 0.0001 to 1 wavelength; 0.005 if left out."""
+    """How far chords may stray: 0.005 wavelength, or a fifth of `surface_error` if less."""
     step: Flag | None = None
     """Write `antenna.step`, which needs the `step` extra. Implied by `thickness`."""
     thickness: Annotated[Length, Field(gt=0)] | None = None
-    """Of the reflectors in the STEP file, behind their lit faces. Left out, they are sheets."""
+    """Of the wall behind each sheet of metal; left out, about 0.1 wavelength."""
 
     @property
     def wants_step(self) -> bool:

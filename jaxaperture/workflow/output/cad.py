@@ -1,4 +1,4 @@
-"""The CAD files of a run's output folder."""
+"""The files of a run's output folder that a workshop or another program takes."""
 
 import contextlib
 from collections.abc import Iterator
@@ -8,10 +8,23 @@ from typing import Any
 import numpy as np
 
 from jaxaperture import io
-from jaxaperture.feeds.horns import Horn
-from jaxaperture.io.cad.surfaces import FoldedProfile
+from jaxaperture.io.cad.exports import millimetres, unit_name
+from jaxaperture.io.cad.parts import THICKNESS
+from jaxaperture.io.cad.surfaces import FoldedProfile, write_table_in_mm
+from jaxaperture.report.sections.materials import describe_material
 from jaxaperture.results import Metal, RunData
+from jaxaperture.spec import Spec
 from jaxaperture.validation import InputError
+
+# The keys of [tolerance] that concern each kind of part, and how a drawing words them.
+_SURFACE = {"surface_error": "surface {} along its normal, correlated over {correlation_length}"}
+_SUBREFLECTOR = {"sub_shift": "height {}", "sub_decenter": "decentre {}", "sub_tilt": "tilt {}"}
+_HORN = {
+    "wall_error": "wall {} along its normal",
+    "feed_shift": "height {}",
+    "feed_decenter": "decentre {}",
+}
+_DIELECTRIC = {"permittivity_error": "permittivity {}"}
 
 
 @contextlib.contextmanager
@@ -25,45 +38,115 @@ def kept_going(notes: list[str], name: str) -> Iterator[None]:
 
 def write_cad(run: RunData, folder: Path) -> list[str]:
     """Write every part, and say why any file was not written."""
-    metal, wavelength_mm = run.metal, run.spec.wavelength_mm
+    spec, metal, wavelength_mm = run.spec, run.metal, run.spec.wavelength_mm
     assert metal is not None
-    options: dict[str, Any] = {"wavelength_mm": wavelength_mm, "chord_error": run.spec.chord_error}
-    notes = []
-    if wavelength_mm is None:
-        notes.append(
-            "The spec has no frequency, so the CAD and .rsf files are in wavelengths; "
-            'for millimetres, begin it with a line such as frequency = "30 GHz".'
-        )
+    options: dict[str, Any] = {"wavelength_mm": wavelength_mm, "chord_error": spec.chord_error}
+    notes, parts = _notes(spec), []
     for name, profile in metal.reflectors.items():
         try:
-            io.write_rsf(folder / f"{name}.rsf", profile, wavelength_mm=wavelength_mm)
+            io.write_rsf(folder / f"{name}.rsf", profile, **options)
         except FoldedProfile:
             notes.append(f"No {name}.rsf was written: it cannot hold a profile that folds back.")
     with kept_going(notes, "DXF file"):
         io.write_dxf(folder / "reflector.dxf", metal.parts(), **options)
-    for name, curve in metal.parts().items():
+    with kept_going(notes, "solid or drawing"):
+        parts = solids(spec, metal)
+
+    # Under a part's own name goes what was designed: the face of a sheet, or the whole of a body.
+    designed = metal.parts() | {part.name: part.outline for part in parts if part.face is None}
+    walls = {f"{part.name}_solid": part.outline for part in parts if part.face is not None}
+    for name, curve in (designed | walls).items():
         with kept_going(notes, f"{name}.stl"):
             io.write_stl(folder / f"{name}.stl", curve, **options)
-    if run.spec.cad and run.spec.cad.wants_step:
+    for name, curve in designed.items() if wavelength_mm else ():
+        write_table_in_mm(folder / f"{name}_mm.csv", curve, **options)
+    for part in parts:
+        _write_drawing(spec, metal, part, folder)
+    if parts and spec.cad and spec.cad.wants_step:
         with kept_going(notes, "STEP file"):
-            _write_step(metal, folder / "antenna.step", wavelength_mm, run.spec.cad.thickness)
+            outlines = {part.name: part.outline for part in parts}
+            io.write_step(folder / "antenna.step", outlines, wavelength_mm=wavelength_mm)
     return notes
 
 
-def _write_step(
-    metal: Metal, path: Path, wavelength_mm: float | None, thickness: float | None
-) -> None:
-    """The feed lights the first reflector, and each reflector the next."""
-    source = metal.source
-    feed_z = (
-        np.max(source.wall[:, 1]) * source.mirror[0, 1] if isinstance(source, Horn) else source.z
+def solids(spec: Spec, metal: Metal) -> list[io.Part]:
+    """The run's parts, with a wall of the spec's thickness or else a round number of mm."""
+    size = millimetres(spec.wavelength_mm)
+    thickness = (spec.cad and spec.cad.thickness) or float(f"{THICKNESS * size:.1g}") / size
+    return io.solid_parts(
+        metal.profiles(),
+        horn=metal.horn,
+        dielectrics=list(metal.dielectrics.values()),
+        thickness=thickness,
+        lit_from=_lit_from(metal),
     )
-    middles = [points[len(points) // 2] for points in metal.reflectors.values()]
-    sources = [(0.0, float(feed_z)), *((float(rho), float(z)) for rho, z in middles)]
-    io.write_step(
-        path,
-        metal.parts(),
-        wavelength_mm=wavelength_mm,
-        thickness=dict.fromkeys(metal.reflectors, thickness) if thickness else None,
-        lit_from=dict(zip(metal.reflectors, sources, strict=False)),
+
+
+def _lit_from(metal: Metal) -> dict[str, tuple[float, float]]:
+    """The feed lights the first reflector, and each the next. The last lights a shroud or mast."""
+    if (horn := metal.horn) is not None:
+        feed = source = (0.0, float(np.max(horn.wall[:, 1]) * horn.mirror[0, 1]))
+    else:
+        feed = source = (0.0, float(metal.source.z))  # type: ignore[union-attr]
+    places = {}
+    for name, points in metal.profiles().items():
+        width, height = np.ptp(points, axis=0)
+        places[name] = source if name in metal.reflectors or height > width else feed
+        if name in metal.reflectors:
+            source = tuple(np.mean(points[(len(points) - 1) // 2 :][:2], axis=0).tolist())
+    return places
+
+
+def _notes(spec: Spec) -> list[str]:
+    notes = []
+    if spec.wavelength_mm is None:
+        notes.append(
+            "The spec has no frequency, so the CAD and .rsf files are in wavelengths; "
+            'for millimetres, begin it with a line such as frequency = "30 GHz".'
+        )
+    # Chords cut a curve by two thirds of their greatest error on average.
+    if 0 < ((spec.tolerance and spec.tolerance.surface_error) or 0) < 2 * spec.chord_error:
+        notes.append(
+            "The chords of the CAD files use up much of tolerance.surface_error; make "
+            "cad.chord_error smaller, or work from the STEP file."
+        )
+    return notes
+
+
+def _write_drawing(spec: Spec, metal: Metal, part: io.Part, folder: Path) -> None:
+    name = part.name if part.name in metal.parts() else part.name.rpartition("_piece_")[0]
+    material: Any = metal.conductor
+    keys = _HORN if name.startswith("horn") else _SURFACE if name in metal.reflectors else {}
+    if keys is _HORN and not metal.reflectors:  # Alone, its wall is the surface.
+        keys = _SURFACE | keys
+    if name in metal.dielectrics:
+        material, keys = metal.dielectrics[name].material, _DIELECTRIC
+    elif len(metal.reflectors) > 1 and name == next(iter(metal.reflectors)):
+        keys = keys | _SUBREFLECTOR
+    table = f"{name if part.face else part.name}{'_mm' if spec.wavelength_mm else ''}.csv"
+    frequency = f" for {spec.frequency / 1e9:.6g} GHz" if spec.frequency else ""
+    io.write_drawing(
+        folder / f"{part.name}_drawing.svg",
+        part,
+        wavelength_mm=spec.wavelength_mm,
+        material=describe_material(material) if material else "metal, solved without loss",
+        tolerances=_tolerances(spec, keys),
+        notes=[f'The profile is in {table}. From the design "{spec.name}"{frequency}.'],
     )
+
+
+def _tolerances(spec: Spec, keys: dict[str, str]) -> list[str]:
+    if spec.tolerance is None:
+        return []
+    stated, size = spec.tolerance.model_dump(), millimetres(spec.wavelength_mm)
+
+    def amount(key: str) -> str:
+        if key in ("sub_tilt", "permittivity_error"):
+            return f"{stated[key]:.3g}°" if key == "sub_tilt" else f"{100 * stated[key]:.3g} %"
+        return f"{stated[key] * size:.3g} {unit_name(spec.wavelength_mm)}"
+
+    return [
+        words.format(f"{amount(key)} rms", correlation_length=amount("correlation_length"))
+        for key, words in keys.items()
+        if stated.get(key)
+    ]
