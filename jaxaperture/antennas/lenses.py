@@ -7,8 +7,9 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.tapers import Table
 from jaxaperture.feeds.horns import HornFeed
-from jaxaperture.feeds.models import Feed
+from jaxaperture.feeds.models import Feed, edge_rules
 from jaxaperture.feeds.sources import PlacedFeed
 from jaxaperture.geometry.apertures import Aperture, CircularAperture
 from jaxaperture.geometry.blueprint import Blueprint, Sizes, blueprint, numbered
@@ -32,9 +33,9 @@ EDGE_TAPER_DB = -20.0
 # Lengths are in wavelengths. The thinnest rim that works is taken; these are in radii of the lens.
 _RIM_THICKNESSES = (0.1, 0.15, 0.22, 0.33, 0.5, 0.75)
 _THINNEST = 0.5  # which leaves a search room to move each face
-_RAYS = 401
-# The outline has a point this often, and each face a size this often: enough to turn a ray by 30°.
-_POINT_STEP, _CONTROL_STEP, _MOST_CONTROLS = 0.2, 1.0, 16
+_RAYS, _TAPER_POINTS = 401, 25  # which follow any smooth beam within 0.1 % of its power
+# The outline has a point this often, and each face a size this often: enough to turn a ray by 40°.
+_POINT_STEP, _CONTROL_STEP, _MOST_CONTROLS = 0.2, 0.75, 16
 _MOST_MOVE = 1.0
 _SEAT = 0.3  # this much of the rim stays where it is, for the support
 
@@ -111,6 +112,25 @@ def lens(
         return Assembly({}, source, dielectrics={"lens": body.through(outline), **held})
 
     return blueprint(ranges, draw)
+
+
+def lens_taper(feed: Feed, edge_angle: float | None = None) -> Table:
+    """The taper that a feed casts on a plane. Any other makes a lens deeper or thicker.
+
+    Args:
+        feed: A pattern, or a horn from `fullwave.horn_feed`.
+        edge_angle: Degrees from the axis at which it sees the rim; by default its own.
+
+    Returns:
+        The taper, for `synthesize`.
+    """
+    require_type(feed=(feed, Feed))
+    edge = default_edge_angle(feed) if edge_angle is None else edge_angle
+    enforce(edge_rules(edge, EDGE_TAPER_DB))
+    xi = np.linspace(0, 1, _TAPER_POINTS)
+    angle = np.arctan(xi * np.tan(np.radians(edge)))
+    power = np.asarray(feed.intensity(np.degrees(angle))) * np.cos(angle) ** 3
+    return Table(xi, np.sqrt(power / power.max()))
 
 
 def check_aperture(aperture: Aperture) -> None:

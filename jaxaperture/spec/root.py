@@ -95,7 +95,8 @@ class Spec(Section):
     @model_validator(mode="after")
     def _require_a_design(self) -> Self:
         # A horn's mouth can stand for the aperture, and its natural beam for the target.
-        for key in ("aperture", "target") if self.has_aperture_field or self.reflector else ():
+        needs_both = self.has_aperture_field or self.reflector or self.lens
+        for key in ("aperture", "target") if needs_both else ():
             if getattr(self, key) is None:
                 raise InputError("is missing", key)
         return self
@@ -145,7 +146,9 @@ class Spec(Section):
         """Whether a taper and a target describe the antenna, as they do not a horn by itself."""
         if self.reflector is not None:
             return self.reflector.is_shaped
-        return self.has_reflectors or bool(self.lens or self.array) or not self.has_horn
+        if self.lens is not None:
+            return self.taper is not None  # Without one, it is known only once the feed is solved.
+        return self.has_reflectors or self.array is not None or not self.has_horn
 
     @property
     def has_ideal(self) -> bool:
@@ -210,7 +213,7 @@ class Spec(Section):
             taper, field = (
                 self.taper.build(aperture)
                 if self.taper
-                else (default_taper(aperture, target, self.lens is not None), None)
+                else (default_taper(aperture, target), None)
             )
         enforce(design_rules(aperture, target, taper))
         with under("goal"):

@@ -124,8 +124,10 @@ def refracted(face, start, direction, ratio):
 
 @pytest.mark.parametrize("target", [ja.FlatTop(20), ja.Pencil()])
 def test_rays_through_a_lens_give_the_field(target, unoptimised):
-    taper = ja.tapers.GA3(0.02, 0.04, 2, 12, 2, 12, 1, 0.435)
-    field, feed = ja.synthesize(ja.CircularAperture(16), target, taper), CosineFeed(30, -20)
+    feed = CosineFeed(30, -20)
+    # A strong lens can also move power outward, to a taper that is not the feed's own.
+    taper = antennas.lens_taper(CosineFeed(30, -17) if isinstance(target, ja.Pencil) else feed)
+    field = ja.synthesize(ja.CircularAperture(16), target, taper)
     plan, index = antennas.lens(field, feed, "Rexolite"), 2.54**0.5
     outline = plan.build().dielectrics["lens"].outline
     rim = np.flatnonzero(np.diff(outline[:, 0]) > 0.01)[-1]

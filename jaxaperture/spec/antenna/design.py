@@ -148,15 +148,9 @@ class TaperSection(Section):
             return taper, io.read_field(file, aperture, **self.stated(*_TABLE_OPTIONS))
 
 
-def default_taper(
-    aperture: Aperture, target: Target | None = None, of_lens: bool = False
-) -> tapers.Taper:
+def default_taper(aperture: Aperture, target: Target | None = None) -> tapers.Taper:
     """For a spec with no [taper]: the default GA3, moved outward if the blockage would reach it."""
     default, edge = tapers.GA3.stock(aperture), aperture.lower_edge
-    if of_lens:
-        # A horn's own light, nearly Gaussian to −20 dB. The nearer to it, the thinner the lens.
-        xi1, xi2 = edge + (1 - edge) * 0.02, edge + (1 - edge) * 0.04
-        return tapers.GA3(xi1, xi2, alpha1=2, alpha2=12, beta1=2, beta2=12, chi1=1, chi2=0.435)
     if isinstance(target, Pencil):
         # A shaped beam's taper would waste half the area. This falls to the customary −10 dB.
         xi1, xi2 = edge + (1 - edge) * 0.1, edge + (1 - edge) * 0.3

@@ -1,5 +1,6 @@
 """The [lens] section."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
 from jaxaperture.spec.antenna.feed import FeedSection
@@ -8,13 +9,14 @@ from jaxaperture.spec.base import Angle, Length, under
 
 if TYPE_CHECKING:
     from jaxaperture.aperture.fields import ApertureField
+    from jaxaperture.aperture.tapers import Taper
     from jaxaperture.geometry.apertures import Aperture
     from jaxaperture.geometry.blueprint import Blueprint
     from jaxaperture.reflectors import Assembly
 
 
 class LensSection(MaterialKeys):
-    """A dielectric lens, shaped by rays to make the aperture field, in place of `[reflector]`."""
+    """A lens shaped by rays, in place of `[reflector]`. With no `[taper]` it keeps the feed's."""
 
     edge_angle: Angle | None = None
     """At which the feed sees the rim. Left out, 35 or a given horn's own."""
@@ -39,16 +41,23 @@ class LensSection(MaterialKeys):
         check_feed("ADC", source, antenna="a lens")
 
     def build(
-        self, field: "ApertureField", feed: FeedSection, hertz: float | None
+        self,
+        field_for: Callable[["Taper"], "ApertureField"],
+        feed: FeedSection,
+        hertz: float | None,
     ) -> tuple["Blueprint[Assembly]", float]:
-        """The lens, and the z in the feed's own coordinates that is now the origin."""
-        from jaxaperture.antennas import lens
+        """The lens, and the z in the feed's own coordinates that is now the origin.
+
+        `field_for` is given the feed's own taper.
+        """
+        from jaxaperture.antennas import lens, lens_taper
 
         with under("feed"):
             built = self._feed(feed).build("ADC", self._angle(feed), hertz)
         options = self.stated("thickness", "support", "support_thickness")
         with under("lens"):
             material = self.build_material()
+            field = field_for(lens_taper(built.feed, built.edge_angle))
             found = lens(field, built.feed, material, edge_angle=built.edge_angle, **options)
         return found, built.phase_center
 

@@ -4,6 +4,7 @@ import jax
 
 from jaxaperture import reflectors
 from jaxaperture.aperture.fields import ApertureField
+from jaxaperture.aperture.tapers import Taper
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
@@ -38,7 +39,11 @@ def compute(run: RunData, bar: Bars) -> None:
         diameter = float(aperture.size)
         run.blueprint, run.phase_center = section.blueprint(diameter, spec.feed, spec.frequency)
     elif spec.lens is not None and spec.feed is not None:
-        run.blueprint, run.phase_center = spec.lens.build(_field(run), spec.feed, spec.frequency)
+
+        def field_for(own: Taper) -> ApertureField:
+            return _field(run) if spec.taper else start_field(run.inputs._replace(taper=own))
+
+        run.blueprint, run.phase_center = spec.lens.build(field_for, spec.feed, spec.frequency)
     if section is not None and section.struts is not None:
         with under("reflector.struts"):
             lit = run.antenna.field if run.antenna else aperture
