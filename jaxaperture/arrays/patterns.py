@@ -15,6 +15,7 @@ from jaxaperture.arrays.cells import Cell
 from jaxaperture.arrays.lattices import Lattice
 from jaxaperture.feeds.models import Feed
 from jaxaperture.geometry.apertures import Aperture
+from jaxaperture.numerics.bandlimited import MARGIN
 from jaxaperture.numerics.elementary import level_db, matmul, safe_sqrt, squared_magnitude
 from jaxaperture.numerics.jit import compiled
 from jaxaperture.numerics.quadrature import clenshaw_curtis
@@ -71,12 +72,12 @@ class HalfSpaceFarField(FarField):
         half = self.co.shape[-1] // 2
         front = self.co[..., :half] / _obliquity(self.theta_deg[:half])[None, None]
         mirrored = jnp.concatenate([front, front[..., ::-1]], axis=-1)
-        smooth = FarField(mirrored, None, self.frequency_ratios)._interpolant()
+        smooth = FarField(mirrored, None, self.frequency_ratios, _parity=0)._interpolant()
         return lambda theta: (smooth(theta)[0] * _obliquity(theta)[None, None], None)
 
 
 def _obliquity(theta_deg: Real) -> Array:
-    return safe_sqrt(jnp.cos(jnp.radians(theta_deg)))
+    return safe_sqrt(factor.phasor(theta_deg / 360).real)
 
 
 def co_polar(feed: Feed, theta_deg: Array, phi_deg: Real) -> Array:
@@ -90,7 +91,7 @@ def co_polar(feed: Feed, theta_deg: Array, phi_deg: Real) -> Array:
 def element_field(array: Elements, ratio: Real, theta_deg: Array, phi_deg: Real) -> Array:
     """The field of one element of a planar array, whose square is its gain."""
     if array.element is not None:
-        return co_polar(array.element, theta_deg, phi_deg)
+        return co_polar(array.element, 180 - abs(180 - abs(theta_deg)), phi_deg)
     return ratio * jnp.sqrt(4 * math.pi * jnp.mean(array.lattice.areas)) * _obliquity(theta_deg)
 
 
@@ -112,9 +113,10 @@ def spatial_frequencies(ratio: Real, theta_deg: Array, phi_deg: Array) -> tuple[
 
 
 def cuts(array: Elements, ratio: Real, reach: float, phi_deg: Array) -> Array:
-    """A planar array's samples for a `FarField`, as [plane, angle]."""
-    count = even_angles(reach * array.lattice.span / 2).size + 1
-    theta, phi = jnp.meshgrid(jnp.linspace(0, 180, count), phi_deg)
+    """A planar array's samples for a `FarField`, as [plane, angle]. They run past the poles."""
+    steps = even_angles(reach * array.lattice.span / 2).size  # odd, so that none is at 90°
+    count = steps + 1 + 2 * MARGIN
+    theta, phi = jnp.meshgrid((jnp.arange(count) - MARGIN) * (180 / steps), phi_deg)
     # The array factor behind is that in front, mirrored.
     at = factor.interpolant(array.lattice, array.excitation(ratio), reach)
     front = at(*spatial_frequencies(ratio, theta[:, : count // 2], phi[:, : count // 2]))
@@ -126,7 +128,7 @@ def as_planar_far_field(
 ) -> FarField:
     """The far field whose samples are `cuts` at each frequency."""
     kind = HalfSpaceFarField if array.element is None else FarField
-    return kind(co, None, ratios, phi_deg=phi_deg)  # type: ignore[arg-type]
+    return kind(co, None, ratios, phi_deg=phi_deg, _parity=0)  # type: ignore[arg-type]
 
 
 @compiled

@@ -51,9 +51,12 @@ class Directions(eqx.Module):
 
     def angles(self, array: Elements, ratio: Real) -> tuple[Array, Array]:
         """θ and φ of each direction in degrees. θ is NaN where the grid passes the horizon."""
-        axes = factor.grid_axes(array.lattice, self.reach, self.per_lobe)
-        p, q = (each.ravel() for each in jnp.meshgrid(*(x / ratio for x in axes), indexing="ij"))
-        theta, phi = jnp.degrees(jnp.arcsin(jnp.hypot(p, q))), jnp.degrees(jnp.arctan2(q, p))
+        p, q = (each / ratio for each in factor.grid_axes(array.lattice, self.reach, self.per_lobe))
+        # The arcsine is dear, so it is taken in one quadrant, and only once.
+        sine = jnp.sqrt(p[: p.size // 2 + 1, None] ** 2 + q[None, : q.size // 2 + 1] ** 2)
+        quadrant = jax.lax.optimization_barrier(jnp.degrees(jnp.arcsin(sine)))
+        theta = jnp.pad(quadrant, [(0, p.size // 2), (0, q.size // 2)], mode="reflect").ravel()
+        phi = jnp.degrees(jnp.arctan2(q[None], p[:, None])).ravel()
         behind = array.element is not None
         return (
             jnp.concatenate([theta, *[180 - theta] * behind, self.edge_theta_deg]),

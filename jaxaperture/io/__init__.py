@@ -1,5 +1,6 @@
 """Engineers' own files: patterns, masks, targets, tapers and reflector surfaces."""
 
+from jaxaperture.io.cad.arrays import write_cells
 from jaxaperture.io.cad.drawings import write_drawing
 from jaxaperture.io.cad.dxf import write_dxf
 from jaxaperture.io.cad.parts import Part, solid_parts
@@ -15,6 +16,7 @@ from jaxaperture.io.patterns.hfss import write_ffd
 from jaxaperture.io.patterns.reading import PatternSamples, read_pattern
 from jaxaperture.io.patterns.ticra import write_cut
 from jaxaperture.io.tables.aperture import read_field, read_taper, write_field
+from jaxaperture.io.tables.arrays import read_cell, write_elements
 from jaxaperture.io.tables.beams import read_mask, read_target
 from jaxaperture.io.tables.table import write_csv
 from jaxaperture.io.touchstone import read_touchstone, write_touchstone
@@ -24,6 +26,7 @@ __all__ = [
     "InputWarning",
     "Part",
     "PatternSamples",
+    "read_cell",
     "read_feed",
     "read_field",
     "read_mask",
@@ -36,10 +39,12 @@ __all__ = [
     "read_touchstone",
     "solid_parts",
     "write_adf",
+    "write_cells",
     "write_csv",
     "write_cut",
     "write_drawing",
     "write_dxf",
+    "write_elements",
     "write_ffd",
     "write_field",
     "write_profile",

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
+from jaxaperture.arrays import ElementArray
 from jaxaperture.goals import Goal, Scores
 from jaxaperture.goals.scores import SENSES
 from jaxaperture.patterns import FarField
@@ -21,7 +22,7 @@ class Result:
     """The best design that a search found, with its true scores.
 
     Attributes:
-        field: Its aperture field, or for metal its far field.
+        field: Its aperture field or its array, or for metal its far field.
         taper: The optimised taper, where the taper was varied.
         scores: Its true scores.
         start_scores: Those of the design that the search began from.
@@ -31,7 +32,7 @@ class Result:
         stages: The number of steps, and the best true scores so far, at the end of each stage.
     """
 
-    field: ApertureField | FarField = dataclasses.field(repr=False)
+    field: ApertureField | ElementArray | FarField = dataclasses.field(repr=False)
     taper: Taper | None
     scores: Scores
     start_scores: Scores

@@ -1,6 +1,7 @@
 """Figures, one call each. They return a matplotlib `Figure` and leave pyplot alone."""
 
 from jaxaperture.plots.analysis import plot_band, plot_methods, plot_planes, plot_return_loss
+from jaxaperture.plots.array import plot_elements, plot_uv
 from jaxaperture.plots.design import plot_field, plot_pattern
 from jaxaperture.plots.noise import plot_noise
 from jaxaperture.plots.optimization import (
@@ -16,6 +17,7 @@ __all__ = [
     "plot_band",
     "plot_convergence",
     "plot_displacement",
+    "plot_elements",
     "plot_field",
     "plot_front",
     "plot_metal",
@@ -29,4 +31,5 @@ __all__ = [
     "plot_sweep",
     "plot_tolerance",
     "plot_trade_off",
+    "plot_uv",
 ]

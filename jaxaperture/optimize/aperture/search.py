@@ -9,14 +9,13 @@ import jax
 import numpy as np
 import optax
 
-from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.goals import Goal, Scores, score
 from jaxaperture.goals.metrics import METRICS
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import compiling_meanwhile, float_dtype
 from jaxaperture.optimize.aperture.sampler import Sampler
-from jaxaperture.optimize.aperture.space import Space
+from jaxaperture.optimize.aperture.space import Field, Space
 from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage
 from jaxaperture.optimize.methods.descent import (
     CHUNK,
@@ -35,7 +34,7 @@ _REFINING = ((64.0, 0.3), (256.0, 0.2), (512.0, 0.125), (512.0, 0.0625), (512.0,
 """Each stage's sharpness and fraction of the steps. All starts are screened; the best are refined.
 The short last stages let the correction of the limits settle."""
 
-Found = Candidate[tuple[ApertureField, Taper | None]]
+Found = Candidate[tuple[Field, Taper | None]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Search:
     """A search from one design toward one or more goals that differ only in their limits."""
 
     space: Space
-    start_field: ApertureField
+    start_field: Field
     start_taper: Taper | None
     target: Target
     goals: Sequence[Goal]
@@ -63,7 +62,7 @@ class Search:
         drawn = np.split(points.astype(float_dtype()), fresh)
         # Smooth scores have the same names as the true ones, which are slower to come by.
         blank = problem.blank_scores(drawn[0])
-        first = problem.begin(drawn[0], self._limits(width, _rows(blank, 0)))
+        first = problem.begin(drawn[0], self._limits(width, rows_of(blank, 0)))
         with compiling_meanwhile(descend, problem, first, screening[0][0]):
             tick()
             start = self._candidate(self.start_field, self.start_taper)
@@ -92,13 +91,13 @@ class Search:
         """The best screened designs, and then their designs after each sharper stage."""
         count = len(self.goals)
         kept = _leaders(screened, count, min(self.space.batch, len(screened.point) // count))
-        runs, sharpness = _rows(screened, kept), self.space.screening[-1]
+        runs, sharpness = rows_of(screened, kept), self.space.screening[-1]
         found = self._candidates(runs, start)
         yield Stage(found, history)
         for sharper, chunks in stages:
-            bounds = _corrected(limits, found, runs.best_soft, sharpness / sharper)
+            bounds = corrected_bounds(limits, found, runs.best_soft, sharpness / sharper)
             runs = problem.begin(runs.best_point, bounds, runs.optimizer_state)
-            sharpness, (runs, own) = sharper, _advance(problem, runs, sharper, chunks, tick)
+            sharpness, (runs, own) = sharper, advance(problem, runs, sharper, chunks, tick)
             losses = np.full((len(own), history.shape[1]), np.nan)
             losses[:, kept], found = own, self._candidates(runs, start)
             yield Stage(found, losses)
@@ -133,7 +132,7 @@ class Search:
             state, losses = None, []
             for stage in stages:
                 runs = problem.begin(points.astype(float_dtype()), limits, state)
-                runs, values = _advance(problem, runs, *stage, tick)
+                runs, values = advance(problem, runs, *stage, tick)
                 points, state = runs.best_point, runs.optimizer_state
                 losses.append(values)
             finished.append(runs)
@@ -164,12 +163,12 @@ class Search:
                 found.append(start)
         return found
 
-    def _candidate(self, field: ApertureField, taper: Taper | None) -> Found:
+    def _candidate(self, field: Field, taper: Taper | None) -> Found:
         scores = jax.device_get(score(field, self.target, self.goals[0]))
         return Candidate((field, taper), scores, float(self.loss(field)) if self.loss else None)
 
 
-def _advance(
+def advance(
     problem: Problem, runs: Runs, sharpness: float, chunks: int, tick: Callable[[], None]
 ) -> tuple[Runs, np.ndarray]:
     """One stage of descent, and its losses."""
@@ -195,7 +194,7 @@ def _joined(batches: list[Runs]) -> Runs:
     return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
 
 
-def _corrected(
+def corrected_bounds(
     limits: dict[str, np.ndarray], found: list[Found], soft: Scores | None, softening: float
 ) -> dict[str, np.ndarray]:
     """The limits on the smooth scores at which the true scores would just meet their own."""
@@ -209,7 +208,7 @@ def _corrected(
     return constraint_bounds
 
 
-def _rows(tree: Any, rows: np.ndarray | int) -> Any:
+def rows_of(tree: Any, rows: np.ndarray | int) -> Any:
     return jax.tree.map(lambda leaf: np.asarray(leaf)[rows], tree)
 
 

@@ -1,16 +1,18 @@
 """What an optimiser may vary, as a map from an unbounded vector to a field."""
 
 import abc
-from typing import ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Taper
 from jaxaperture.geometry.apertures import Aperture
+
+Field: TypeAlias = Any
+"""An `ApertureField`, or an `ElementArray`: whatever has an aperture and is cheap to score."""
 
 
 class Space(eqx.Module):
@@ -23,11 +25,11 @@ class Space(eqx.Module):
     """How far from the best points the later starts lie; 0 to draw them all afresh."""
 
     @abc.abstractmethod
-    def field(self, point: Array) -> ApertureField:
+    def field(self, point: Array) -> Field:
         """The field on the exact mesh."""
 
     @abc.abstractmethod
-    def rough_field(self, point: Array) -> ApertureField:
+    def rough_field(self, point: Array) -> Field:
         """The field on a mesh that is good enough to steer by."""
 
     @abc.abstractmethod

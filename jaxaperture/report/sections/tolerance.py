@@ -32,6 +32,11 @@ def tolerance_sections(run: RunData) -> Iterator[Section]:
             f"surface or a field are correlated over {errors.correlation_length:.4g} wavelengths, "
             "and run round the axis as rings."
         )
+        if run.array is not None:
+            text = (
+                f"{study.trials} trials with random errors of rms size {sizes} at each element, "
+                f"and a chance of {100 * (errors.failed_elements or 0):g} % that it has failed."
+            )
         goal, spread = run.inputs.goal, study.percentiles(PERCENTILES)
         rows = [[LABELS[name], *map(format_score, values)] for name, values in spread.items()]
         caption = f"Yield against the goal: {yield_words(study)}" if goal.limits() else ""

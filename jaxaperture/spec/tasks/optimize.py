@@ -16,6 +16,7 @@ _KEYS = {
     "taper": (*_SEARCH_KEYS, "freeze", "bounds"),
     **dict.fromkeys(("phase", "field"), _FIELD_KEYS),
     **dict.fromkeys(("surfaces", "antenna", "horn"), _WALL_KEYS),
+    "elements": _SEARCH_KEYS,
     "dimensions": (*_METAL_KEYS, "bounds"),
 }
 _BUILDABLE = {"monotone": True, "smoothness": 1.0}
@@ -25,8 +26,10 @@ _BUILDABLE = {"monotone": True, "smoothness": 1.0}
 class OptimizeSection(Section):
     """One score is the objective, and the goal's other limits are constraints."""
 
-    vary: Literal["taper", "phase", "field", "surfaces", "antenna", "horn", "dimensions"] = "taper"
-    """The first three change the aperture field, and the others the parts."""
+    vary: Literal[
+        "taper", "phase", "field", "surfaces", "antenna", "horn", "dimensions", "elements"
+    ] = "taper"
+    """The first three change the aperture field, the last an array, and the others the parts."""
     minimize: Minimize | None = None
     """Left out, the ripple. `mask` is the worst breach of the mask, or else of the envelope."""
     maximize: Maximize | None = None
@@ -34,7 +37,7 @@ class OptimizeSection(Section):
     starts: Count | None = None
     """For a taper 64, in whole batches of 8; for a field 3. Drawn from `seed` (0)."""
     steps: Count | None = None
-    """At most. Left out: 400 for a taper, 3200 for a field, 10 to 60 for metal."""
+    """At most. Left out: 400 for a taper, 3200 a field, 1200 elements, 10 to 60 metal."""
     seed: Count | None = None
     freeze: list[str] | None = None
     """Taper parameters to leave alone, such as `["chi1"]`."""

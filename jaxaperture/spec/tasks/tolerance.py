@@ -17,7 +17,7 @@ _FULL_TRIALS, _LINEARIZED_TRIALS = 50, 1000
 Size = Annotated[Length, Field(ge=0)]
 
 
-_YIELD = "The fraction of built antennas that must meet the goal. A search of the metal aims at it."
+_YIELD = "The fraction of built antennas that must meet the goal. Metal and elements aim at it."
 # `yield` is a word of Python's, so no class can have it as a field in the usual way.
 _FIELDS: dict[str, Any] = {"yield": (Number | None, Field(None, gt=0, le=1, description=_YIELD))}
 if TYPE_CHECKING:
@@ -35,6 +35,8 @@ class ToleranceSection(_WithYield):
     """Of the field; at most 6."""
     phase_deg: Angle = 0.0
     """Of the field; at most 90."""
+    failed_elements: Number | None = None
+    """The fraction of an array's elements that radiate nothing."""
     surface_error: Size | None = None
     """Along the normals of the reflectors, or of a horn alone."""
     wall_error: Size | None = None

@@ -6,20 +6,27 @@ from typing import Any
 import numpy as np
 
 from jaxaperture import io
+from jaxaperture.aperture.radiation import default_angles
+from jaxaperture.goals import Scores, score_by_frequency
+from jaxaperture.goals.scoring import CHECKED_PER_CYCLE, prepare
 from jaxaperture.io.nsma import fits_adf
 from jaxaperture.io.patterns.ticra import WHOLE_CIRCLE
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.patterns import PLANES_DEG
+from jaxaperture.patterns import PLANES_DEG, FarField
 from jaxaperture.report.sections.aperture import trade_off_columns
-from jaxaperture.results import MethodResult, RunData
+from jaxaperture.results import ArrayResult, MethodResult, RunData
 from jaxaperture.workflow.output.antenna_spec import write_antenna_spec
-from jaxaperture.workflow.output.cad import write_cad
+from jaxaperture.workflow.output.cad import kept_going, write_cad
 
 
 @quick_compilation()
 def write_files(run: RunData, folder: Path) -> list[str]:
     """Write every file that can be written, and say why any other was not."""
     notes = write_data(run, folder)
+    if run.array is not None:
+        with kept_going(notes, "DXF file"):
+            scale = run.spec.wavelength_mm
+            io.write_cells(folder / "elements.dxf", run.array.elements, wavelength_mm=scale)
     return notes + (write_cad(run, folder) if run.metal else [])
 
 
@@ -38,6 +45,8 @@ def write_data(run: RunData, folder: Path) -> list[str]:
             "ideal_dbi": np.where(np.isfinite(ideal), ideal, np.nan),
         }
         io.write_csv(folder / "pattern.csv", columns)
+    if run.array is not None:
+        _write_array(run, run.array, folder)
     if run.trade_off:
         limits = trade_off_columns(run)
         io.write_csv(folder / "trade_off.csv", {**limits, "goal_met": 1 * limits["goal_met"]})
@@ -46,7 +55,7 @@ def write_data(run: RunData, folder: Path) -> list[str]:
         io.write_csv(folder / "tolerance.csv", trials)
     for method, result in run.analysis.items():
         _write_pattern(run, result, folder / f"pattern_{method}.csv")
-        _write_band(run, result, folder / f"band_{method}.csv")
+        _write_band(run, result.far_field, result.by_frequency, folder / f"band_{method}.csv")
     if run.antenna is not None and run.start_metal is None:  # Moved metal no longer fits the rays.
         io.write_reflector(folder / "reflector.csv", run.antenna)
     return [*_write_s11(run, folder / "s11.s1p"), *_write_adf(run, folder)]
@@ -84,12 +93,25 @@ def _write_adf(run: RunData, folder: Path) -> list[str]:
     return []
 
 
-def _write_band(run: RunData, result: MethodResult, path: Path) -> None:
-    ratios, hertz = np.asarray(result.far_field.frequency_ratios), run.spec.frequency
+def _write_array(run: RunData, result: ArrayResult, folder: Path) -> None:
+    (array, far, _), target, goal = result, run.inputs.target, run.inputs.goal
+    io.write_elements(folder / "elements.csv", array)
+    theta = default_angles(array.aperture)
+    theta, phi = np.meshgrid(theta[theta <= array.aperture.last_angle], far.phi_deg)
+    columns = {"theta_deg": theta, "phi_deg": phi, "co_dbi": array.gain_dbi(theta, phi)}
+    io.write_csv(
+        folder / "pattern_array.csv", {k: np.round(np.ravel(x), 6) for k, x in columns.items()}
+    )
+    if goal.bandwidth:
+        band = prepare(array, target, goal, CHECKED_PER_CYCLE, worst_cuts=True)
+        _write_band(run, band[0], score_by_frequency(*band), folder / "band_array.csv")
+
+
+def _write_band(run: RunData, far: FarField, by_frequency: Scores, path: Path) -> None:
+    ratios, hertz = np.asarray(far.frequency_ratios), run.spec.frequency
     if len(ratios) > 1:
         axis = {"frequency_ratio": ratios} if hertz is None else {"frequency_hz": hertz * ratios}
-        scores = {name: getattr(result.by_frequency, name) for name in result.scores.as_dict()}
-        io.write_csv(path, {**axis, **scores})
+        io.write_csv(path, {**axis, **by_frequency._known()})
 
 
 def _write_pattern(run: RunData, result: MethodResult, path: Path) -> None:

@@ -71,6 +71,7 @@ def compute(run: RunData, bar: Bars) -> None:
         options = spec.tolerance.stated("trials", "seed") | {"progress": bar("Studying tolerances")}
         study = run.array.elements, target, goal, _errors(spec)
         run.tolerance = ja.optimize.array_tolerance_study(*study, **options)
+        run.interrupted = run.tolerance.interrupted
 
 
 def _errors(spec: Spec) -> "ja.optimize.ElementErrors":

@@ -1,0 +1,1 @@
+"""Varying the elements of an array."""
