@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import shapely
 
@@ -108,6 +109,7 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("names", nargs="*", help="output folders or specs; by default all bundled")
     arguments = start(options)
+    jax.config.update("jax_enable_compilation_cache", True)  # Nothing here is timed.
     rows = []
     for name in arguments.names or (["horn-coaxial"] if arguments.quick else bundled_names()):
         folder = Path(name) if Path(name).is_dir() else None

@@ -28,6 +28,8 @@ _LETTER, _LINE = 2.8, 3.8
 _MOST_ORDINATES = 14
 # Far below the width of a line.
 _CHORD_ERROR = 0.02
+# In radians: a sixth of a degree, which no lathe would show.
+_LEAST_TURN = 0.003
 # In letters: the width of the notes, and of the title block.
 _NOTE_WIDTH, _TITLE_WIDTH = 118, 56
 
@@ -133,7 +135,12 @@ def write_drawing(
 
 
 def _corners(outline: Profile) -> Vectors:
-    return np.asarray(outline.points[np.array(outline.arcs())[:, 0]])
+    """Its true ones. Arcs also meet where the solver had a joint, as at a horn's port."""
+    first, last = np.array(outline.arcs()).T
+    leaving, arriving = (np.asarray(outline.slopes[rows]) @ (1, 1j) for rows in (first, last))
+    return np.asarray(outline.points[first])[
+        abs(np.angle(leaving / np.roll(arriving, 1))) > _LEAST_TURN
+    ]
 
 
 def _on_face(corners: Vectors, face: Vectors) -> Vectors:
