@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from jaxaperture.geometry.dielectric import Dielectric
     from jaxaperture.geometry.materials import Conductor
     from jaxaperture.goals import BeamFigures, Lobe
+    from jaxaperture.optimize.studies.fragility import Fragility
     from jaxaperture.spec import Inputs, Spec
 
 Method = Literal["aperture", "array", "physical_optics", "moments"]
@@ -145,7 +146,7 @@ class Verdict(NamedTuple):
     goal_met: bool
     """Whether every limit was judged, and holds."""
     missed: dict[str, float]
-    """The amount in dB, for each limit that does not hold."""
+    """The amount in dB, for each limit that does not hold; for "yield_fraction", a fraction."""
     not_judged: list[str]
     """The limits on what the method does not model."""
     figures: BeamFigures
@@ -227,6 +228,8 @@ class RunData:
     analysis: dict[Method, MethodResult] = dataclasses.field(default_factory=dict)
     """By method: "physical_optics" and "moments"."""
     verdict: Verdict = dataclasses.field(init=False)
+    fragility: Fragility | None = dataclasses.field(init=False, default=None)
+    """The band over which the goal holds, and the errors that would use up its margin."""
     notes: Sequence[str] = ()
     """What was assumed or fitted in reading the spec and its files, and likely slips in them."""
 
@@ -277,7 +280,13 @@ class RunData:
     def goal_met(self) -> bool:
         """Whether the command line would exit with status 0. See `verdict` too."""
         is_judged = not (self.verdict.not_judged or self.methods_not_run())
-        return is_judged and not any(self.missed_by_method().values())
+        return is_judged and not (any(self.missed_by_method().values()) or self.missing_yield)
+
+    @property
+    def missing_yield(self) -> float:
+        """How far the yield is below a stated one; 0 if it is not, or has not been found."""
+        wanted, study = self.spec.tolerance and self.spec.tolerance.required_yield, self.tolerance
+        return max(wanted - study.yield_fraction, 0.0) if wanted and study else 0.0
 
     def methods_not_run(self) -> list[Method]:
         """Those that an interruption cut off, and that are more exact than the verdict's."""

@@ -14,7 +14,7 @@ from jaxaperture.report.sections.metal import metal_sections
 from jaxaperture.report.sections.noise import noise_sections
 from jaxaperture.report.sections.pattern_files import overlay_section
 from jaxaperture.report.sections.reflector import reflector_section
-from jaxaperture.report.sections.tolerance import tolerance_sections
+from jaxaperture.report.sections.tolerance import fragility_sections, tolerance_sections
 from jaxaperture.report.sections.verdict import verdict_section
 from jaxaperture.report.units import with_millimetres
 from jaxaperture.results import RunData
@@ -24,6 +24,7 @@ def run_sections(run: RunData, file_notes: Sequence[str] = ()) -> list[Section]:
     """`file_notes` say why a file was not written."""
     sections = [
         verdict_section(run),
+        *fragility_sections(run),
         *([horn_section(run)] if run.horn else []),
         *power_sections(run),
         *noise_sections(run),

@@ -109,6 +109,10 @@ def run(
 def _compute(spec: Spec, bars: Bars) -> Results:
     results = Results(spec, spec.design())
     _validate_sections(spec)
+    if spec.tolerance and spec.tolerance.required_yield and not results.inputs.goal.limits():
+        raise InputError(
+            "needs a limit in [goal], which built antennas are to meet", "tolerance.yield"
+        )
     # Each is a module of `stages` with a `validate` and a `compute`. Most are slow to import.
     wanted = {
         "aperture": spec.uses_aperture_method,
@@ -117,6 +121,7 @@ def _compute(spec: Spec, bars: Bars) -> Results:
         "metal": spec.reflector or spec.lens or spec.methods,
         "metal_search": spec.varies_metal,
         "analysis": spec.methods,
+        "fragility": spec.methods and spec.analysis.fragility is not False,
         "metal_tolerance": spec.tolerance and spec.tolerance.is_of_metal,
     }
     stages = [importlib.import_module(f".stages.{x}", __package__) for x in wanted if wanted[x]]

@@ -35,7 +35,13 @@ def judge(run: RunData) -> Verdict:
     is_backward = _is_backward(float(scores.peak_theta_deg), target)
     # A horn has lobes everywhere, and a spec with no target has not said where it wants none.
     lobe = stray_lobe(source, target, goal) if run.spec.has_ideal else None
-    judgement = bool(goal.is_met(scores)), goal.missed(scores), goal.not_judged(scores)
+    missed, not_judged = goal.missed(scores), goal.not_judged(scores)
+    if run.spec.tolerance and run.spec.tolerance.required_yield:
+        if run.tolerance is None or run.tolerance.interrupted:
+            not_judged.append("yield_fraction")
+        elif run.missing_yield:
+            missed["yield_fraction"] = run.missing_yield
+    judgement = bool(goal.is_met(scores)) and not (missed or not_judged), missed, not_judged
     return Verdict(method, far, scores, *judgement, figures, lobe, efficiency, is_backward)
 
 

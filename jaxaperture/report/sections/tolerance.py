@@ -25,7 +25,7 @@ def tolerance_sections(run: RunData) -> Iterator[Section]:
                 f"{key} is taken to first order, which holds only up to about "
                 f"{_size(run, key, ERRORS[key].first_order)}."
                 for key, size in stated
-                if size > ERRORS[key].first_order and errors.linearized
+                if round(size / ERRORS[key].first_order, 1) > 1 and errors.linearized
             ]
         text = (
             f"{study.trials} trials{how} with random errors of rms size {sizes}. Errors of a "
@@ -51,6 +51,18 @@ def yield_words(study: "ja.optimize.ToleranceStudy") -> str:
         f"{100 * study.yield_fraction:.3g} % "
         f"({math.floor(low)} to {math.ceil(high)} %, with 95 % confidence)"
     )
+
+
+def yield_misses(run: RunData) -> list[str]:
+    """A sentence if a stated yield is missed, or was not judged."""
+    if "yield_fraction" in run.verdict.not_judged:
+        return ["The yield is not judged, as its study did not finish."]
+    if not (run.missing_yield and run.tolerance):
+        return []
+    found = 100 * run.tolerance.yield_fraction
+    return [
+        f"The yield is {found:.3g} %, under its limit of {found + 100 * run.missing_yield:.3g} %."
+    ]
 
 
 def fragility_sections(run: RunData) -> Iterator[Section]:

@@ -17,6 +17,7 @@ from jaxaperture.report.scores import (
 )
 from jaxaperture.report.sections.array import model_limits
 from jaxaperture.report.sections.materials import power_budget
+from jaxaperture.report.sections.tolerance import band_words, yield_misses, yield_words
 from jaxaperture.report.units import format_band
 from jaxaperture.report.zoom import pattern_chart
 from jaxaperture.results import METHODS, SCALAR_METHODS, TITLES, Method, RunData
@@ -122,12 +123,12 @@ def missed_limits(run: RunData) -> list[str]:
         for name, text in misses_by(run, method).items()
         if name in missed
     ]
-    return sentences + describe_not_judged(run.verdict.scores, run.inputs.goal)
+    return sentences + describe_not_judged(run.verdict.scores, run.inputs.goal) + yield_misses(run)
 
 
 def verdict_misses(run: RunData) -> list[str]:
     not_judged = describe_not_judged(run.verdict.scores, run.inputs.goal)
-    return [*misses_by(run, run.verdict.method).values(), *not_judged]
+    return [*misses_by(run, run.verdict.method).values(), *not_judged, *yield_misses(run)]
 
 
 def misses_by(run: RunData, method: Method) -> dict[str, str]:
@@ -145,9 +146,12 @@ def _headline(run: RunData) -> str:
     if verdict.method in SCALAR_METHODS:
         polarization = "for either polarisation"
     band = format_band(goal, run.spec.frequency)
-    line = f"By {name}, {band}, {polarization}: {outcome_words(verdict.scores, goal)}"
+    outcome = outcome_words(verdict.scores, goal)
+    if yield_misses(run) and goal.is_met(verdict.scores):
+        outcome = "the goal is met as drawn, but not the yield that it asks for."
+    line = f"By {name}, {band}, {polarization}: {outcome}"
     if run.tolerance is not None and goal.limits():
-        line += f" The yield is {100 * run.tolerance.yield_fraction:.0f} % under the stated errors."
+        line += f" Under the stated errors the yield is {yield_words(run.tolerance)}."
     return line
 
 
@@ -167,13 +171,13 @@ def _caveats(run: RunData) -> Iterator[str]:
             f", so {unrun} has not judged this." if unrun else "; this is what it had found."
         )
     if run.tolerance is not None and goal.limits() and verdict.goal_met:
-        is_stated = run.spec.tolerance and "yield" in run.spec.tolerance.model_dump(
-            by_alias=True, exclude_none=True
-        )
+        is_stated = run.spec.tolerance and run.spec.tolerance.required_yield
         if run.tolerance.yield_fraction < _FAIR_YIELD and not is_stated:
             yield "Many built antennas would miss the goal."
     if run.optimization is not None and metal is not None and not goal.bandwidth:
         yield "It was optimised at one frequency and may fail just beside it; give [goal] a band."
+        if run.fragility is not None and run.fragility.band is not None:
+            yield band_words(run)
     if metal is not None and metal.feed is not None and run.optimization is not None:
         yield "Its feed is a pattern with no body; a real horn would block and scatter the wave."
 

@@ -28,6 +28,8 @@ class AnalysisSection(Section):
     """An odd number from 3 to 201, evenly over the band. Left out, as many as are needed."""
     enforce_goal: Flag = False
     """A limit that the analysis misses gives exit status 1, not only a warning."""
+    fragility: Flag | None = None
+    """Measure what would spoil the result. Left out, only up to 2,000 unknowns."""
     export: list[Literal["cut", "ffd", "adf"]] = Field(default_factory=list)
     """Pattern files to write. A goal with an envelope adds `adf`."""
     profiles: Annotated[list[File], Field(min_length=1)] | None = None

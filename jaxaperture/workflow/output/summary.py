@@ -37,8 +37,10 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
     if run.trade_off:
         summary["trade_off"] = trade_off_columns(run)
     if (study := run.tolerance) is not None:
-        spread = {"yield_fraction": study.yield_fraction, "percentiles": PERCENTILES}
-        summary["tolerance"] = {**spread, **study.percentiles(PERCENTILES)}
+        spread = {"trials": study.trials, "percentiles": PERCENTILES}
+        summary["tolerance"] = {**_yield(run), **spread, **study.percentiles(PERCENTILES)}
+    if run.fragility is not None:
+        summary["fragility"] = dataclasses.asdict(run.fragility)
     if run.antenna and run.inspection and spec.reflector:
         summary["reflector"] = {
             "kind": spec.reflector.kind,
@@ -97,6 +99,7 @@ def _top_level(run: RunData) -> dict[str, Any]:
     # No taper describes a free field: aperture.csv does.
     is_free = spec.optimize is not None and spec.optimize.vary == "field"
     misses = [each for missed in run.missed_by_method().values() for each in missed.items()]
+    misses += [("yield_fraction", run.missing_yield)] if run.missing_yield else []
     return {
         "edge_phase_deg": float(phase[-1] - phase[0]),
         **scores.as_dict(),
@@ -118,12 +121,19 @@ def _verdict(run: RunData) -> dict[str, Any]:
         **verdict.scores.as_dict(),
         **verdict.figures.as_dict(),
         "radiation_efficiency": verdict.radiation_efficiency,
+        **_yield(run),
         "goal_met": verdict.goal_met,
         "missed": verdict.missed,
         "not_judged": verdict.not_judged,
         "stray_lobe": lobe and lobe._asdict(),
         "notes": [*run.notes, *model_limits(run)],
     }
+
+
+def _yield(run: RunData) -> dict[str, Any]:
+    if (study := run.tolerance) is None:
+        return {}
+    return {"yield_fraction": study.yield_fraction, "yield_interval": study.yield_interval}
 
 
 def provenance() -> dict[str, Any]:

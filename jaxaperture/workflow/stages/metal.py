@@ -48,6 +48,10 @@ def compute(run: RunData, bar: Bars) -> None:
         parts.dielectrics | own,
     )
     run.metal = Metal(parts.reflectors, parts.source, extra, dielectrics, conductor, [*parts.extra])
+    if spec.tolerance and spec.tolerance.is_of_metal:
+        from jaxaperture.workflow.stages.metal_tolerance import check_parts
+
+        check_parts(run)
 
 
 def _placed(run: RunData) -> Assembly:

@@ -8,7 +8,6 @@ from jaxaperture.optimize.studies.errors import Tolerance, check_kinds
 from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import under
-from jaxaperture.validation import InputError
 from jaxaperture.workflow.monitor import Bars
 from jaxaperture.workflow.stages.analysis import seen_by, solver_errors_under
 
@@ -17,8 +16,6 @@ def validate(spec: Spec, inputs: Inputs) -> None:
     assert spec.tolerance is not None
     with under("tolerance"):
         Tolerance(**spec.tolerance.errors())
-        if spec.tolerance.required_yield is not None and not inputs.goal.limits():
-            raise InputError("needs a limit in [goal] to be met", "yield")
 
 
 def compute(run: RunData, bar: Bars) -> None:
