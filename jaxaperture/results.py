@@ -246,11 +246,11 @@ class RunData:
     @property
     def objective(self) -> str:
         """The name of the score that [optimize] improves."""
-        from jaxaperture.optimize.objectives import aimed
+        from jaxaperture.optimize.objectives import with_objective
 
         assert self.spec.optimize is not None
         words = self.spec.optimize.objective(self.inputs.target)
-        return aimed(self.inputs.goal, words.get("minimize"), words.get("maximize"))[1]
+        return with_objective(self.inputs.goal, words.get("minimize"), words.get("maximize"))[1]
 
     def scores_by_method(self) -> dict[Method, Scores]:
         """The final design's scores by each method that ran, from the least exact."""

@@ -3,6 +3,4 @@
 from jaxaperture.spec.loading import bundled_names, bundled_text, load
 from jaxaperture.spec.root import Inputs, Spec
 
-Design = Inputs
-
-__all__ = ["Design", "Inputs", "Spec", "bundled_names", "bundled_text", "load"]
+__all__ = ["Inputs", "Spec", "bundled_names", "bundled_text", "load"]

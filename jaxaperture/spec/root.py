@@ -112,10 +112,6 @@ class Spec(Section):
         return self._files
 
     @property
-    def wavelength_m(self) -> float | None:
-        return None if self.frequency is None else SPEED_OF_LIGHT / self.frequency
-
-    @property
     def wavelength_mm(self) -> float | None:
         return None if self.frequency is None else 1e3 * SPEED_OF_LIGHT / self.frequency
 

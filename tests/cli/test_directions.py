@@ -1,5 +1,7 @@
 """Horns that face a dish, and beams that point away from their target."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -29,7 +31,11 @@ def test_a_horn_that_faces_down_lights_its_dish(run_spec):
     assert verdict["gain_dbi"] == pytest.approx(28.46, abs=0.1)
     assert verdict["radiation_efficiency"] == 1
     assert "Aperture efficiency" in outcome.out and "Ripple" not in outcome.out
+    port, throat = ja.io.read_profile("out/horn.csv")[:2, 1]
+    assert port > throat > 0  # in the dish's coordinates
     assert_its_own_spec_agrees(verdict)
+    again = Path("out/antenna.toml").read_text("utf-8").replace('feed_facing = "down"', "")
+    assert "leaves its port along −z" in run_spec(again, "up", "out/up.toml").err
 
 
 def test_the_same_antenna_turned_over_fails_and_says_why(run_spec):

@@ -67,7 +67,9 @@ def write_metal(run: RunData, folder: Path) -> None:
     profiles = run.metal.profiles()
     if (horn := run.metal.horn) is not None:
         conductors = {"horn": horn.wall, "horn_inner": horn.inner}
-        profiles |= {name: np.asarray(x) for name, x in conductors.items() if x is not None}
+        profiles |= {
+            name: np.asarray(x) * horn.mirror for name, x in conductors.items() if x is not None
+        }
     profiles |= {name: np.asarray(one.outline) for name, one in run.metal.dielectrics.items()}
     for name, points in profiles.items():
         io.write_profile(folder / f"{name}.csv", points)
