@@ -65,7 +65,7 @@ class ElementArray(patterns.Elements):
 
     def __check_init__(self) -> None:
         if self.element is not None:
-            _require_beam(self.element, "element")
+            require_beam(self.element, "element")
             if self.aperture.kind != "circular":
                 raise InputError("is for a planar array; a ring has the cylinder's own", "element")
 
@@ -140,7 +140,7 @@ class ElementArray(patterns.Elements):
             raise InputError("must be circular for an array that a feed lights", "aperture")
         if kind not in ("transmitarray", "reflectarray"):
             raise InputError(f'must be "transmitarray" or "reflectarray", not {kind!r}', "kind")
-        _require_beam(feed, "feed")
+        require_beam(feed, "feed")
         focal_length, aperture = as_real(focal_length), jax.tree.map(_concrete, aperture)
         enforce([positive("focal_length", focal_length)])
         grid, states = Lattice.on(aperture, lattice, spacing), _states(bits, cell)
@@ -287,7 +287,8 @@ def _states(bits: int | None, cell: Cell | None) -> Cell | None:
     return cell if bits is None else Cell.with_bits(bits, cell)
 
 
-def _require_beam(feed: Feed, key: str) -> None:
+def require_beam(feed: Feed, key: str) -> None:
+    """Refuse a pattern that has no one polarisation."""
     require_type(**{key: (feed, Feed)})
     if feed.azimuthal_order != 1:
         problem = "must have a beam on its axis: a coaxial feed's radial field has no one"

@@ -1,5 +1,6 @@
 """A planar array's pattern over every φ: on a grid in u and v, and round the goal's edges."""
 
+import functools
 import math
 
 import equinox as eqx
@@ -133,7 +134,7 @@ def worst_cuts(
     return patterns.as_planar_far_field(array, co, ratios, (0.0,) * co.shape[1]), phi
 
 
-@compiled
+@functools.partial(compiled, hot=True)
 def _worst_cuts(
     array: Elements, target: Target, goal: Goal, ratios: Array, directions: Directions
 ) -> tuple[Array, Array]:

@@ -1,9 +1,11 @@
 """How an array's scores spread when its elements err or fail, each on its own."""
 
 import dataclasses
+import functools
 import math
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -117,10 +119,10 @@ def backoff(
     return changes
 
 
-@compiled
+@functools.partial(compiled, hot=True)
 def _trials(array: ElementArray, sampler: SoftScorer, factors: Array) -> Scores:
     def trial(factor: Array) -> Scores:
         built = dataclasses.replace(array, incident=array.incident * factor)
-        return sampler.soft_scores(built, jax.numpy.asarray(_FORECAST_SHARPNESS))
+        return sampler.soft_scores(built, jnp.asarray(_FORECAST_SHARPNESS))
 
     return jax.lax.map(trial, factors)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from jaxaperture import io
+from jaxaperture.arrays.elements import require_beam
 from jaxaperture.io.notes import warn
 from jaxaperture.io.tables.columns import AngleUnit, Scale
 from jaxaperture.spec.antenna.reflector import FeedSection
@@ -65,7 +66,9 @@ class ArraySection(Section):
         rim = math.degrees(math.atan2(diameter / 2, focal_length))
         try:
             with under("feed"):
-                return section.build("ADC", rim, hertz).feed, focal_length
+                feed = section.build("ADC", rim, hertz).feed
+                require_beam(feed, "kind")
+                return feed, focal_length
         except InputError as error:
             if error.key != "reflector.edge_angle":
                 raise
