@@ -30,7 +30,10 @@ from jaxaperture.workflow.monitor import by_content
 from jaxaperture.workflow.pipeline import run
 
 _LEFT_OUT = ("sweep", "optimize", "trade_off", "tolerance", "overlay", "cad")
-_NO_EFFECT = {"analysis": {"export", "enforce_goal", "max_memory_gb"}, "reflector": {"chord_error"}}
+_NO_EFFECT = {
+    "analysis": {"export", "fragility", "enforce_goal", "max_memory_gb"},
+    "reflector": {"chord_error"},
+}
 """Keys that change no score, and so may change before a sweep is resumed."""
 
 
@@ -125,7 +128,7 @@ class MetalSweep:
 
     def _score(self, values: Mapping[str, float]) -> Scores:
         spec = self._spec
-        for key, value in values.items():
+        for key, value in {**values, "analysis.fragility": False}.items():
             section, _, name = key.partition(".")
             changed = getattr(spec, section).model_copy(update={name: value})
             spec = spec.model_copy(update={section: changed})
