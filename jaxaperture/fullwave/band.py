@@ -9,27 +9,24 @@ from typing import Literal, Self, get_args
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Complex
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.fullwave.frequencies import Frequencies, longest_delay
-from jaxaperture.fullwave.moments import solve
 from jaxaperture.fullwave.moments.plan import Plan
 from jaxaperture.fullwave.optics.sampling import Sampling
 from jaxaperture.fullwave.optics.solve import OpticsPlan
 from jaxaperture.fullwave.outputs import Outputs
 from jaxaperture.fullwave.resonances import Resonance
 from jaxaperture.fullwave.scan import Scan
-from jaxaperture.fullwave.solution import Solution, gain_field
+from jaxaperture.fullwave.solution import Solution
 from jaxaperture.fullwave.structure import Source, Structure
 from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.materials import Conductor
 from jaxaperture.geometry.points import Profiles
-from jaxaperture.geometry.profile import Profile
 from jaxaperture.numerics.jit import fast_compile_enabled, on_host, quick_compilation
 from jaxaperture.patterns import FarField, Modes, Polarization, even_angles
 from jaxaperture.progress import Progress
-from jaxaperture.validation import AnyArray, InputError, Rule, enforce, require_type, whole_number
+from jaxaperture.validation import InputError, Rule, enforce, require_type, whole_number
 
 Method = Literal["moments", "physical_optics"]
 
@@ -291,55 +288,3 @@ def _describe(resonance: Resonance, frequency: float | None) -> str:
     if frequency is None:
         return f"{ratio:.5g} times the design frequency, over a width of {width:.2g}"
     return f"{ratio * frequency / 1e9:.5g} GHz, {width * frequency / 1e6:.2g} MHz wide"
-
-
-def plan_band(
-    metal: Sequence[Profile],
-    source: Source,
-    edges: tuple[float, float],
-    refinement: float,
-    max_memory_gb: float | None,
-    differentiated: bool = False,
-) -> solve.Plan:
-    """One plan for all frequencies: the highest one's mesh, and the lowest one's feed."""
-
-    def fit(ratio: float) -> solve.Plan:
-        scaled = [one.through(ratio * one.points) for one in metal]
-        return solve.Plan.fit(
-            scaled, source.scaled(ratio), refinement, max_memory_gb, differentiated
-        )
-
-    plan = fit(edges[1])
-    if edges[0] == edges[1]:
-        return plan
-    return dataclasses.replace(plan, feed_degree=fit(edges[0]).feed_degree)
-
-
-def source_radius(metal: Sequence[Profile], source: Source) -> float:
-    """How far from the origin the antenna reaches, in wavelengths."""
-    reach = max(np.linalg.norm(one.points, axis=1).max() for one in metal)
-    # A feed's waves come from a sphere that reaches no further than the nearest metal.
-    height = float(getattr(source, "z", 0.0))
-    nearest = min(np.hypot(*(one.points - [0, height]).T).min() for one in metal)
-    return float(max(reach, abs(height) + nearest))
-
-
-def outputs(solution: Solution, theta_deg: np.ndarray, calls: int) -> list[Complex[AnyArray, " _"]]:
-    """What is linear in the currents and smooth in frequency: e_theta, e_phi and any S11."""
-    port = [] if solution.s11 is None else [solution.s11[None]]
-    return [*gain_field(solution, theta_deg, calls), *port]
-
-
-def far_field_of(
-    fields: AnyArray, ratios: AnyArray, order: int, polarization: Polarization
-) -> FarField:
-    """From rows of joined `outputs` at `even_angles`."""
-    count = fields.shape[1] // 2
-    return FarField.from_principal_planes(
-        fields[:, :count],
-        fields[:, count : 2 * count],
-        azimuthal_order=order,
-        polarization=polarization,
-        frequency_ratios=ratios,
-        s11=fields[:, -1] if fields.shape[1] % 2 else None,
-    )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -16,11 +16,12 @@ from jaxaperture.fullwave.frequencies import Frequencies, across
 from jaxaperture.fullwave.moments.plan import Plan
 from jaxaperture.fullwave.outputs import Outputs
 from jaxaperture.fullwave.structure import Structure
-from jaxaperture.goals import Goal, Scores
-from jaxaperture.goals.targets import Target
+from jaxaperture.goals import Scores
+from jaxaperture.numerics.bandlimited import series_matrix
 from jaxaperture.numerics.jit import compiled, on_host, quick_compilation
 from jaxaperture.optimize.metal.space import MetalSpace
 from jaxaperture.optimize.metal.variables import Dimensions
+from jaxaperture.optimize.studies.errors import Tolerance
 from jaxaperture.patterns import FarField, Polarization, even_angles
 from jaxaperture.validation import AnyArray
 
@@ -52,26 +53,6 @@ class Trial(NamedTuple):
     step: Float[np.ndarray, " parameters"]
     state: State
     scores: Scores
-
-
-class BuildingErrors(Protocol):
-    """Random errors of building, and the yield that is wanted under them."""
-
-    def directions(self, structure: Structure) -> Structure:
-        """One standard deviation of each independent error, along a leading axis."""
-
-    def margins(
-        self,
-        outputs: Outputs,
-        slopes: Outputs,
-        far_field: Any,
-        target: Target,
-        goal: Goal,
-        *,
-        solver: BandSolver,
-        structure: Structure,
-    ) -> dict[str, float]:
-        """What to add to each score, so that limits on the sums give the yield."""
 
 
 class Resampling(eqx.Module):
@@ -195,11 +176,8 @@ class MetalModel:
         self.choices.meshed_at = point.tolist()
 
     def across_angles(self, theta_deg: np.ndarray) -> Float[np.ndarray, "wanted angles"]:
-        """The matrix from a field at `theta` to these angles: a series of cosines, or of sines."""
-        harmonics, wave = np.arange(len(self.theta)), np.cos if self.order else np.sin
-        ends = np.where(harmonics % harmonics[-1], 1, 0.5)
-        series = ends[:, None] * wave(np.outer(harmonics, np.radians(self.theta))) * ends
-        return wave(np.outer(np.radians(theta_deg), harmonics)) @ series * (2 / harmonics[-1])
+        """The matrix from a field at `theta` to these angles."""
+        return series_matrix(len(self.theta), theta_deg, 1 if self.order else -1)
 
     def design(self, point: np.ndarray) -> tuple[Structure, np.ndarray]:
         """The structure, and values that are at most 0 where it can be built."""
@@ -213,7 +191,7 @@ class MetalModel:
             return State(on_host(self.solver.solve(structure, ratios)), constraints)
 
     def differentiate(
-        self, point: np.ndarray, errors: BuildingErrors | None = None
+        self, point: np.ndarray, errors: Tolerance | None = None
     ) -> tuple[State | None, State, Outputs]:
         """The state at a point, unless it needs more frequencies than the Jacobian; the Jacobian;
         and the slopes by the errors."""

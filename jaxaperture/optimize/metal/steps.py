@@ -11,12 +11,14 @@ from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.optimize.driver import Candidate, Stage, shifted
 from jaxaperture.optimize.metal.checkpoint import SearchState
-from jaxaperture.optimize.metal.model import BuildingErrors, MetalModel, State, Trial
+from jaxaperture.optimize.metal.model import MetalModel, State, Trial
 from jaxaperture.optimize.methods.descent import Loss
 from jaxaperture.optimize.methods.minimax import Minimax
 from jaxaperture.optimize.methods.null_fill import NULL_DB, NullFill
 from jaxaperture.optimize.methods.surrogate import SmoothScorer, Surrogate
 from jaxaperture.optimize.methods.trust_region import FIRST_DAMPING, ROUNDING, TrustRegion
+from jaxaperture.optimize.studies.errors import Tolerance
+from jaxaperture.optimize.studies.linearized import yield_margins
 from jaxaperture.patterns import FarField
 
 _FLAT_DB = 0.03
@@ -35,7 +37,7 @@ class Aim(NamedTuple):
     objective: str
     loss: Loss | None = None
     optimizer: optax.GradientTransformation | None = None
-    tolerance: BuildingErrors | None = None
+    tolerance: Tolerance | None = None
 
     @property
     def is_minimax(self) -> bool:
@@ -128,11 +130,12 @@ class Round:
             self._solved = solved, self._scores(solved)
         solved, scores = self._solved
         if aim.tolerance is not None:
-            settings = solved.outputs, slopes, model.resampling, aim.target, aim.goal
-            found = aim.tolerance.margins(
-                *settings, solver=model.solver, structure=model.design(point)[0]
-            )
-            self._backoff = {name: float(amount) for name, amount in found.items()}
+            smooth = jax.tree.map(lambda x: x[: model.sampled.count], (solved.outputs, slopes))
+            design = model.solver, model.design(point)[0], *smooth
+            found = yield_margins(aim.tolerance, *design, aim.target, aim.goal)
+            self._backoff = {
+                name: float(x) for name, x in found.items() if name in scores.as_dict()
+            }
             if self.state.start_backoff is None:
                 self.state.start_backoff = self._backoff
         return Trial(np.zeros_like(point), solved, self._corrected(scores)), jacobian

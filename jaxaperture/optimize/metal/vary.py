@@ -12,7 +12,8 @@ import optax
 from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PlaneWave
-from jaxaperture.fullwave.structure import Source, Structure, as_source
+from jaxaperture.fullwave.structure import Source, Structure
+from jaxaperture.geometry.blueprint import Blueprint
 from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.materials import Conductor
 from jaxaperture.geometry.points import Profiles, checked
@@ -23,19 +24,18 @@ from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.optimize.metal.checkpoint import Step
 from jaxaperture.optimize.metal.clearances import Extent
-from jaxaperture.optimize.metal.model import BuildingErrors
 from jaxaperture.optimize.metal.search import MetalResult, MetalSearch
 from jaxaperture.optimize.metal.space import MIN_CURVATURE_RADIUS, MetalSpace
 from jaxaperture.optimize.metal.steps import Aim
 from jaxaperture.optimize.metal.variables import Dimensions
 from jaxaperture.optimize.methods.descent import Loss
 from jaxaperture.optimize.objectives import with_objective
+from jaxaperture.optimize.studies.errors import Tolerance
 from jaxaperture.patterns import Polarization
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError, Rule, enforce, positive, require_type, whole_number
 
 Search = TypeVar("Search", bound=Callable[..., MetalResult])
-Tree = TypeVar("Tree")
 
 
 def _sharing(options: Callable[..., MetalResult]) -> Callable[[Search], Search]:
@@ -73,7 +73,7 @@ def _search(
     progress: Progress | None = None,
     max_diameter: float | None = None,
     max_height: float | None = None,
-    tolerance: BuildingErrors | None = None,
+    tolerance: Tolerance | None = None,
     on_step: Callable[[Step], None] | None = None,
     resume: Mapping[str, Any] | None = None,
 ) -> MetalResult:
@@ -160,15 +160,12 @@ def _reshape(
         rule = "be from 0.02 to 10,000"
         enforce([Rule("min_curvature_radius", radius, 0.02 <= radius <= 1e4, rule)])
     enforce([] if thickness is None else [positive("min_wall_thickness", thickness)])
-    require_type(goal=(goal, Goal))
     is_empty = profiles is None or (
         "source" in kinds and isinstance(profiles, list | tuple) and not profiles
     )
     moving = [] if is_empty else checked(profiles)
     metal = [*moving, *(checked(fixed) if len(fixed) else [])]
-    given = in_float64(Structure.checked(metal, antenna_source(source), dielectrics, conductor))
-    if given.horn:
-        given.horn.check(*goal.band_edges())
+    given = _checked(metal, source, dielectrics, conductor, goal)
 
     names, first = given.part_names(), len(metal) + (given.horn is not None)
     numbers = {
@@ -246,67 +243,58 @@ def vary_horn(horn: Horn, target: Target, goal: Goal, **options: Any) -> MetalRe
 
 @_sharing(_search)
 def vary_dimensions(
-    build: Callable[[dict[str, Any]], Any],
-    sizes: Mapping[str, float],
+    blueprint: Blueprint[Any],
     target: Target,
     goal: Goal,
     *,
-    bounds: Mapping[str, tuple[float, float]],
+    bounds: Mapping[str, tuple[float, float]] | None = None,
     conductor: Conductor | None = None,
     **options: Any,
 ) -> MetalResult:
     """Optimise an antenna's named sizes within their bounds, by exact gradients.
 
     Args:
-        build: From all the sizes to a `Horn`, to (profiles, source, dielectrics), or to an
-            assembly. JAX must be able to trace it, so move parts by their `through`.
-        sizes: The start, by name. One outside its bounds starts from the nearer.
-        bounds: The least and the most of each size that is to vary.
+        blueprint: The sizes, and how they make a `Horn` or an `Assembly`; see `ja.antennas`.
+        bounds: The least and the most of each size that is to vary; by default all do, within the
+            blueprint's bounds. One that starts outside them starts from the nearer.
         conductor: That of all the metal. By default it is perfect.
         **options
 
     Example:
-        >>> horn = ja.fullwave.Horn([(0.4, -1), (0.4, 0), (0.6, 1)])
-        >>> def build(sizes):
-        ...     return horn.through(jnp.asarray(horn.wall).at[2, 0].set(sizes["mouth"]))
-        >>> result = ja.optimize.vary_dimensions(
-        ...     build, {"mouth": 0.6}, *ja.fullwave.horn_goal(horn),
-        ...     bounds={"mouth": (0.5, 0.7)}, maximize="gain", steps=3)
-        >>> round(result.dimensions["mouth"], 2)
+        >>> plan = ja.antennas.horn_blueprint("conical", mouth_radius=0.6, length=1)
+        >>> aim, bounds = ja.fullwave.horn_goal(plan.build()), {"feed.mouth_radius": (0.5, 0.7)}
+        >>> result = ja.optimize.vary_dimensions(plan, *aim, bounds=bounds, maximize="gain")
+        >>> round(result.dimensions["feed.mouth_radius"], 2)
         0.7
     """
+    require_type(blueprint=(blueprint, Blueprint))
 
-    def structure(values: dict[str, Any]) -> Structure:
-        made = build(values)
-        if isinstance(made, Horn):
-            made = [], made
-        elif hasattr(made, "source"):
-            own = getattr(made.dielectrics, "values", lambda: made.dielectrics)()
-            metal = made.profiles() if callable(made.profiles) else made.profiles
-            made = getattr(metal, "values", lambda: metal)(), made.source, own
-        profiles, source, *others = made
-        parts = tuple(others[0]) if others else ()
-        return Structure(list(profiles), antenna_source(source), parts, conductor)
+    def structure(sizes: dict[str, Any]) -> Structure:
+        if isinstance(made := blueprint.build(sizes), Horn):
+            return Structure([], made, (), conductor)
+        return Structure(made.profiles(), made.source, tuple(made.bodies()), conductor)
 
     with jax.enable_x64(True):
-        dimensions = Dimensions.checked(structure, sizes, bounds)
-        start = in_float64(structure(dimensions.start))
-        given = Structure.checked(start.profiles, start.source, start.dielectrics, conductor)
+        ranges = blueprint.bounds if bounds is None else bounds
+        dimensions = Dimensions.checked(structure, blueprint.sizes, ranges)
+        start = structure(dimensions.start)
+        given = _checked(start.profiles, start.source, start.dielectrics, conductor, goal)
     space = MetalSpace.of_dimensions(given, dimensions)
     return _search(given, space, len(given.profiles), MIN_CURVATURE_RADIUS, target, goal, **options)
 
 
-def antenna_source(source: Feed | Source) -> Source:
-    """A placed feed or a horn."""
-    if isinstance(source := as_source(source), PlaneWave):
+def _checked(
+    profiles: Profiles,
+    source: Feed | Source,
+    dielectrics: Sequence[Dielectric],
+    conductor: Conductor | None,
+    goal: Goal,
+) -> Structure:
+    """The start of a search, with its numbers in float64."""
+    require_type(goal=(goal, Goal))
+    given = Structure.checked(profiles, source, dielectrics, conductor)
+    if isinstance(given.source, PlaneWave):
         raise InputError("must be a feed or a horn, since a plane wave has no gain", "source")
-    return source
-
-
-def in_float64(tree: Tree) -> Tree:
-    return jax.tree.map(lambda x: np.asarray(x, np.result_type(x, np.float64)), tree)
-
-
-def as_antenna_source(source: Feed | Source) -> Any:
-    """A placed feed or a horn, with its numbers in float64."""
-    return in_float64(antenna_source(source))
+    if given.horn:
+        given.horn.check(*goal.band_edges())
+    return jax.tree.map(lambda x: np.asarray(x, np.result_type(x, np.float64)), given)

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
@@ -18,8 +19,8 @@ from jaxaperture.goals.terms import Quantity
 from jaxaperture.numerics.jit import compiled, on_host
 from jaxaperture.optimize.metal.model import MetalModel, Resampling, State, Trial
 from jaxaperture.optimize.methods.quadratic import BUILD_WEIGHT
-from jaxaperture.patterns import PLANES_DEG, co_and_cross
-from jaxaperture.patterns.polarization import faces_backward
+from jaxaperture.patterns import PLANES_DEG
+from jaxaperture.patterns.polarization import Modes, faces_backward
 
 _FIRST_WEIGHT, _MOST_WEIGHT = 3.0, 27.0
 """What a dB past a limit costs. A high cost from the outset would keep the steps short."""
@@ -134,14 +135,14 @@ class GoalRows:
         """Take the Jacobian that the following steps use."""
         model, resampling = self.model, self.model.resampling
         backward = faces_backward(*state.outputs.field[0])
-        co, cross = co_and_cross(*np.eye(2), self.planes, model.order, model.polarization, backward)
-        self.to_channels = np.vstack([co, np.asarray(cross)[self.planes.index(45.0)]])
+        co, cross = Modes.of(model.order).to_planes(self.planes, model.polarization, backward)
+        self.to_channels = np.vstack([co, cross[self.planes.index(45.0)]])
         self.base, self.jacobian = self.sampled(state.outputs), jacobian
         # Slopes need no more than single precision, which halves the work on them.
         single = jax.tree.map(_single, (resampling, jacobian.outputs))
         self.band_slopes = single[0].interpolated(single[1])
         if self.has_noise:
-            weights = on_host(_noise(self.goal, resampling, state.outputs)[1])
+            weights = on_host(_noise_gradient(self.goal, resampling, state.outputs))
             pairs = zip(*map(jax.tree.leaves, (weights, self.band_slopes)), strict=True)
             self.noise_slopes = sum(
                 (w.reshape(len(w), 1, -1) @ x.reshape(len(w), -1, x.shape[-1]))[:, 0].real
@@ -154,7 +155,7 @@ class GoalRows:
 
     def noise_db(self, outputs: Outputs) -> Float[np.ndarray, " frequencies"]:
         """The system's noise temperature at each frequency."""
-        return np.asarray(_noise(self.goal, self.model.resampling, outputs)[0])
+        return np.asarray(self.goal.system_noise_db(self.model.resampling(outputs)))
 
     def sampled(self, outputs: Outputs) -> SampledField:
         field, s11, _ = self.model.resampling.interpolated(outputs)
@@ -187,11 +188,10 @@ def _single(values: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _noise(goal: Goal, resampling: Resampling, outputs: Outputs) -> tuple[Array, Outputs]:
-    """At each frequency, the system's noise in dBK and its gradient by the outputs there."""
+def _noise_gradient(goal: Goal, resampling: Resampling, outputs: Outputs) -> Outputs:
+    """Of the system's noise in dBK at each frequency, by the outputs at that frequency."""
 
-    def total(interpolated: Outputs) -> tuple[Array, Array]:
-        noise = goal.system_noise_db(resampling.far_field(interpolated))
-        return noise.sum(), noise
+    def total(interpolated: Outputs) -> Array:
+        return jnp.sum(goal.system_noise_db(resampling.far_field(interpolated)))
 
-    return jax.grad(total, has_aux=True)(resampling.interpolated(outputs))[::-1]
+    return jax.grad(total)(resampling.interpolated(outputs))

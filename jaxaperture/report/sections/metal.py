@@ -13,7 +13,8 @@ from jaxaperture.results import Metal, RunData
 
 _VARIED = {
     "surfaces": "The reflectors were",
-    "antenna": "The reflectors and the feed were",
+    "antenna": "The antenna's parts were",
+    "dimensions": "The antenna's named sizes were",
     "horn": "The horn was",
 }
 
@@ -89,7 +90,13 @@ def _search_section(run: RunData) -> Section:
         "displacement": ja.plots.plot_displacement(run.displacements, wavelength_mm=wavelength_mm),
         "convergence": ja.plots.plot_progress(result, run.objective),
     }
-    return Section("Optimisation of the metal", [text], [table], figures)
+    # A ratio such as f/D has no unit.
+    sizes = [
+        [name, f"{size * (1 if name.endswith('_over_d') else scale):.4g}"]
+        for name, size in result.dimensions.items()
+    ]
+    tables = [TextTable(["Size", f"Final ({unit})"], sizes)] if sizes else []
+    return Section("Optimisation of the metal", [text], [*tables, table], figures)
 
 
 def _rms(values: np.ndarray) -> float:

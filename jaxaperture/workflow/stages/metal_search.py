@@ -8,15 +8,18 @@ import numpy as np
 
 from jaxaperture import optimize
 from jaxaperture.fullwave import Horn, PlacedFeed
+from jaxaperture.geometry.blueprint import Blueprint
 from jaxaperture.geometry.points import distance_to_segments
 from jaxaperture.geometry.profile import Profile, cross
 from jaxaperture.io.notes import warn
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.optimize.objectives import with_objective
+from jaxaperture.reflectors.assembly import Assembly
 from jaxaperture.results import Metal, RunData
 from jaxaperture.spec import Inputs, Spec
 from jaxaperture.spec.base import suggest, under
 from jaxaperture.validation import InputError
+from jaxaperture.workflow.dimensions import dimensions
 from jaxaperture.workflow.stages.analysis import scored, solver_errors_under
 from jaxaperture.workflow.stages.aperture import Bars
 
@@ -56,6 +59,8 @@ def compute(run: RunData, bar: Bars) -> None:
         "on_step": bar.on_step,
         "resume": bar.checkpoint,
     }
+    if errors := run.spec.tolerance:
+        options["tolerance"] = errors.limit(len(start.reflectors))
     options["progress"](0, 1)  # The start's own analysis comes before the first step.
     with solver_errors_under("optimize"), quick_compilation():
         if section.vary == "dimensions":
@@ -93,8 +98,6 @@ def _reshape(
 def _vary_dimensions(
     run: RunData, start: Metal, options: dict[str, Any]
 ) -> tuple[optimize.MetalResult, Metal]:
-    from jaxaperture.workflow.dimensions import dimensions
-
     sizes, bounds, build = dimensions(run)
     if stated := options.pop("bounds", None):
         families = {name: re.sub(r"_\d+$", "", name) for name in sizes}
@@ -111,8 +114,10 @@ def _vary_dimensions(
         kept = [name for name, own in moved.items() if own & {*parts} and own & metal <= {*parts}]
         if not (bounds := {name: bounds[name] for name in kept}):
             raise InputError("has no size that moves only these parts", "parts")
-    options |= {"bounds": bounds, "conductor": start.conductor}
-    result = optimize.vary_dimensions(build, sizes, **options)
+    plan = Blueprint(sizes, bounds, build).then(
+        lambda metal: Assembly(metal.profiles(), metal.source, {}, dict(metal.dielectrics))
+    )
+    result = optimize.vary_dimensions(plan, conductor=start.conductor, **options)
     return result, _with_parts(start, result)
 
 
