@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxaperture.geometry.points import distance_to_segments, steps
 from jaxaperture.geometry.precision import scatter, staircase_step
 from jaxaperture.geometry.profile import CORNER_DEG, Vectors, cross
 
@@ -19,6 +20,21 @@ _FEWEST_POINTS = 8
 _SAMPLES_PER_SPAN = 16
 # As a fraction of the arc. A poor first fit must not send a point to another part of the curve.
 _LONGEST_SLIDE = 0.05
+# Each slide to the foot about squares the error along the curve, so a few are plenty.
+_SLIDES = 6
+# Scatter is more than rounding if it exceeds it by this factor, the luck of 20 points.
+_BEYOND_ROUNDING = 1.3
+# Errors make no turn this sharp, in degrees, beside a chord of this many precisions. A step or a
+# slot does, though it may be one digit wide.
+_SQUARE_DEG, _LONG_CHORD = 80, 2.5
+# In precisions. From this far, errors tilt a chord by under 6°, a third of a corner's turn.
+_AFAR = 10
+# Two lines are a corner if one smooth bend leaves this many times their squared error.
+_BETTER_AS_CORNER = 1.5
+# In precisions. Points nearer to a fit were exact, and points further from it are not smooth.
+_EXACT, _UNREACHED = 0.05, 1.5
+# In precisions. A shorter chord points anywhere, and two arcs' lines meet within this of a corner.
+_SHORTEST_CHORD = 4
 
 
 class Fit(NamedTuple):
@@ -52,9 +68,10 @@ def fit_within_precision(
     step, measured = max(rounding, staircase_step(points)), scatter(points)
     # Rounding moves a point by half a cell's diagonal at most, and by 1/√12 of a step in rms.
     deviation, limit = step / np.sqrt(12), 0.75 * step
-    if is_measured := measured > 1.3 * deviation:
+    if is_measured := measured > _BEYOND_ROUNDING * deviation:
+        # The largest of n normal errors is about √(2 ln n) deviations.
         deviation, limit = measured, measured * (1 + np.sqrt(2 * np.log(len(points))))
-    if deviation < _NEGLIGIBLE * np.median(_lengths(points)):
+    if deviation < _NEGLIGIBLE * np.median(steps(points)):
         return None
 
     cuts = [0, *_corners(points, deviation, limit), len(points) - 1]
@@ -77,11 +94,11 @@ def fit_within_precision(
 
 def _corners(points: Vectors, deviation: float, limit: float) -> list[int]:
     """The rows at which the profile turns sharply by more than errors can explain."""
-    lengths, turns = _lengths(points), _turns(points)
+    lengths, turns = steps(points), _turns(points)
     doubt = np.arcsin(np.minimum(1, 2 * limit / lengths))
     is_sure = turns > np.radians(CORNER_DEG) + doubt[:-1] + doubt[1:]
-    # A step or a slot may be one digit wide, but errors make no right angle beside a long chord.
-    is_sure |= (turns > np.radians(80)) & (np.maximum(lengths[:-1], lengths[1:]) > 2.5 * limit)
+    is_long = np.maximum(lengths[:-1], lengths[1:]) > _LONG_CHORD * limit
+    is_sure |= (turns > np.radians(_SQUARE_DEG)) & is_long
     sure = (np.flatnonzero(is_sure) + 1).tolist()
 
     # Among close points a corner shows only from afar, and may be a tight bend.
@@ -90,9 +107,10 @@ def _corners(points: Vectors, deviation: float, limit: float) -> list[int]:
         rows = np.array(_simplified(points, first, last, 2 * limit))
         for row in rows[1:-1]:
             # The polygon may have two vertices at one corner.
-            is_far = np.linalg.norm(points[rows] - points[[row]], axis=1) > 10 * limit
+            is_far = np.linalg.norm(points[rows] - points[[row]], axis=1) > _AFAR * limit
             before = max([first, *rows[is_far & (rows < row)], *(c for c in found if c < row)])
             after = min([last, *rows[is_far & (rows > row)]])
+            # Less than a corner's turn, as errors and the curve's own bend may take some away.
             if _turns(points[[before, row, after]])[0] > 0.75 * np.radians(CORNER_DEG):
                 corner = _corner_within(points[before : after + 1], deviation, limit)
                 found += [] if corner is None else [int(before) + corner]
@@ -104,9 +122,7 @@ def _simplified(points: Vectors, first: int, last: int, tolerance: float) -> lis
     rows, pending = {first, last}, [(first, last)]
     while pending:
         start, stop = pending.pop()
-        offsets, chord = points[start:stop] - points[start], points[stop] - points[start]
-        along = np.clip(offsets @ chord / max(chord @ chord, 1e-300), 0, 1)
-        gaps = np.linalg.norm(offsets - np.outer(along, chord), axis=1)
+        gaps = distance_to_segments(points[start:stop], points[[start]], points[[stop]])
         if gaps.max() > tolerance:
             rows.add(farthest := start + int(gaps.argmax()))
             pending += [(start, farthest), (farthest, stop)]
@@ -120,7 +136,7 @@ def _corner_within(points: Vectors, deviation: float, limit: float) -> int | Non
     along = _parameter(points, limit)
     bend = np.mean(_least_squares(points, along, [], 3)[1] ** 2)
     errors = (_off_line(points) + _off_line(points[::-1])[::-1])[2:-2]
-    is_corner = bend > 1.5 * max(errors.min() / len(points), deviation**2)
+    is_corner = bend > _BETTER_AS_CORNER * max(errors.min() / len(points), deviation**2)
     return 2 + int(errors.argmin()) if is_corner else None
 
 
@@ -157,8 +173,7 @@ def _fit_arc(points: Vectors, deviation: float, limit: float) -> _Arc:
         ):
             curve, errors = finer, smaller
     largest = float(errors.max())
-    # Points that lie on the fit were exact, and points that no fit reaches are not smooth.
-    return _Arc(curve, largest) if 0.05 * limit < largest < 1.5 * limit else _Arc(points, 0.0)
+    return _Arc(curve, largest) if _EXACT < largest / limit < _UNREACHED else _Arc(points, 0.0)
 
 
 def _is_within(errors: np.ndarray, deviation: float, limit: float) -> bool:
@@ -175,7 +190,7 @@ def _least_squares(
 
     padded = np.array([0.0] * (degree + 1) + knots + [1.0] * (degree + 1))
     # Errors along the curve must not count, so each point slides to its foot between fits.
-    for _ in range(6):
+    for _ in range(_SLIDES):
         basis = BSpline.design_matrix(along, padded, degree, extrapolate=True)
         poles = np.linalg.lstsq((basis.T @ basis).toarray(), basis.T @ points, rcond=None)[0]
         spline = BSpline(padded, poles, degree)
@@ -190,9 +205,11 @@ def _least_squares(
 
 def _parameter(points: Vectors, limit: float) -> np.ndarray:
     """From 0 to 1 along chords that are long enough for errors not to lengthen them."""
-    stride = np.clip(int(4 * limit / np.median(_lengths(points))), 1, max(1, len(points) // 4))
+    stride = np.clip(
+        int(_SHORTEST_CHORD * limit / np.median(steps(points))), 1, max(1, len(points) // 4)
+    )
     rows = np.append(np.arange(0, len(points) - 1, stride), len(points) - 1)
-    length = np.append(0, np.cumsum(_lengths(points[rows])))
+    length = np.append(0, np.cumsum(steps(points[rows])))
     return np.interp(np.arange(len(points)), rows, length / length[-1])
 
 
@@ -200,11 +217,8 @@ def _joint(before: _Arc, after: _Arc, given: np.ndarray, limit: float) -> np.nda
     """Where two fitted arcs meet when they run straight on."""
     if given[0] == 0:
         return given
-    (previous, end), (start, following) = before.points[-2:], after.points[:2]
-    first, second = end - previous, following - start
-    with np.errstate(all="ignore"):
-        meeting = end + first * cross(start - end, second) / cross(first, second)
-    is_near = np.linalg.norm(meeting - given) < 4 * limit
+    meeting = line_crossing(before.points[-2:], after.points[:2])
+    is_near = np.linalg.norm(meeting - given) < _SHORTEST_CHORD * limit
     is_free = (before.largest_move or after.largest_move) and is_near
     return meeting if is_free else given
 
@@ -218,7 +232,7 @@ def _free_end(fitted: np.ndarray, given: np.ndarray, is_pinned: bool, limit: flo
 
 def _between(points: Vectors, start: np.ndarray, stop: np.ndarray) -> Vectors:
     """The arc, with the small moves of its two ends spread along it."""
-    length = np.append(0, np.cumsum(_lengths(points)))
+    length = np.append(0, np.cumsum(steps(points)))
     fraction = length / length[-1]
     moved = (
         points + np.outer(1 - fraction, start - points[0]) + np.outer(fraction, stop - points[-1])
@@ -227,8 +241,11 @@ def _between(points: Vectors, start: np.ndarray, stop: np.ndarray) -> Vectors:
     return moved
 
 
-def _lengths(points: Vectors) -> np.ndarray:
-    return np.linalg.norm(np.diff(points, axis=0), axis=1)
+def line_crossing(first: Vectors, second: Vectors) -> np.ndarray:
+    """Where the lines through two pairs of points cross; not finite if they are parallel."""
+    one, other = first[1] - first[0], second[1] - second[0]
+    with np.errstate(all="ignore"):
+        return first[0] + one * cross(second[0] - first[0], other) / cross(one, other)
 
 
 def _turns(points: Vectors) -> np.ndarray:

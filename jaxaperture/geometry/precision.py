@@ -14,6 +14,16 @@ _MEDIAN_DEVIATION = 0.6745
 _FEW, _MANY = 20, 50
 # In wavelengths. Metal that is rougher than this is no reflector, so it is drawn that way.
 _ROUGHEST = 0.1
+# With fixed significant digits, more than this fraction of the numbers have them all, however
+# small they are. The rest have lost trailing zeros.
+_MOST_NUMBERS = 0.6
+# Fewer equal jumps than this may be a shape's own steps.
+_FEWEST_TREADS = 5
+# Errors of this fraction of the spacing turn neighbouring chords by a corner's angle.
+_MAKES_CORNERS = 0.1
+# Independent errors correlate by −0.8 between neighbours, or near 0 if they shuffle the points; a
+# smooth curve gives near 1. Between windows that do not overlap they give 0, and slots near 1.
+_NEIGHBOURS, _SHUFFLED_NEIGHBOURS, _REPEATS = -0.2, 0.3, 0.6
 
 
 def rounding_step(cells: list[str], values: np.ndarray) -> float:
@@ -23,8 +33,7 @@ def rounding_step(cells: list[str], values: np.ndarray) -> float:
         decimals.append(len(fraction) - int(exponent or 0))
         significant.append(len((whole + fraction).lstrip("0")))
     finest, most = max(decimals), max(significant)
-    # With fixed significant digits, most numbers have them all, however small they are.
-    is_floating = most > 2 and significant.count(most) > 0.6 * len(significant)
+    is_floating = most > 2 and significant.count(most) > _MOST_NUMBERS * len(significant)
     is_floating &= (finest, most) in zip(decimals, significant, strict=True)
     leading = np.floor(np.log10(np.abs(values).max() or 1))
     return float(10.0 ** max(-finest, leading + 1 - most if is_floating else -finest))
@@ -37,7 +46,9 @@ def staircase_step(points: Vectors) -> float:
         if (own == 0).any() and own.any():
             step = own[own > 0].min()
             is_tread = (own[:-1] == 0) & np.isclose(own[1:], step) & (other[1:] > 0)
-            if is_tread.sum() >= 5 and np.allclose(own / step, np.round(own / step), atol=1e-6):
+            if is_tread.sum() >= _FEWEST_TREADS and np.allclose(
+                own / step, np.round(own / step), atol=1e-6
+            ):
                 steps.append(float(step))
     return max(steps)
 
@@ -51,6 +62,7 @@ def scatter(points: Vectors) -> float:
     chords = np.diff(points, axis=0)
     if len(points) < _FEW or (chords == 0).any(axis=1).mean() > 0.5:
         return 0.0
+    # The tangent spans a twentieth of the curve, so that the errors hardly turn it.
     reach, middle = max(len(points) // 40, 2), np.arange(2, len(points) - 2)
     ahead, behind = (points[np.clip(middle + way, 0, len(points) - 1)] for way in (reach, -reach))
     windows = sliding_window_view(points, 5, axis=0).transpose(0, 2, 1) - points[middle, None]
@@ -60,16 +72,14 @@ def scatter(points: Vectors) -> float:
         weights = 1 / (along[:, :, None] - along[:, None, :] + np.eye(5)[None]).prod(axis=2)
         samples = np.nan_to_num((weights * across).sum(axis=1) / np.linalg.norm(weights, axis=1))
     deviation = float(np.median(np.abs(samples))) / _MEDIAN_DEVIATION
-    makes_corners = deviation > 0.1 * np.median(np.linalg.norm(chords, axis=1))
+    makes_corners = deviation > _MAKES_CORNERS * np.median(np.linalg.norm(chords, axis=1))
     if not 0 < deviation < _ROUGHEST or (makes_corners and len(points) < _MANY):
         return 0.0
-    samples = np.clip(samples, -3 * deviation, 3 * deviation)
+    samples = np.clip(samples, -3 * deviation, 3 * deviation)  # Corners must not rule the sums.
 
     def correlation(lag: int) -> float:
         return float(samples[lag:] @ samples[:-lag] / (samples @ samples))
 
-    # Independent errors give −0.8 between neighbours, or near 0 if they shuffle the points; a
-    # smooth curve gives near 1. Between windows that do not overlap they give 0.
-    is_random = correlation(1) < (0.3 if makes_corners else -0.2)
-    is_random &= max(abs(correlation(lag)) for lag in range(5, 15)) < 0.6
+    is_random = correlation(1) < (_SHUFFLED_NEIGHBOURS if makes_corners else _NEIGHBOURS)
+    is_random &= max(abs(correlation(lag)) for lag in range(5, 15)) < _REPEATS
     return deviation if is_random else 0.0

@@ -13,7 +13,7 @@ from jaxaperture.io.cad import sections
 from jaxaperture.io.cad.exports import CHORD_ERROR, Shape, library, outline, unit_note
 from jaxaperture.io.cad.sections import SAME_PLACE, FileProfile
 from jaxaperture.io.notes import warn
-from jaxaperture.io.text import read_bytes, write_lines
+from jaxaperture.io.text import read_bytes, read_text, write_lines
 from jaxaperture.validation import InputError
 
 Expectation = Callable[[list[Vectors], float | None], bool]
@@ -77,12 +77,15 @@ def read_dxf(path: Path, is_expected: Expectation) -> list[FileProfile]:
     """The visible curves of the model space, as half a section about the drawing's axis."""
     ezdxf, content = library("ezdxf", reading=path), read_bytes(path)
     try:
-        drawing = ezdxf.readfile(path)
+        if content.startswith(b"AutoCAD Binary DXF"):
+            drawing = ezdxf.readfile(path)
+        else:
+            drawing = ezdxf.read(io.StringIO(re.sub(r"[ \t]+\n", "\n", read_text(path))))
         pieces = list(_pieces(path, drawing, drawing.modelspace(), "0"))
     except (OSError, ValueError, StopIteration, RecursionError, ezdxf.DXFError):
         raise InputError(f"{path} is not a whole DXF file; export it again") from None
     # ezdxf makes up metres for a drawing that has no header.
-    code = drawing.units if b"$INSUNITS" in content else 0
+    code = drawing.units if b"$INSUNITS" in content.replace(b"\0", b"") else 0
     if code not in _UNITS:
         raise InputError(f"{path} has a unit that is not known; export it in millimetres")
     if all(piece.is_centre_line for piece in pieces):
@@ -218,6 +221,7 @@ def _has_vertex(curve: Vectors) -> bool:
     for points in (curve, curve[::-1]):
         across, along = np.abs(np.diff(points[:3], axis=0)).T
         is_square = len(across) == 2 and (along < _VERTEX_SLOPE * across).all()
+        # On a parabola the second chord slopes three times as much as the first.
         if points[0, 0] == 0 and is_square and along[1] * across[0] > 1.5 * along[0] * across[1]:
             return True
     return False

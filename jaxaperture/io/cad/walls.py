@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxaperture.geometry.fitting import line_crossing
 from jaxaperture.geometry.profile import Profile, Vectors, cross, spline_rows
 from jaxaperture.io.cad.sections import distances
 
@@ -66,7 +67,7 @@ def _back(front: Profile, thickness: float, side: int) -> list[Vectors]:
     joined = [runs[0]]
     for run in runs[1:]:
         before = joined.pop()
-        meeting = _meeting(before[-2:], run[:2])
+        meeting = line_crossing(before[-2:], run[:2])
         if np.linalg.norm(meeting - before[-1]) < _LONGEST_MITRE * thickness:
             joined += [_run_to(before, meeting), _run_to(run[::-1], meeting)[::-1]]
         else:
@@ -78,13 +79,6 @@ def _back(front: Profile, thickness: float, side: int) -> list[Vectors]:
     return joined
 
 
-def _meeting(first: Vectors, second: Vectors) -> np.ndarray:
-    """Where the lines through two pairs of points cross."""
-    one, other = first[1] - first[0], second[1] - second[0]
-    with np.errstate(all="ignore"):
-        return first[0] + one * cross(second[0] - first[0], other) / cross(one, other)
-
-
 def _run_to(run: Vectors, end: np.ndarray) -> Vectors:
     """The run cut back or carried on to a point, with no sample near enough to kink it."""
     step = run[-1] - run[-2]
@@ -94,5 +88,5 @@ def _run_to(run: Vectors, end: np.ndarray) -> Vectors:
 
 
 def _to_axis(run: Vectors) -> Vectors:
-    crossing = _meeting(run[-2:], np.array([[0.0, 0.0], [0.0, 1.0]]))
+    crossing = line_crossing(run[-2:], np.array([[0.0, 0.0], [0.0, 1.0]]))
     return _run_to(run, np.array([0.0, crossing[1] if np.isfinite(crossing[1]) else run[-1, 1]]))

@@ -94,9 +94,7 @@ def _by_position(
         f"{position} must be xi, the position across the aperture, between -1 and 1",
     )
     candidates = table.other_columns(position, *table.named(headings.PHASE))
-    level = columns.value_column(table, candidates, column)
-    if column is None:
-        columns.name_unused(table, candidates, [level])
+    level = columns.only_level(table, candidates, column)
     rows, order = np.column_stack([_amplitude(table, level, scale), *further]), np.argsort(xi)
     xi, rows = columns.single_valued(table, "xi =", xi[order], rows[order])
     return xi, *rows.T

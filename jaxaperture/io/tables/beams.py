@@ -109,9 +109,7 @@ def read_target(
     """
     table = columns.read_levels_table(path)
     angle = columns.theta_column(table)
-    level = columns.value_column(table, table.other_columns(angle), column)
-    if column is None:
-        columns.name_unused(table, table.other_columns(angle), [level])
+    level = columns.only_level(table, table.other_columns(angle), column)
     values = table.numbers(level)
     values = columns.decibels(
         table, level, values, columns.level_scale(table, level, values, scale)

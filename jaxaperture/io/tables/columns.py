@@ -98,6 +98,13 @@ def value_column(table: DataTable, candidates: list[Column], column: str | int |
     return found[0]
 
 
+def only_level(table: DataTable, candidates: list[Column], column: str | int | None) -> Column:
+    """The `value_column` of a table that should have one, with a warning of any others."""
+    level = value_column(table, candidates, column)
+    name_unused(table, candidates if column is None else [], [level])
+    return level
+
+
 def name_unused(table: DataTable, candidates: Iterable[Column], used: Iterable[Column]) -> None:
     """Warn of the columns of numbers that were passed over and that may be levels."""
     expected = {"ideal", "ratio", "index", "no", "weight", *headings.PHASE}

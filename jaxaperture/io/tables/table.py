@@ -226,7 +226,10 @@ def _is_part_of(headings: list[str], line: str) -> bool:
 def _first_data_row(rows: list[Row], path: Path) -> int:
     start = next((index for index, row in enumerate(rows) if is_data(row.cells)), None)
     if start is None:
-        raise InputError(f"{path} holds no rows of numbers; a table needs two columns or more")
+        last = f", and its last row is {excerpt(' '.join(rows[-1].cells))}" if rows else ""
+        raise InputError(
+            f"{path} holds no rows of numbers; a table needs two columns or more{last}"
+        )
     # A first row with a bad or blank cell is data too, and must not pass for a title.
     width = len(rows[start].cells)
     while start and 1 < len(cells := rows[start - 1].cells) <= width and count_numbers(cells):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxaperture import io
-from jaxaperture.io.cad.exports import millimetres, unit_name
+from jaxaperture.io.cad.exports import library, millimetres, unit_name
 from jaxaperture.io.cad.parts import THICKNESS
 from jaxaperture.io.cad.surfaces import FoldedProfile, write_table_in_mm
 from jaxaperture.report.sections.materials import describe_material
@@ -55,9 +55,11 @@ def write_cad(run: RunData, folder: Path) -> list[str]:
     # Under a part's own name goes what was designed: the face of a sheet, or the whole of a body.
     designed = metal.parts() | {part.name: part.outline for part in parts if part.face is None}
     walls = {f"{part.name}_solid": part.outline for part in parts if part.face is not None}
-    for name, curve in (designed | walls).items():
-        with kept_going(notes, f"{name}.stl"):
-            io.write_stl(folder / f"{name}.stl", curve, **options)
+    with kept_going(notes, "STL file"):
+        library("trimesh")  # Its absence is said once, and not for each part.
+        for name, curve in (designed | walls).items():
+            with kept_going(notes, f"{name}.stl"):
+                io.write_stl(folder / f"{name}.stl", curve, **options)
     for name, curve in designed.items() if wavelength_mm else ():
         write_table_in_mm(folder / f"{name}_mm.csv", curve, **options)
     for part in parts:
