@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaperture.feeds.models import TableFeed
+from jaxaperture.io.formats import pattern_format
 from jaxaperture.io.notes import warn
 from jaxaperture.io.patterns.cuts import Axis, Cut, FilePattern, rotate, sort_into_cuts, total_power
-from jaxaperture.io.patterns.formats import pattern_format
 from jaxaperture.io.patterns.reading import read_samples
 from jaxaperture.io.patterns.records import VOLTS_PER_ROOT_WATT
 from jaxaperture.io.tables.columns import AngleUnit, Scale, check_choice

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from jaxaperture.io.formats import pattern_format
 from jaxaperture.io.notes import collected
 from jaxaperture.io.patterns.cst import read_ffs
 from jaxaperture.io.patterns.cuts import Cut, FilePattern, sort_into_cuts
 from jaxaperture.io.patterns.feko import read_ffe
-from jaxaperture.io.patterns.formats import pattern_format
 from jaxaperture.io.patterns.hfss import read_ffd
 from jaxaperture.io.patterns.levels import Normalize, offset_to_dbi
 from jaxaperture.io.patterns.planet import ApertureKind, read_msi

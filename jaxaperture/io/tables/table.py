@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxaperture.io.patterns.formats import refuse_unread_format
+from jaxaperture.io.formats import refuse_unread_format
 from jaxaperture.io.tables import header
 from jaxaperture.io.tables.cells import bound, count_numbers, halves, is_data
 from jaxaperture.io.tables.header import Row, split
