@@ -1,7 +1,7 @@
 """The files of a run's output folder that a workshop or another program takes."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,10 @@ from jaxaperture.spec import Spec
 from jaxaperture.validation import InputError
 
 # The keys of [tolerance] that concern each kind of part, and how a drawing words them.
-_SURFACE = {"surface_error": "surface {} along its normal, correlated over {correlation_length}"}
+_SURFACE = {"surface_error": "surface {}"}
 _SUBREFLECTOR = {"sub_shift": "height {}", "sub_decenter": "decentre {}", "sub_tilt": "tilt {}"}
 _HORN = {
-    "wall_error": "wall {} along its normal",
+    "wall_error": "wall {}",
     "feed_shift": "height {}",
     "feed_decenter": "decentre {}",
 }
@@ -63,7 +63,7 @@ def write_cad(run: RunData, folder: Path) -> list[str]:
     for name, curve in designed.items() if wavelength_mm else ():
         write_table_in_mm(folder / f"{name}_mm.csv", curve, **options)
     for part in parts:
-        _write_drawing(spec, metal, part, folder)
+        _write_drawing(run, metal, part, folder)
     if parts and spec.cad and spec.cad.wants_step:
         with kept_going(notes, "STEP file"):
             outlines = {part.name: part.outline for part in parts}
@@ -115,16 +115,26 @@ def _notes(spec: Spec) -> list[str]:
     return notes
 
 
-def _write_drawing(spec: Spec, metal: Metal, part: io.Part, folder: Path) -> None:
-    name = part.name if part.name in metal.parts() else part.name.rpartition("_piece_")[0]
+def _write_drawing(run: RunData, metal: Metal, part: io.Part, folder: Path) -> None:
+    spec, names = run.spec, [*metal.profiles(), *metal.dielectrics]
+    name = part.name if part.name in names else part.name.partition("_piece_")[0]
     material: Any = metal.conductor
-    keys = _HORN if name.startswith("horn") else _SURFACE if name in metal.reflectors else {}
-    if keys is _HORN and not metal.reflectors:  # Alone, its wall is the surface.
-        keys = _SURFACE | keys
+    keys = _SURFACE if name in metal.reflectors else {}
     if name in metal.dielectrics:
         material, keys = metal.dielectrics[name].material, _DIELECTRIC
-    elif len(metal.reflectors) > 1 and name == next(iter(metal.reflectors)):
+    elif name not in names:  # The wall of a horn alone is the antenna's surface.
+        keys = _HORN if metal.reflectors else _SURFACE | _HORN
+    elif len(metal.reflectors) > 1 and name == names[0]:
         keys = keys | _SUBREFLECTOR
+    stated = spec.tolerance.model_dump() if spec.tolerance else {}
+    assumed = _errors(spec, keys, stated)
+    if any(stated.get(key) for key in keys.keys() & {"surface_error", "wall_error"}):
+        assumed += _errors(spec, {"correlation_length": "in rings about {} wide"}, stated, "")
+    notes = []
+    if fatal := _errors(spec, keys, run.fragility.margin_sizes if run.fragility else {}):
+        notes.append(
+            f"Any one of these makes one antenna in ten miss its goal: {'; '.join(fatal)}."
+        )
     table = f"{name if part.face else part.name}{'_mm' if spec.wavelength_mm else ''}.csv"
     frequency = f" for {spec.frequency / 1e9:.6g} GHz" if spec.frequency else ""
     io.write_drawing(
@@ -132,23 +142,19 @@ def _write_drawing(spec: Spec, metal: Metal, part: io.Part, folder: Path) -> Non
         part,
         wavelength_mm=spec.wavelength_mm,
         material=describe_material(material) if material else "metal, solved without loss",
-        tolerances=_tolerances(spec, keys),
-        notes=[f'The profile is in {table}. From the design "{spec.name}"{frequency}.'],
+        tolerances=assumed,
+        notes=[*notes, f'The profile is in {table}. From the design "{spec.name}"{frequency}.'],
     )
 
 
-def _tolerances(spec: Spec, keys: dict[str, str]) -> list[str]:
-    if spec.tolerance is None:
-        return []
-    stated, size = spec.tolerance.model_dump(), millimetres(spec.wavelength_mm)
-
-    def amount(key: str) -> str:
-        if key in ("sub_tilt", "permittivity_error"):
-            return f"{stated[key]:.3g}°" if key == "sub_tilt" else f"{100 * stated[key]:.3g} %"
-        return f"{stated[key] * size:.3g} {unit_name(spec.wavelength_mm)}"
-
-    return [
-        words.format(f"{amount(key)} rms", correlation_length=amount("correlation_length"))
-        for key, words in keys.items()
-        if stated.get(key)
-    ]
+def _errors(
+    spec: Spec, keys: dict[str, str], sizes: Mapping[str, Any], measure: str = " rms"
+) -> list[str]:
+    """A phrase in the drawing's units for each of these errors that has a size."""
+    length = millimetres(spec.wavelength_mm), f" {unit_name(spec.wavelength_mm)}"
+    phrases = []
+    for key, words in keys.items():
+        factor, unit = {"sub_tilt": (1, "°"), "permittivity_error": (100, " %")}.get(key, length)
+        if 0 < (sizes.get(key) or 0) < np.inf:
+            phrases.append(words.format(f"{factor * sizes[key]:.3g}{unit}{measure}"))
+    return phrases
