@@ -14,13 +14,12 @@ from scipy.special import betaincinv
 from jaxaperture.feeds.horns import guide_end
 from jaxaperture.feeds.sources import PointSource
 from jaxaperture.fullwave.structure import Structure
-from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.points import distance_to_segments, steps
 from jaxaperture.geometry.profile import Vectors
 from jaxaperture.optimize.studies.tolerance import error_spectrum, sampling_rules
 from jaxaperture.validation import InputError, Rule, enforce
 
-Moves = Float[np.ndarray, "errors points 2"]
+Moves = Float[np.ndarray, "_ _ 2"]
 
 
 class Kind(NamedTuple):
@@ -204,11 +203,9 @@ def _curves(structure: Structure) -> list[Vectors]:
 
 def _as_changes(structure: Structure, moves: list[Moves]) -> Structure:
     own = [one * mirror for one, mirror in zip(moves, _mirrors(structure), strict=True)]
-    still, first = _zeros(structure, len(moves[0])), len(structure.profiles)
-    last = len(own) - len(structure.dielectrics)
-    source = still.horn.through(*own[first:last]) if still.horn else still.source
-    dielectrics = tuple(map(Dielectric.through, still.dielectrics, own[last:]))
-    return Structure(own[:first], source, dielectrics, still.conductor)
+    still = _zeros(structure, len(moves[0]))
+    by_identity = dict(zip(map(id, _outlines(still)), own, strict=True))
+    return jax.tree.map(lambda leaf: by_identity.get(id(leaf), leaf), still)
 
 
 def _of_permittivities(structure: Structure) -> Structure:

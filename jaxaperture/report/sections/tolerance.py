@@ -1,11 +1,14 @@
 """The sections on what errors of building, or a change of frequency, do to the scores."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 import jaxaperture as ja
 from jaxaperture.report.page import Section, TextTable
-from jaxaperture.report.scores import LABELS, format_score
+from jaxaperture.report.scores import LABELS, format_score, hidden_rows
 from jaxaperture.results import RunData
 
 PERCENTILES = (5, 50, 95)
@@ -38,10 +41,13 @@ def tolerance_sections(run: RunData) -> Iterator[Section]:
                 f"and a chance of {100 * (errors.failed_elements or 0):g} % that it has failed."
             )
         goal, spread = run.inputs.goal, study.percentiles(PERCENTILES)
-        rows = [[LABELS[name], *map(format_score, values)] for name, values in spread.items()]
+        hidden = hidden_rows(run.spec, run.inputs)
+        rows = [[LABELS[n], *map(format_score, x)] for n, x in spread.items() if n not in hidden]
         caption = f"Yield against the goal: {yield_words(study)}" if goal.limits() else ""
         table = TextTable(["Percentile", *(f"{level} %" for level in PERCENTILES)], rows, caption)
-        figures = {"tolerance": ja.plots.plot_tolerance(study, goal)}
+        unshown = {name: np.nan for name in spread if name in hidden}
+        shown = dataclasses.replace(study, scores=dataclasses.replace(study.scores, **unshown))
+        figures = {"tolerance": ja.plots.plot_tolerance(shown, goal)}
         yield Section("Tolerances", [text], [table], figures, warnings)
 
 
