@@ -20,6 +20,7 @@ feed = { kind = "horn", shape = "conical", mouth_radius = 0.45, length = 0.5 }
 [analysis]
 profiles = ["dish.csv"]
 methods = ["moments"]
+fragility = false
 """
 
 

@@ -13,6 +13,7 @@ from tests.cli.test_horn import ALONE, cone  # noqa: F401
 from tests.cli.test_metal import PARABOLOID
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
+QUICK = ALONE + "[analysis]\nfragility = false\n"
 HUGE_MESH = """
 frequency = "30 GHz"
 aperture = { kind = "circular", diameter = 2000, blockage = 0.15 }
@@ -35,7 +36,7 @@ def test_names_that_are_not_utf8_are_no_obstacle(cone):  # noqa: F811
     folder = Path(os.fsdecode(b"caf\xe9"))
     folder.mkdir()
     Path("cone.csv").rename(folder / "cone.csv")
-    outcome = cone(ALONE, str(folder / "out"), str(folder / os.fsdecode(b"corn\xe9.toml")))
+    outcome = cone(QUICK, str(folder / "out"), str(folder / os.fsdecode(b"corn\xe9.toml")))
     assert outcome.status == 0 and "café" in outcome.summary["spec"]["feed"]["file"]
     assert "<h1>corné</h1>" in (folder / "out/report.html").read_text("utf-8")
 
@@ -45,7 +46,7 @@ def test_a_report_that_fails_leaves_the_analysis_and_its_metal(cone, monkeypatch
         raise MemoryError
 
     monkeypatch.setattr(pipeline, "write_report", fail)
-    outcome = cone(ALONE)
+    outcome = cone(QUICK)
     (kept,) = Path("out").glob("unfinished-*")
     assert outcome.status == 2 and str(kept) in outcome.err
     assert {"antenna.toml", "pattern_moments.csv", "s11.s1p"} <= {x.name for x in kept.iterdir()}
