@@ -49,15 +49,16 @@ class StageBars(contextlib.ExitStack):
     def _begin(self, stage: str) -> None:
         from rich import progress
         from rich.console import Console
+        from rich.table import Column
 
         import_plots_ahead()  # The stage's long compilation has just begun.
         self.close()
         columns = (
             progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
+            progress.BarColumn(12, table_column=Column(no_wrap=True)),
             progress.TaskProgressColumn(),
-            progress.TimeElapsedColumn(),
-            progress.TextColumn("{task.fields[figures]}", markup=False),
+            progress.TimeElapsedColumn(table_column=Column(no_wrap=True)),
+            progress.TextColumn("{task.fields[figures]}", markup=False, table_column=Column()),
         )
         bar = progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=4)
         self._stage, self._bar = stage, self.enter_context(bar)

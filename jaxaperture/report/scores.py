@@ -107,7 +107,8 @@ def describe_step(step: Any) -> str:
     if step.worst_limit is None:
         return words
     state = "missed" if step.excess_db > 0 else "met"
-    return f"{words}; {METRICS[step.worst_limit].key} {state} by {abs(step.excess_db):.2f} dB"
+    limit = "its limit" if step.worst_limit == step.objective else METRICS[step.worst_limit].key
+    return f"{words}; {limit} {state} by {abs(step.excess_db):.2f} dB"
 
 
 def describe_stray_lobe(lobe: Lobe) -> str:

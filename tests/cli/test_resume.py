@@ -20,7 +20,7 @@ SEARCH = DISH + 'fragility = false\n[optimize]\nvary = "antenna"\nsteps = 4\n'
 @pytest.mark.slow
 def test_a_stopped_search_goes_on_to_the_unbroken_result(cli, run_spec, monkeypatch):
     whole = run_spec(SEARCH, "whole")
-    assert "Step 2: ripple_db" in whole.err and "; mask " in whole.err
+    assert "Step 2: ripple_db" in whole.err and "; its limit missed by" in whole.err
     on_step = Bars.on_step
 
     def terminate(self, step):
