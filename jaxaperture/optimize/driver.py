@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -90,6 +90,29 @@ class Stage(NamedTuple):
     losses: np.ndarray
 
 
+class Step(NamedTuple):
+    """A search after one of its steps. The figures are those of its best design so far.
+
+    Attributes:
+        number: How many steps have been taken.
+        total: The most that will be, unless a few more are needed to mend a limit.
+        objective: The name of the score that is being improved.
+        value: That score.
+        worst_limit: The name of the score that is furthest past its limit, or nearest to it.
+        excess_db: How far past it is; negative where there is room.
+        checkpoint: Plain data, fit for JSON, to give as `resume` to the same call. It is None
+            for an aperture, whose search is brief.
+    """
+
+    number: int
+    total: int
+    objective: str
+    value: float
+    worst_limit: str | None
+    excess_db: float
+    checkpoint: dict[str, Any] | None
+
+
 class Driver(Generic[Design]):
     """Keeps the best design for each of some goals that differ only in their limits.
 
@@ -111,6 +134,18 @@ class Driver(Generic[Design]):
                 for goal, leader in zip(self.goals, self.best, strict=True)
             ]
             self.stages.append((losses, self.best))
+
+    def step(self, total: int, checkpoint: dict[str, Any] | None = None) -> Step:
+        """How far the search toward the first goal has come."""
+        best, taken = self.best[0], sum(len(losses) for losses, _ in self.stages)
+        excess = {name: float(x) for name, x in self.goals[0].excess_db(best.as_built).items()}
+        worst = max(excess, key=excess.__getitem__, default=None)
+        figures = (
+            float(getattr(best.scores, self.objective)),
+            worst,
+            excess[worst] if worst else 0.0,
+        )
+        return Step(taken, total, self.objective, *figures, checkpoint)
 
     def record(self, index: int) -> tuple[Scores, Goal, np.ndarray, tuple[tuple[int, Scores], ...]]:
         """A `Result`'s fields from `start_scores` on, for one of the goals."""

@@ -16,7 +16,7 @@ from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import compiling_meanwhile, float_dtype
 from jaxaperture.optimize.aperture.sampler import Sampler
 from jaxaperture.optimize.aperture.space import Field, Space
-from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage
+from jaxaperture.optimize.driver import Candidate, Driver, Result, Stage, Step
 from jaxaperture.optimize.methods.descent import (
     CHUNK,
     Loss,
@@ -49,6 +49,7 @@ class Search:
     objective: str
     loss: Loss | None = None
     optimizer: optax.GradientTransformation | None = None
+    on_step: Callable[[Step], None] | None = None
 
     def run(self, starts: int, steps: int, seed: int, progress: Progress | None) -> list[Result]:
         """One result for each goal. A batch holds the same few starts for every goal."""
@@ -72,7 +73,11 @@ class Search:
         if self.loss and not np.isfinite(screened.best_value).any():
             raise InputError("was NaN or infinite for every design that was tried", "loss")
         driver = Driver(start, self.goals, self.objective)
-        driver.follow(self._refine(problem, screened, history, limits, refining, start, tick))
+        total = CHUNK * sum(chunks for _, chunks in screening + refining)
+        for stage in self._refine(problem, screened, history, limits, refining, start, tick):
+            driver.follow([stage])
+            if self.on_step is not None:
+                self.on_step(driver.step(total))
         return [
             Result(best.design[0], best.design[1], best.scores, *driver.record(index))
             for index, best in enumerate(driver.best)

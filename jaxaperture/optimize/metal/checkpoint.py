@@ -1,8 +1,8 @@
-"""What a search reports after each step, with all that it needs to go on from there."""
+"""All that a search of an antenna needs to go on from its last step."""
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +14,6 @@ from jaxaperture.validation import InputError
 
 _SAME_START_DB = 0.01
 """Two starts whose scores agree so well are one design, solved on other threads or machines."""
-
-
-class Step(NamedTuple):
-    """A search after one of its steps. The figures are those of its best design so far.
-
-    Attributes:
-        number: How many steps have been taken.
-        total: The most that will be, unless a few more are needed to mend a limit.
-        objective: The name of the score that is being improved.
-        value: That score.
-        worst_limit: The name of the score that is furthest past its limit, or nearest to it.
-        excess_db: How far past it is; negative where there is room.
-        checkpoint: Plain data, fit for JSON, to give as `resume` to the same call.
-    """
-
-    number: int
-    total: int
-    objective: str
-    value: float
-    worst_limit: str | None
-    excess_db: float
-    checkpoint: dict[str, Any]
 
 
 @dataclasses.dataclass

@@ -15,8 +15,8 @@ from jaxaperture.geometry.profile import Profile, Vectors
 from jaxaperture.goals import Scores
 from jaxaperture.numerics.jit import on_host
 from jaxaperture.numerics.threads import SMALL_MATRIX, one_blas_thread
-from jaxaperture.optimize.driver import Candidate, Driver, Result
-from jaxaperture.optimize.metal.checkpoint import SearchState, Step, candidate, plain
+from jaxaperture.optimize.driver import Candidate, Driver, Result, Step
+from jaxaperture.optimize.metal.checkpoint import SearchState, candidate, plain
 from jaxaperture.optimize.metal.clearances import Extent
 from jaxaperture.optimize.metal.model import Discretisation, MetalModel, design_at
 from jaxaperture.optimize.metal.space import MetalSpace
@@ -184,15 +184,9 @@ class MetalSearch:
             self._report()
 
     def _report(self) -> None:
-        best, taken, objective = self.driver.best[0], len(self.state.history), self.aim.objective
         if self.on_step is not None:
-            excess = {n: float(x) for n, x in self.aim.goal.excess_db(best.as_built).items()}
-            worst = max(excess, key=excess.__getitem__, default=None)
-            figures = float(getattr(best.scores, objective)), worst, excess[worst] if worst else 0.0
-            self.on_step(
-                Step(taken, self.total, objective, *figures, dataclasses.asdict(self.state))
-            )
-        self.progress(min(taken, self.total), self.total + 1)
+            self.on_step(self.driver.step(self.total, dataclasses.asdict(self.state)))
+        self.progress(min(len(self.state.history), self.total), self.total + 1)
 
     def _can_be_mended(self, modelled: Found, fresh: Analysed) -> bool:
         """Whether only the fresh analysis misses a limit, and further steps could mend that."""

@@ -1,9 +1,8 @@
 """The optimisers of antennas that users call. The method of moments judges every step."""
 
 import dataclasses
-import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 import jax
 import numpy as np
@@ -22,7 +21,7 @@ from jaxaperture.goals.goal import resolve
 from jaxaperture.goals.metrics import Maximize, Minimize
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.optimize.metal.checkpoint import Step
+from jaxaperture.optimize.driver import Step
 from jaxaperture.optimize.metal.clearances import Extent
 from jaxaperture.optimize.metal.search import MetalResult, MetalSearch
 from jaxaperture.optimize.metal.space import MIN_CURVATURE_RADIUS, MetalSpace
@@ -30,28 +29,11 @@ from jaxaperture.optimize.metal.steps import Aim
 from jaxaperture.optimize.metal.variables import Dimensions
 from jaxaperture.optimize.methods.descent import Loss
 from jaxaperture.optimize.objectives import with_objective
+from jaxaperture.optimize.options import sharing
 from jaxaperture.optimize.studies.errors import Tolerance
 from jaxaperture.patterns import Polarization
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError, Rule, enforce, positive, require_type, whole_number
-
-Search = TypeVar("Search", bound=Callable[..., MetalResult])
-
-
-def _sharing(options: Callable[..., MetalResult]) -> Callable[[Search], Search]:
-    """Puts the keyword arguments of `options` in a function's signature in place of `**options`,
-    and in its docstring with their descriptions and the result's."""
-
-    def extend(function: Search) -> Search:
-        own, shared = inspect.signature(function), inspect.signature(options).parameters.values()
-        first = [one for one in own.parameters.values() if one.kind != one.VAR_KEYWORD]
-        rest = [one for one in shared if one.kind == one.KEYWORD_ONLY]
-        function.__signature__ = own.replace(parameters=[*first, *rest])  # type: ignore[attr-defined]
-        text = (inspect.getdoc(options) or "").partition("Args:\n")[2]
-        function.__doc__ = (inspect.getdoc(function) or "").replace("    **options", text)
-        return function
-
-    return extend
 
 
 def _search(
@@ -125,7 +107,7 @@ def _search(
         )
 
 
-@_sharing(_search)
+@sharing(_search)
 def _reshape(
     profiles: Profiles | None,
     source: Feed | Source,
@@ -188,7 +170,7 @@ def _reshape(
     )
 
 
-@_sharing(_reshape)
+@sharing(_reshape)
 def vary_surfaces(
     profiles: Profiles, source: Feed | Source, target: Target, goal: Goal, **options: Any
 ) -> MetalResult:
@@ -212,7 +194,7 @@ def vary_surfaces(
     return _reshape(profiles, source, target, goal, ["profiles"], **options)
 
 
-@_sharing(_reshape)
+@sharing(_reshape)
 def vary_antenna(
     profiles: Profiles, source: Feed | Source, target: Target, goal: Goal, **options: Any
 ) -> MetalResult:
@@ -227,7 +209,7 @@ def vary_antenna(
     return _reshape(profiles, source, target, goal, kinds, **options)
 
 
-@_sharing(_reshape)
+@sharing(_reshape)
 def vary_horn(horn: Horn, target: Target, goal: Goal, **options: Any) -> MetalResult:
     """Reshape a horn's walls, alone or among `fixed` reflectors. Its port stays as it is.
 
@@ -241,7 +223,7 @@ def vary_horn(horn: Horn, target: Target, goal: Goal, **options: Any) -> MetalRe
     return _reshape(None, horn, target, goal, ["source"], **options)
 
 
-@_sharing(_search)
+@sharing(_search)
 def vary_dimensions(
     blueprint: Blueprint[Any],
     target: Target,
