@@ -36,7 +36,7 @@ CASES = {
 """The coverage, the sidelobe regions and the limit on them. Ripple is minimised."""
 BUNDLED = ("downlink", "reflector")
 MORE_BUNDLED = ("terminal", "global-beam", "mast", "horn-coaxial", "horn-smooth", "downlink-horn")
-MORE_BUNDLED += ("oadc-horn", "flat-top-horn")
+MORE_BUNDLED += ("oadc-horn", "flat-top-horn", "downlink-support", "oadc-radome")
 """These take half an hour more, so they run only if they are named."""
 TINY = {
     "aperture": {"kind": "circular", "diameter": 8, "blockage": 0.2},

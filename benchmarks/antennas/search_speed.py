@@ -35,7 +35,6 @@ def search(spec: dict[str, Any], wanted: float | None) -> tuple[float, str, floa
 def main() -> None:
     parser = measuring.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=SPECS, default=SPECS[:2])
-    parser.add_argument("--against", help="a checkout or a git revision; without, this one alone")
     arguments = parser.parse_args()
     specs = {"tiny": TINY} if arguments.quick else {x: reference(x) for x in arguments.only}
     print("| Spec | Checkout | Objective | Value | Goal met | Seconds | Times as fast |")

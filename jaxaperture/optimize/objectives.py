@@ -46,6 +46,3 @@ def gain_guard(goal: Goal, objective: str, start: Scores) -> dict[str, float]:
     if not METRICS[objective].ignores_gain or goal.gain_dbi is not None:
         return {}
     return {"gain_margin_db": float(np.clip(start.gain_margin_db, *_GAIN_GUARD_DB))}
-
-
-aimed = with_objective

@@ -32,7 +32,7 @@ def test_sizes_stay_within_their_bounds_and_give_the_reported_gain(unbroken):
     result, steps = unbroken
     assert result.goal_met and result.scores.gain_dbi > result.start_scores.gain_dbi + 1
     assert all(low <= result.dimensions[name] <= high for name, (low, high) in BOUNDS.items())
-    gain = solve_moments([], PLAN.build(result.dimensions)).gain_dbi(0.0)[0]
+    gain = float(solve_moments([], PLAN.build(result.dimensions)).gain_dbi(0.0)[0])
     assert gain == pytest.approx(result.scores.gain_dbi, abs=1e-3)
     assert [step.number for step in steps] == [1, 2, 3, 4]
     assert steps[-1].value == pytest.approx(gain, abs=0.02)
@@ -60,7 +60,7 @@ def test_a_start_that_is_too_large_is_shrunk_or_refused():
     height = np.ptp(PLAN.build().wall[:, 1]) - 0.1
     wall = search(max_diameter=1.25, max_height=height).source.wall
     assert 1.24 < 2 * wall[:, 0].max() <= 1.25 and np.ptp(wall[:, 1]) <= height
-    with pytest.raises(ja.InputError, match="max_diameter.*could not shrink"):
+    with pytest.raises(ja.InputError, match=r"max_diameter.*could not shrink"):
         search(max_diameter=0.9, steps=2)
 
 

@@ -64,6 +64,7 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
             "interrupted": run.interrupted,
             "min_curvature_radius": search.min_curvature_radius,
             "displacement": {k: abs(rows[:, 1]).max() for k, rows in run.displacements.items()},
+            **({"dimensions": search.dimensions} if search.dimensions else {}),
         }
     if power := power_budget(run):
         summary["power"] = power

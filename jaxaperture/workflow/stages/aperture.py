@@ -39,6 +39,7 @@ def _design_field(run: RunData, bar: Bars) -> None:
     with under("optimize"):
         options = section.options(spec.reflector is not None)
         options |= {**section.objective(target), "progress": bar(f"Optimising the {section.vary}")}
+        options["on_step"] = bar.on_step
         if section.vary == "taper":
             result = ja.optimize.vary_taper(aperture, target, taper, goal, **options)
         else:
