@@ -10,8 +10,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxaperture.feeds.guides import Guide, Port
 from jaxaperture.feeds.models import Feed, PrincipalPlanes, TableFeed
-from jaxaperture.geometry.points import checked, distance_to_segments
-from jaxaperture.geometry.profile import Profile, cross, drawn_rows
+from jaxaperture.geometry.points import checked, first_contact
+from jaxaperture.geometry.profile import Profile, drawn_rows
 from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.validation import InputError, Real, Rule, enforce
 
@@ -141,24 +141,29 @@ class Horn(eqx.Module):
         parts = zip(("horn", "horn_inner"), self._conductors, self._rows, strict=False)
         return {name: Profile(one * self.mirror, np.array(rows)) for name, one, rows in parts}
 
+    def outlines(self) -> list[Outline]:
+        """The points of each conductor, then of a short in the port plane and the driven disc."""
+        xp, guide = array_module(self), self.guide
+        drive_z = guide.z + guide.drive_depth
+        short = xp.array([(0.0, guide.z), (guide.radius, guide.z)])
+        disc = xp.array([(guide.inner_radius, drive_z), (guide.radius, drive_z)])
+        return [points * self.mirror for points in (*self._conductors, short, disc)]
+
+    def rows(self) -> list[np.ndarray]:
+        """The rows of each of the `outlines` that its curve passes through, corners twice."""
+        return [np.array(rows) for rows in (*self._rows, (0, 1), (0, 1))]
+
     def metal(self) -> list[Outline]:
         """What the solver meshes: the conductors, a short in the port plane, and the driven disc.
 
         Returns:
-            Profiles in wavelengths, joined at their ends. Their number and sizes are static.
+            A profile in wavelengths for each smooth arc. Their number and sizes are static.
         """
-        xp, guide = array_module(self), self.guide
-        drive_z, radii = guide.z + guide.drive_depth, (guide.inner_radius, guide.radius)
-        pieces = [xp.array([(radius, drive_z) for radius in radii])]
-        for points, rows, within in zip(self._conductors, self._rows, (radii[0], 0), strict=False):
-            arcs = np.split(rows, np.flatnonzero(np.diff(rows) == 0) + 1)
-            radius = points[0, 0]
-            pieces += [
-                xp.array([(within, guide.z), (radius, guide.z), (radius, drive_z)]),
-                xp.array([(radius, drive_z), tuple(points[arcs[0][-1]])]),
-                *(points[arc] for arc in arcs[1:]),
-            ]
-        return [piece * self.mirror for piece in pieces]
+        return [
+            points[arc]
+            for points, rows in zip(self.outlines(), self.rows(), strict=True)
+            for arc in np.split(rows, np.flatnonzero(np.diff(rows) == 0) + 1)
+        ]
 
     @property
     def _conductors(self) -> list[Outline]:
@@ -252,19 +257,3 @@ def _refuse_blocked_guide(horn: Horn) -> None:
             "guide; leave a gap between the conductors",
             "inner",
         )
-
-
-def first_contact(line: np.ndarray, other: np.ndarray, gap: float = 0.0) -> np.ndarray | None:
-    """The first point at which a polyline crosses another, or else comes within `gap` of it."""
-    along, across = np.diff(line, axis=0)[:, None], np.diff(other, axis=0)[None]
-    offset = other[None, :-1] - line[:-1, None]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        here, there = (cross(offset, x) / cross(along, across) for x in (across, along))
-    here = np.where((here >= 0) & (here <= 1) & (there >= 0) & (there <= 1), here, np.inf).min(1)
-    for row in np.flatnonzero(np.isfinite(here)):
-        return line[row] + here[row] * along[row, 0]
-    for points, chain in ((line, other), (other, line)):
-        distances = distance_to_segments(points[:, None], chain[None, :-1], chain[None, 1:])
-        for row in np.flatnonzero(distances.min(1) < gap):
-            return points[row]
-    return None

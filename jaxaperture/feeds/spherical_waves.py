@@ -3,7 +3,7 @@
 Vectors follow the convention of `rings`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -64,15 +64,17 @@ def power_scale(order: int) -> float:
 
 
 class Fields(NamedTuple):
-    """`reciprocal` is the electric field that the conjugate of the source's currents would make."""
+    """The reciprocal fields are those that the conjugate of the source's currents would make."""
 
     electric: Complex[Array, "3 n"]
     magnetic: Complex[Array, "3 n"]
     reciprocal: Complex[Array, "3 n"]
+    reciprocal_magnetic: Complex[Array, "3 n"]
 
-    def work_against(self, currents: Complex[ArrayLike, "3 n"], order: int) -> Float[Array, ""]:
+    def work_against(self, currents: Any, order: int, magnetic: Any = 0.0) -> Float[Array, ""]:
         """The power that the source spends against the field of currents at the same points."""
-        return -power_scale(order) * (self.reciprocal * currents).sum().real
+        reaction = self.reciprocal * currents - self.reciprocal_magnetic * magnetic
+        return -power_scale(order) * reaction.sum().real
 
 
 class SphericalWaves(eqx.Module):
@@ -130,6 +132,6 @@ class SphericalWaves(eqx.Module):
             )
 
         parity = (-1.0) ** n[:, 0]
-        tm = jnp.stack([self.tm, self.te, parity * self.tm.conj()])
-        te = jnp.stack([self.te, self.tm, -parity * self.te.conj()])
+        tm = jnp.stack([self.tm, self.te, parity * self.tm.conj(), -parity * self.te.conj()])
+        te = tm[np.array([1, 0, 3, 2])]
         return Fields(*jax.vmap(electric)(tm[..., None], te[..., None]))

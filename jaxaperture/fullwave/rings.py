@@ -1,4 +1,4 @@
-"""Rings of electric current round the axis, and the fields they radiate.
+"""Rings of current round the axis, and the fields they radiate.
 
 Three numbers (a, b, c) stand for a vector of azimuthal order m with the cylindrical components
 (a, jb, c) exp(jm phi). A magnetic field has a further factor -j, which makes duality a plain
@@ -26,29 +26,37 @@ RINGS_PER_BATCH = 8
 
 
 class Rings(eqx.Module):
-    """`currents` is the surface current times rho times the width of each ring."""
+    """`currents` is the surface current times rho times the width of each ring.
+
+    `magnetic` is the same for magnetic currents, which have the factor -j of a magnetic field.
+    """
 
     points: Float[AnyArray, "rings 2"]
     currents: Complex[AnyArray, "3 rings"]
     order: int = eqx.field(static=True)
+    magnetic: Complex[AnyArray, "3 rings"] | None = None
 
     def far_field(self, theta: Float[Array, " angles"]) -> Complex[Array, "2 angles"]:
         """The theta and phi parts of r exp(jkr) E, at angles in radians."""
-        radial, azimuthal, axial = self.currents
+        kinds = [self.currents] if self.magnetic is None else [self.currents, self.magnetic]
+        radial, azimuthal, axial = jnp.stack(kinds, axis=1)
         # J1(x) is taken as x times J1(x)/x, and the sin(theta) in x goes outside the sum.
-        j_k_rho = 2j * jnp.pi * self.points[:, 0]
+        j_k_rho = 2j * jnp.pi * self.points[None, :, 0]
         if self.order == 0:
-            weights = [axial], [j_k_rho * radial]
+            weights = [axial], [j_k_rho * radial, j_k_rho * azimuthal]
         else:
             weights = [radial, azimuthal], [j_k_rho * axial, azimuthal - radial]
-        sine, cosine = jnp.sin(theta), jnp.cos(theta)
-        columns = tuple(jnp.stack(each, axis=1) for each in weights)
-        sums = jnp.hstack(_ring_sums(self.points, columns, jnp.stack([sine, cosine], axis=1))).T
+        directions = jnp.stack([jnp.sin(theta), jnp.cos(theta)], axis=1)
+        columns = tuple(jnp.concatenate(each).T for each in weights)
+        sums = jnp.hstack(_ring_sums(self.points, columns, directions)).T
+        sums, (sine, cosine) = sums.reshape(-1, len(kinds), len(theta)), directions.T[:, None]
         if self.order == 0:
-            field = [sine * (cosine * sums[1] - sums[0]), jnp.zeros_like(sums[0])]
+            polar, around = sine * (cosine * sums[1] - sums[0]), sine * sums[2]
         else:
-            field = [cosine * (sums[0] + sums[3]) - sine**2 * sums[2], sums[1] - sums[3]]
-        return -1j * jnp.pi * jnp.stack(field)
+            polar, around = cosine * (sums[0] + sums[3]) - sine**2 * sums[2], sums[1] - sums[3]
+        # By duality, a magnetic current's field is an electric one's with its parts exchanged.
+        field = jnp.stack([polar[0] + around[1:].sum(0), around[0] + polar[1:].sum(0)])
+        return -1j * jnp.pi * field
 
 
 Columns = tuple[Complex[Array, "_ _"], Complex[Array, "_ _"]]

@@ -1,12 +1,13 @@
 """The result of an analysis: currents on the metal, and their far field with the source's."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Complex, Float
+from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
 from jaxaperture.feeds.spherical_waves import SphericalWaves
 from jaxaperture.fullwave.rings import Rings
@@ -20,6 +21,16 @@ from jaxaperture.validation import AnyArray, InputError, Numbers, as_real, enfor
 
 _WORTH_OPTIMISING = 8e6
 """Pairs of a ring and an angle, on which optimised code saves the second that it costs."""
+
+
+class Surfaces(NamedTuple):
+    """The currents of a solution by moments that is not traced, as polynomials on each face."""
+
+    shape: Float[AnyArray, "elements terms 2"]
+    coefficients: Complex[AnyArray, "sides kinds elements functions"]
+    media: Bool[AnyArray, "media sides elements"]
+    """Which faces bound air, and then each dielectric."""
+    indices: Complex[AnyArray, " media"]
 
 
 class Solution(eqx.Module):
@@ -45,6 +56,7 @@ class Solution(eqx.Module):
     max_radius: float | None = eqx.field(static=True, default=None)
     s11: Complex[Array, ""] | None = None
     absorbed_power: Float[Array, " parts"] | None = None
+    _surfaces: Surfaces | None = None
 
     @property
     def radiation_efficiency(self) -> Float[AnyArray, ""]:

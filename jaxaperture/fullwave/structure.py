@@ -6,17 +6,18 @@ from typing import Self
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Float, PyTree
+from jaxtyping import Complex, Float, PyTree
 
 from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PlaneWave, PointSource, as_point_source
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.dielectric import Dielectric
+from jaxaperture.geometry.joints import Curve, Layout, join
 from jaxaperture.geometry.materials import Conductor
 from jaxaperture.geometry.points import Profiles
-from jaxaperture.geometry.profile import Profile, known_value
-from jaxaperture.numerics.jit import any_traced
+from jaxaperture.geometry.profile import Profile, known_value, spline_rows
+from jaxaperture.numerics.jit import any_traced, array_module, on_host
 from jaxaperture.validation import AnyArray, InputError, require_type
 
 Source = PointSource | PlaneWave | Horn
@@ -66,6 +67,33 @@ class Structure(eqx.Module):
         names = [f"profiles[{index}]" for index in range(len(self.profiles))]
         return names + ["horn"] * (self.horn is not None) + [one.name for one in self.dielectrics]
 
+    def outlines(self) -> list[AnyArray]:
+        """The points of each curve: profiles, a horn's conductors and its port, and dielectrics."""
+        own = [] if self.horn is None else self.horn.outlines()
+        return [*self.profiles, *own, *(one.outline for one in self.dielectrics)]
+
+    def points(self) -> Float[AnyArray, "points 2"]:
+        """All the `outlines` in one array."""
+        return array_module(self).concatenate(self.outlines())
+
+    def indices(self) -> Complex[AnyArray, " media"]:
+        """The refractive index of air, and then of each dielectric."""
+        inside = [one.material.refractive_index for one in self.dielectrics]
+        return array_module(self).array([1 + 0j, *inside])
+
+    def layout(self) -> Layout:
+        """How the parts touch. It cannot be traced."""
+        known = self.values()
+        kept = outlines.kept_rows(known.profiles) if known.profiles else []
+        checked = outlines.checked(known.profiles) if kept else []
+        curves = [Curve(kept[n][spline_rows(one)], n) for n, one in enumerate(checked)]
+        curves += [Curve(rows, len(kept)) for rows in known.horn.rows()] if known.horn else []
+        first = len(kept) + (known.horn is not None)
+        curves += [Curve(one.rows(), first + n, n + 1) for n, one in enumerate(known.dielectrics)]
+        starts = np.cumsum([0, *map(len, known.outlines())])
+        curves = [one._replace(rows=one.rows + n) for one, n in zip(curves, starts, strict=False)]
+        return join(known.points(), curves, self.part_names())
+
     def curves(self) -> list[Profile]:
         """Every part's curves, to measure or draw. It cannot be traced."""
         known = self.values()
@@ -89,7 +117,15 @@ class Structure(eqx.Module):
                 "Plan.fit(profiles, source), made outside from a design of about the same shape",
                 "plan",
             )
-        return known
+        return on_host(known)
+
+
+def unheld_parts(structure: Structure) -> list[int]:
+    """The parts that no chain of contacts joins to the widest metal, which a mount would hold."""
+    layout = structure.layout()
+    radii = layout.stations.locate(layout.curve)[1][layout.ends, 0].max(1)
+    widest = np.lexsort((radii, layout.is_metal))[-1]
+    return np.flatnonzero(layout.groups != layout.groups[layout.parts[widest]]).tolist()
 
 
 def as_source(source: Feed | Source) -> Source:

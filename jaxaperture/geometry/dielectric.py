@@ -9,7 +9,7 @@ from jaxtyping import ArrayLike, Float
 
 from jaxaperture.geometry.materials import Material
 from jaxaperture.geometry.profile import SAME_POINT, Profile, cross, drawn_rows
-from jaxaperture.numerics.jit import any_traced, array_module
+from jaxaperture.numerics.jit import any_traced
 from jaxaperture.validation import AnyArray, InputError, require_type
 
 
@@ -64,7 +64,11 @@ class Dielectric(eqx.Module):
 
     def profile(self) -> Profile:
         """The closed curve with all its corners, any side on the axis included."""
-        return Profile(array_module(self).asarray(self.outline), np.array(self._rows))
+        return Profile(self.outline, self.rows())
+
+    def rows(self) -> np.ndarray:
+        """The rows of `outline` that the curve passes through, with each corner twice."""
+        return np.array(self._rows)
 
 
 def _checked(outline: ArrayLike | Sequence[Sequence[float]], name: str) -> np.ndarray:

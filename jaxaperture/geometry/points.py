@@ -5,9 +5,16 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from jaxaperture.geometry.profile import SAME_POINT, Profile, Vectors, distinct_rows, known_value
+from jaxaperture.geometry.profile import (
+    SAME_POINT,
+    Profile,
+    Vectors,
+    cross,
+    distinct_rows,
+    known_value,
+)
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.validation import AnyArray, InputError, Rule, is_traced
 
@@ -54,18 +61,25 @@ def checked(profiles: Any) -> list[Any]:
     """
     given = as_list(profiles)
     arrays = [np.asarray(known_value(points)) for points in given]
-    for index, points in enumerate(arrays):
+    kept, tolerance = kept_rows(arrays), same_point_tolerance(arrays)
+    return [
+        points[rows].astype(np.float64) * (known[rows] >= [[tolerance, -np.inf]])
+        for points, known, rows in zip(given, arrays, kept, strict=True)
+    ]
+
+
+def kept_rows(profiles: Sequence[Vectors]) -> list[np.ndarray]:
+    """The rows of each profile that `checked` keeps."""
+    for index, points in enumerate(profiles):
         if not np.isfinite(points).all():
             raise InputError("holds a value that is not a finite number", f"profiles[{index}]")
         if not steps(points).any():
             raise InputError("has no length: all its points are equal", f"profiles[{index}]")
-    tolerance, metal = same_point_tolerance(arrays), []
-    for index, points in enumerate(arrays):
+    tolerance, kept = same_point_tolerance(profiles), []
+    for index, points in enumerate(profiles):
         rows = np.flatnonzero(distinct_rows(points))
-        rows = rows[_leaving_axis(points[rows], tolerance, f"profiles[{index}]")]
-        off_axis = np.column_stack([points[rows, 0] >= tolerance, np.ones(len(rows))])
-        metal.append(given[index][rows].astype(np.float64) * off_axis)
-    return metal
+        kept.append(rows[_leaving_axis(points[rows], tolerance, f"profiles[{index}]")])
+    return kept
 
 
 def _leaving_axis(points: Vectors, tolerance: float, key: str) -> np.ndarray:
@@ -112,3 +126,31 @@ def clearance(profiles: Sequence[Vectors], z: float) -> float:
     """The distance from a point on the axis to the nearest metal."""
     point = np.array([0.0, z])
     return float(min(distance_to_segments(point[None], p[:-1], p[1:]).min() for p in profiles))
+
+
+def first_contact(line: np.ndarray, other: np.ndarray, gap: float = 0.0) -> np.ndarray | None:
+    """The first point at which a polyline crosses another, or else comes within `gap` of it."""
+    along, across = np.diff(line, axis=0)[:, None], np.diff(other, axis=0)[None]
+    offset = other[None, :-1] - line[:-1, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        here, there = (cross(offset, x) / cross(along, across) for x in (across, along))
+    here = np.where((here >= 0) & (here <= 1) & (there >= 0) & (there <= 1), here, np.inf).min(1)
+    for row in np.flatnonzero(np.isfinite(here)):
+        return line[row] + here[row] * along[row, 0]
+    for points, chain in ((line, other), (other, line)):
+        distances = distance_to_segments(points[:, None], chain[None, :-1], chain[None, 1:])
+        for row in np.flatnonzero(distances.min(1) < gap):
+            return points[row]
+    return None
+
+
+def encloses(outline: Vectors, points: Vectors) -> Bool[np.ndarray, " points"]:
+    """Whether a closed polyline winds round each point."""
+    offsets = (outline[None] - points[:, None]) @ np.array([1, 1j])
+    return abs(np.angle(offsets[:, 1:] * offsets[:, :-1].conj()).sum(1)) > np.pi
+
+
+def place_text(point: np.ndarray) -> str:
+    """A point for a message."""
+    rho, z = np.round(point, 9) + 0.0
+    return f"rho = {rho:.4g} wavelengths, z = {z:.4g} wavelengths"

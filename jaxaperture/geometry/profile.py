@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -53,23 +54,37 @@ class Profile(eqx.Module):
         if rows is None:
             rows = spline_rows(jax.lax.stop_gradient(points) if known is None else known)
         if any_traced(points):
-            self.points, self.knots, self.slopes = jax.jit(_spline)(points, rows)
+            self.points, self.knots, self.slopes = jax.jit(_through_rows)(points, rows)
         else:
-            self.points, self.knots, self.slopes = _spline(np.asarray(points, float), rows)
+            self.points, self.knots, self.slopes = _through_rows(np.asarray(points, float), rows)
 
     @property
     def length(self) -> Float[AnyArray, ""]:
         return self.knots[-1]
 
-    def __call__(self, along: Float[AnyArray, "*shape"]) -> Float[AnyArray, "*shape _"]:
-        """Points of the curve, which runs straight on past its ends."""
-        (start, first, second, third), offset, beyond = self._cubic(along)
+    @classmethod
+    def of_cells(cls, points: Float[AnyArray, "n 2"], is_cell: AnyArray) -> "Profile":
+        """Arcs that need not meet: the spline starts afresh wherever `is_cell` is False."""
+        profile = object.__new__(cls)
+        for name, value in zip(
+            ("points", "knots", "slopes"), _spline(points, is_cell), strict=True
+        ):
+            object.__setattr__(profile, name, value)
+        return profile
+
+    def __call__(
+        self, along: Float[AnyArray, "*shape"], arcs: AnyArray | None = None
+    ) -> Float[AnyArray, "*shape _"]:
+        """Points of the curve, which runs straight on past its ends, or else of these `arcs`."""
+        (start, first, second, third), offset, beyond = self._cubic(along, arcs)
         slope = first + offset * (2 * second + 3 * offset * third)
         return start + offset * (first + offset * (second + offset * third)) + beyond * slope
 
-    def velocity(self, along: Float[AnyArray, "*shape"]) -> Float[AnyArray, "*shape 2"]:
+    def velocity(
+        self, along: Float[AnyArray, "*shape"], arcs: AnyArray | None = None
+    ) -> Float[AnyArray, "*shape 2"]:
         """The derivative with respect to `along`, whose size is near 1."""
-        (_, first, second, third), offset, _ = self._cubic(along)
+        (_, first, second, third), offset, _ = self._cubic(along, arcs)
         return first + offset * (2 * second + 3 * offset * third)
 
     def tangent(self, along: Float[AnyArray, "*shape"]) -> Float[AnyArray, "*shape 2"]:
@@ -78,8 +93,7 @@ class Profile(eqx.Module):
 
     def through(self, points: Float[AnyArray, "n 2"]) -> "Profile":
         """The profile with these in place of its `points`, and its corners in the same rows."""
-        rows = array_module(self).searchsorted(self.knots, self.knots)
-        return jax.tree.unflatten(jax.tree.structure(self), _spline(points, rows))
+        return Profile.of_cells(points, self.knots[1:] > self.knots[:-1])
 
     def displacement(self, moves: Float[AnyArray, "n _"]) -> "Profile":
         """The spline of moves of its `points`, in any number of columns: how the curve moves."""
@@ -115,7 +129,7 @@ class Profile(eqx.Module):
                 return points
             along = np.sort(np.append(along, (along[:-1] + along[1:])[too_far] / 2))
 
-    def _cubic(self, along: AnyArray) -> tuple[tuple[Array, ...], Array, Array]:
+    def _cubic(self, along: AnyArray, arcs: Any) -> tuple[tuple[Array, ...], Array, Array]:
         """The coefficients of the cell that holds `along`, the way into it, and any overshoot."""
         xp = array_module(self, along)
         points, knots, slopes, along = map(
@@ -124,6 +138,8 @@ class Profile(eqx.Module):
         inside = xp.where(along < 0, 0, xp.where(along > knots[-1], knots[-1], along))
         last = xp.sum(knots < knots[-1]) - 1
         cell = xp.minimum(xp.searchsorted(knots, inside, side="right") - 1, last)
+        if arcs is not None:
+            cell = xp.clip(cell, arcs[..., 0], arcs[..., 1] - 1)
         width = (knots[cell + 1] - knots[cell])[..., None]
         secant, first = (points[cell + 1] - points[cell]) / width, slopes[cell]
         excess = first + slopes[cell + 1] - 2 * secant
@@ -168,9 +184,12 @@ def drawn_rows(points: Vectors, corners: Sequence[int] = ()) -> Int[np.ndarray, 
     return spline_rows(points, LARGEST_SAGITTA, corners)
 
 
-def _spline(points: AnyArray, rows: AnyArray) -> tuple[Array, Array, Array]:
-    xp, points = array_module(points), points[rows]
-    is_cell = xp.diff(rows) != 0
+def _through_rows(points: AnyArray, rows: AnyArray) -> tuple[Array, Array, Array]:
+    return _spline(points[rows], rows[1:] != rows[:-1])
+
+
+def _spline(points: AnyArray, is_cell: AnyArray) -> tuple[Array, Array, Array]:
+    xp = array_module(points)
     squares = xp.where(is_cell, (xp.diff(points, axis=0) ** 2).sum(1), 1)
     knots = xp.cumsum(xp.pad(xp.where(is_cell, xp.sqrt(squares), 0), (1, 0)))
     # A parallel sum rounds each knot its own way, and a corner's two must be equal.

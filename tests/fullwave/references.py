@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.integrate import quad
-from scipy.special import legendre_p_all, spherical_jn, spherical_yn
+from scipy.special import hankel2, jv, legendre_p_all, spherical_jn, spherical_yn
 
 K = 2 * np.pi
 
@@ -81,3 +81,40 @@ def paraboloid_gain_dbi(diameter, focal_length, q):
     rim = 2 * np.arctan(diameter / (4 * focal_length))
     integral = quad(lambda t: np.sqrt(4 * q + 2) * np.cos(t) ** q * np.tan(t / 2), 0, rim)[0]
     return 20 * np.log10(np.pi * diameter * integral / np.tan(rim / 2))
+
+
+def layered_mie(layers, theta_deg):
+    """`mie` for layers of (ka, permittivity, loss tangent), and the absorption cross-section."""
+    from miepython import coefficients  # it checks the first layer's recurrence
+
+    ka = layers[-1][0]
+    n = np.arange(1, int(ka + 4 * ka ** (1 / 3) + 8))
+    indices = [np.sqrt(e * (1 - 1j * loss)) for _, e, loss in layers] + [1.0]
+
+    def riccati(x):
+        """The regular and the outgoing wave, and their slopes."""
+        waves = [np.sqrt(np.pi * x / 2) * f(n[None] + [[0.5], [-0.5]], x) for f in (jv, hankel2)]
+        return [(wave, before - n * wave / x) for wave, before in waves]
+
+    found = []
+    for power in (1, -1):
+        outgoing = 0
+        for (x, *_), inside, outside in zip(layers, indices, indices[1:], strict=False):
+            (j, j_slope), (h, h_slope) = riccati(inside * x)
+            ratio = (
+                (j_slope - outgoing * h_slope) / (j - outgoing * h) * (outside / inside) ** power
+            )
+            (j, j_slope), (h, h_slope) = riccati(outside * x + 0j)
+            outgoing = (j_slope - ratio * j) / (h_slope - ratio * h)
+        found.append(outgoing)
+    if len(layers) == 1:
+        theirs = np.array(coefficients(indices[0], ka))[:, :5]
+        np.testing.assert_allclose(np.array(found)[:, :5].real, theirs.real, atol=1e-7)
+    (a, b), (pi, tau) = found, _angular(n, np.radians(theta_deg))
+    weight = -1j * (2 * n + 1) / (n * (n + 1)) * np.sqrt(4 * np.pi) / K
+    absorption = (2 * n + 1) @ (a.real + b.real - abs(a) ** 2 - abs(b) ** 2) / (2 * np.pi)
+    return (
+        (weight * a) @ tau + (weight * b) @ pi,
+        (weight * a) @ pi + (weight * b) @ tau,
+        absorption,
+    )

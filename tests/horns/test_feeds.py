@@ -6,10 +6,9 @@ from numpy.testing import assert_allclose
 
 import jaxaperture as ja
 from jaxaperture import io, reflectors, spec
-from jaxaperture.feeds.horns import first_contact
 from jaxaperture.feeds.models import phase_fit
 from jaxaperture.fullwave import design_horn, horn_feed, solve_moments
-from jaxaperture.geometry.points import distance_to_nearest
+from jaxaperture.geometry.points import distance_to_nearest, first_contact
 from jaxaperture.spec.antenna.design import default_taper
 from tests.horns.references import COAXIAL, CONICAL
 

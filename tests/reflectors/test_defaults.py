@@ -6,9 +6,7 @@ from numpy.testing import assert_allclose
 
 import jaxaperture as ja
 from jaxaperture import fullwave, reflectors, spec
-from jaxaperture.fullwave.moments.mesh import build_mesh
 from jaxaperture.geometry.points import checked
-from jaxaperture.geometry.profile import Profile
 from jaxaperture.spec.antenna.design import default_taper
 from jaxaperture.spec.antenna.reflector import ReflectorSection
 from tests.inputs import INPUTS
@@ -40,7 +38,7 @@ def test_both_solvers_accept_the_default_antenna_over_a_band(kind, seed):
         for ratio in (0.9, 1.1):
             metal = [ratio * points for points in antenna.profiles().values()]
             assert fullwave.Sampling.fit(metal, antenna.feed).feed_degree >= 1
-            assert len(build_mesh([*map(Profile, checked(metal))], source_z=0.0)) >= 6
+            assert fullwave.Plan.fit(metal, antenna.feed).unknowns >= 60
 
 
 def test_a_small_dish_gets_a_broader_feed_and_is_solved():

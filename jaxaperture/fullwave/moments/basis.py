@@ -1,4 +1,4 @@
-"""The polynomial basis for the surface current, and how its pieces join.
+"""The polynomials of an element: its shape, and the basis of its surface currents.
 
 With ' for d/du, a current of azimuthal order m is J dS = (rho' f, j rho g, z' f) exp(jm phi) du
 dphi in cylindrical components, and its divergence goes as f' - m g. So f, the current across a
@@ -7,78 +7,69 @@ keeps the solution sound at low frequency.
 """
 
 import functools
-from collections import defaultdict
 
 import numpy as np
 from jaxtyping import Float
-from numpy.polynomial import legendre
-from scipy import sparse
+from numpy.polynomial import legendre, polynomial
 
-from jaxaperture.fullwave.moments.mesh import DEGREE, Mesh
-from jaxaperture.numerics.jit import array_module
-from jaxaperture.numerics.polynomials import in_powers, polynomials
+from jaxaperture.numerics.elementary import matmul
+from jaxaperture.numerics.jit import any_traced, array_module
 from jaxaperture.validation import AnyArray
 
+DEGREE = 6
+"""The highest degree of the current on an element."""
+ALONG, FUNCTIONS = DEGREE + 1, 2 * DEGREE + 1
+"""The number of functions for f, and of those and then the ones for g."""
+TERMS = 9
+"""Those of an element's shape, which follow a turn of 30° to about 1e-9 of its length."""
 GAUSS_NODES, GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 2)
 
-
-def _along_profile() -> Float[np.ndarray, "terms functions"]:
-    """Legendre coefficients of f: one ramp for each end, then functions that vanish at both."""
-    series = np.zeros((DEGREE + 1, DEGREE + 1))
-    series[:2, :2] = [[0.5, 0.5], [-0.5, 0.5]]
-    for n in range(2, DEGREE + 1):
-        series[[n - 2, n], n] = np.array([-1, 1]) / np.sqrt(4 * n - 2)
-    return series
+Shape = Float[AnyArray, "elements terms 2"]
+"""The coefficients of (rho, z) on each element, in rising powers of u from -1 to 1."""
 
 
-def functions_per_element(order: int) -> int:
-    """Order 0 needs no g: its sources drive no current round the axis."""
-    return DEGREE + 1 + order * DEGREE
+def geometry_at(shape: Shape, u: Float[np.ndarray, "#elements n"]) -> AnyArray:
+    """For each element and u, the four numbers rho, z, rho' and z'."""
+    powers = polynomial.polyvander(u, TERMS - 1)
+    slopes = powers @ np.diag(np.arange(1.0, TERMS), 1)
+    both = np.stack([powers, slopes], axis=2).reshape(len(u), -1, TERMS)
+    if any_traced(shape):
+        return matmul(shape.swapaxes(1, 2), both[0].T).swapaxes(1, 2).reshape(len(shape), -1, 4)
+    return (both @ shape).reshape(len(shape), -1, 4)
 
 
 @functools.cache
-def _in_powers_of_u(order: int) -> Float[np.ndarray, "powers 4 functions"]:
-    """f, g, f and f' - m g of every function."""
-    f, g = np.zeros((2, DEGREE + 1, functions_per_element(order)))
-    f[:, : DEGREE + 1], g[:, DEGREE + 1 :] = _along_profile(), np.eye(DEGREE + 1, order * DEGREE)
-    charge = np.pad(legendre.legder(f), ((0, 1), (0, 0))) - g
-    return np.einsum("pl,clf->pcf", in_powers(legendre.leg2poly, DEGREE), [f, g, f, charge])
+def in_powers(order: int) -> Float[np.ndarray, "powers 3 functions"]:
+    """f, g and the charge of every function. The first two are ramps, one for each end."""
+    f, g = np.zeros((2, ALONG, FUNCTIONS))
+    f[:2, :2] = [[0.5, 0.5], [-0.5, 0.5]]
+    for n in range(2, ALONG):
+        f[[n - 2, n], n] = np.array([-1, 1]) / np.sqrt(4 * n - 2)
+    g[:, ALONG:] = np.eye(ALONG, DEGREE)
+    charge = np.pad(legendre.legder(f), ((0, 1), (0, 0))) - order * g
+    members = [
+        np.pad(legendre.leg2poly(one), (0, DEGREE - n)) for n, one in enumerate(np.eye(ALONG))
+    ]
+    return np.einsum("lp,clf->pcf", members, [f, g, charge])
 
 
-def current_factors(
-    geometry: Float[AnyArray, "*points 2 2"],
-) -> Float[AnyArray, "*points 4"]:
-    """rho', rho, z' and 1, from the position and its slope."""
-    rho, slope = geometry[..., 0, 0], geometry[..., 1, :]
-    return array_module(geometry).stack([slope[..., 0], rho, slope[..., 1], 1 + 0 * rho], axis=-1)
+def basis_at(u: Float[np.ndarray, " n"], order: int = 0) -> Float[np.ndarray, "n 3 functions"]:
+    return np.tensordot(polynomial.polyvander(u, DEGREE), in_powers(order), 1)
 
 
-def current_polynomials(
-    u: Float[AnyArray, "*points"], order: int
-) -> Float[AnyArray, "*points 4 functions"]:
-    """What `current_factors` multiply to give each function's three components and its charge."""
-    return polynomials(_in_powers_of_u(order), u)
+_AT_RINGS = basis_at(GAUSS_NODES)[:, :2].reshape(-1, FUNCTIONS)
 
 
-def connection(mesh: Mesh, order: int) -> sparse.csr_array:
-    """The matrix that takes the unknowns to the coefficients on each element.
+def at_rings(coefficients: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """f and g at each element's Gauss points, from [..., element, function]."""
+    values = _product(coefficients, _AT_RINGS.T).reshape(*coefficients.shape[:-1], -1, 2)
+    return values[..., 0], values[..., 1]
 
-    Where n ends meet off the axis, n - 1 unknowns carry current from the first into each other
-    one. So none crosses a free edge, and Kirchhoff's law holds at a junction.
-    """
-    width = functions_per_element(order)
-    off_axis = mesh.outline(2)[..., 0] > 1e-12 * np.abs(mesh.shape[:, 0]).max(1, keepdims=True)
-    meeting = defaultdict(list)
-    for element, end in np.argwhere(off_axis):
-        meeting[mesh.nodes[element, end]].append((element * width + end, 1.0 if end else -1.0))
 
-    # The functions are hierarchical, so an element of lower degree leaves out the last f and g.
-    least_degree = np.r_[np.inf, np.inf, 2 : DEGREE + 1, 1 : order * DEGREE + 1]
-    unknowns = [[(row, 1.0)] for row in np.flatnonzero(least_degree <= mesh.degrees[:, None])]
-    for first, *others in meeting.values():
-        unknowns += [[first, (row, -outward)] for row, outward in others]
-    rows, signs, columns = zip(
-        *((row, sign, column) for column, parts in enumerate(unknowns) for row, sign in parts),
-        strict=True,
-    )
-    return sparse.csr_array((signs, (rows, columns)), shape=(len(mesh) * width, len(unknowns)))
+def from_rings(f: AnyArray, g: AnyArray) -> AnyArray:
+    """The transpose of `at_rings`."""
+    return _product(array_module(f, g).stack([f, g], -1).reshape(*f.shape[:-1], -1), _AT_RINGS)
+
+
+def _product(left: AnyArray, right: np.ndarray) -> AnyArray:
+    return matmul(left, right) if any_traced(left) else np.tensordot(left, right, 1)

@@ -1,200 +1,140 @@
-"""The modal Green's function: exp(-jkR) / (4 pi R), integrated round a ring against cos(n phi).
+"""The modal Green's function: exp(-jkR) / (4 pi R), integrated round a ring, for complex k.
 
-Two rings have R² = d² + 4 rho rho' sin²(phi/2), which runs from their gap d to D across the axis.
-The integrand peaks at phi = 0 when the rings close, and turns through k (D - d) radians.
+Two rings have R² = d² + rho rho' s, where s = 4 sin²(phi/2) is the squared chord of a unit circle.
+So R runs from their gap d to D across the axis. The integrand peaks at phi = 0 when the rings
+close, and turns through k (D - d) radians.
 
 Small rings are integrated along phi. For large ones the path in R leaves d and D straight down
 into the complex plane, where exp(-jkR) only decays, so the cost does not grow with the rings.
 Both use the midpoint rule in t after x = b asinh(a sinh t), which grows geometrically out of the
 peak and linearly beyond x = b. It converges exponentially, on a number of nodes that grows only
 with the logarithm of the peak's width.
+
+The integrands are plain arithmetic, so that `cpu` compiles them for numbers and `accelerator`
+for arrays. Their `xp` is NumPy or jax.numpy.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Complex, Float
 
-from jaxaperture.numerics.jit import array_module
-from jaxaperture.validation import AnyArray
+from jaxaperture.numerics.elementary import SHORT_SERIES, sincos_reduced
 
-WAVENUMBER = 2 * np.pi
-LEAST_PHASE = 6.0
-"""With k (D - d) below this the two complex paths nearly cancel, so phi is used."""
 _MARGIN = 11.0
 """The error along phi is about exp(-_MARGIN pi / 2)."""
 _PATH_END, _PATH_KNEE, _PATH_STEP = 4.0, 2.1, 0.32
 """For v with k Im(R) = -v²: exp(-v²) is cut at 1e-7, and the step keeps the error near that."""
-_NODES_AT_ONCE = 6
-"""So few that NumPy's temporary arrays stay in the cache."""
-_TANGENT = (
-    np.array([2027025, -270270, 6930, -36]) * np.pi ** np.arange(1, 8, 2),
-    np.array([2027025, -945945, 51975, -630, 1]) * np.pi ** np.arange(0, 9, 2),
-)
-"""Lambert's continued fraction for tan(pi x). Its angle is within 1e-10 up to x = 1/2, and it
-takes a third of the time of NumPy's tangent, which most processors do not vectorise."""
-
-Pairs = Float[AnyArray, " pairs"]
-Green = Complex[AnyArray, "kinds 3 pairs"]
-"""For n = 0, 1 and 2: the function, and then perhaps its derivatives by d² and by rho rho'."""
-Nodes = Float[AnyArray, "2 _"]
-"""Nodes and their weights."""
+_EXPONENTIAL = tuple(1 / math.factorial(n) for n in range(10, -1, -1))
+"""Good to 1e-10 down to x = -40/64. Six squarings then reach exp(-40), which is nothing."""
+_NO_NODES = np.zeros((0, 3))
 
 
 class Rule(NamedTuple):
-    """Quadrature for a batch of pairs: along phi, or down the paths from d and from D."""
+    """Quadrature for a batch of ring pairs, with a row for each node. It has one kind or other."""
 
-    paths: tuple[Nodes, ...]
+    ring: np.ndarray
+    """s, and the weight times each of the `harmonics`."""
+    from_gap: np.ndarray
+    """The depth tau below d, and the real and imaginary part of the weight."""
+    from_across: np.ndarray
+    """The same below D."""
 
     @classmethod
-    def fit(cls, gap: Pairs, radii: Pairs, least_phase: Pairs, most_phase: Pairs) -> "Rule":
-        """From each pair's least d, its greatest rho rho', and its bounds on k (D - d)."""
-        phase = least_phase.min()
-        if phase > LEAST_PHASE:
+    def fit(
+        cls, k: complex, order: int, gap: Any, radii: Any, least_span: Any, most_span: Any
+    ) -> "Rule":
+        """From each pair's least d, its greatest rho rho', and its bounds on D - d."""
+        if (phase := k.real * least_span.min()) > least_phase(order):
             # The integrand is singular at |v|² = k (D - d), and at twice k times the path's end.
-            nearest = min(phase, 2 * WAVENUMBER * gap.min()), phase
-            slopes = (math.sqrt(each) / (1.5 * _PATH_KNEE) for each in nearest)
-            return cls(tuple(_graded(_PATH_END, _PATH_KNEE, a, _PATH_STEP) for a in slopes))
-        oscillation, peak = most_phase.max() / 2, (gap / np.sqrt(radii)).min()
+            nearest = min(phase, 2 * k.real * gap.min()), phase
+            return cls(_NO_NODES, *(_path(k, each) for each in nearest))
+        oscillation = abs(k) * most_span.max() / 2 + max(order - 1, 0)
+        peak = (gap / np.sqrt(radii)).min()
         # This knee balances the nodes spent inside it against those spent outside.
         decades = max(2.0, -math.log(peak) - 2)
         knee = min(0.3, math.sqrt(_MARGIN * np.pi / (oscillation * decades)))
-        return cls((_graded(np.pi, knee, peak / knee, 2 * np.pi / (_MARGIN + oscillation * knee)),))
-
-    def padded(self) -> "Rule":
-        """With idle nodes up to a power of two, so that few sizes are compiled."""
-
-        def pad(nodes: np.ndarray) -> np.ndarray:
-            count = nodes.shape[1]
-            idle = np.tile([nodes[:1, -1], [0]], 2 ** (count - 1).bit_length() - count)
-            return np.hstack([nodes, idle])
-
-        return Rule(tuple(map(pad, self.paths)))
+        phi, weights = _graded(np.pi, knee, peak / knee, 2 * np.pi / (_MARGIN + oscillation * knee))
+        waves = np.cos(order * phi), np.sin(order * phi) * np.sin(phi)
+        ring = np.column_stack([4 * np.sin(phi / 2) ** 2, *(weights / (2 * np.pi) * waves)])
+        return cls(ring, _NO_NODES, _NO_NODES)
 
 
-def phase_range(gap: Pairs, radii_product: Pairs) -> Pairs:
-    """k (D - d), in radians."""
-    return 4 * WAVENUMBER * radii_product / (gap + np.sqrt(gap**2 + 4 * radii_product))
+def least_phase(order: int) -> float:
+    """With k (D - d) below this the two paths nearly cancel, or cos(m phi) grows along them."""
+    return 1.5 * (max(order, 1) + 1) ** 2
 
 
-def modal_green(gap_squared: Pairs, radii_product: Pairs, rule: Rule, slopes: bool) -> Green:
-    """The function for every pair of rings, with its derivatives if `slopes`."""
-    if len(rule.paths) == 1:
-        return _along_ring(gap_squared, radii_product, rule.paths[0], slopes)
-    near = _down_from(gap_squared**0.5, 1, radii_product, rule.paths[0], slopes)
-    far_end = (gap_squared + 4 * radii_product) ** 0.5
-    # This path is run backward, which with its square root makes a quarter turn.
-    return near + 1j * _down_from(far_end, -1, radii_product, rule.paths[1], slopes)
+def span(gap: Any, radii_product: Any) -> Any:
+    """D - d."""
+    return 4 * radii_product / (gap + np.sqrt(gap**2 + 4 * radii_product))
 
 
-def _graded(end: float, knee: float, slope: float, step: float) -> np.ndarray:
+def _path(k: complex, singular_phase: float) -> np.ndarray:
+    loss = -k.imag / k.real  # which makes the weights turn along the path
+    slope = math.sqrt(singular_phase) / (1.5 * _PATH_KNEE)
+    v, weights = _graded(_PATH_END, _PATH_KNEE, slope, _PATH_STEP / (1 + 2 * loss))
+    tau = v**2 / k.real
+    weights = weights * np.exp(-k * tau) * 2 / (np.pi * math.sqrt(k.real))
+    return np.column_stack([tau, weights.real, weights.imag])
+
+
+def _graded(end: float, knee: float, slope: float, step: float) -> tuple[np.ndarray, np.ndarray]:
     slope = min(slope, 1.0)
-    span = math.asinh(math.sinh(end / knee) / slope)
-    count = math.ceil(span / step)
-    t = (np.arange(count) + 0.5) * span / count
+    length = math.asinh(math.sinh(end / knee) / slope)
+    count = math.ceil(length / step)
+    t = (np.arange(count) + 0.5) * length / count
     rise = slope * np.sinh(t)
-    return knee * np.stack(
-        [np.arcsinh(rise), span / count * slope * np.cosh(t) / np.hypot(1, rise)]
-    )
+    return knee * np.arcsinh(rise), knee * length / count * slope * np.cosh(t) / np.hypot(1, rise)
 
 
-def _in_steps(nodes: Nodes) -> list[Nodes]:
-    if not isinstance(nodes, np.ndarray):
-        return [nodes]
-    return np.array_split(nodes, math.ceil(nodes.shape[1] / _NODES_AT_ONCE), axis=1)
+def phase_factor(xp: Any, k: Any, distance: Any) -> Any:
+    """exp(-j Re(k) R)."""
+    turns = distance * (k.real / (2 * math.pi))
+    sine, cosine = sincos_reduced(turns - xp.rint(turns), SHORT_SERIES)
+    return cosine - 1j * sine
 
 
-def _cosine_and_sine(turns: Array, size: Array | float) -> tuple[Array, Array]:
-    """Both times `size`, from the tangent of half the angle, which is `odd` over `even`."""
-    odd = turns - array_module(turns).rint(turns)
-    square = odd * odd
-    odd *= _horner(_TANGENT[0], square)
-    even = _horner(_TANGENT[1], square)
-    sine = odd * even
-    odd *= odd
-    even *= even
-    size = size / (even + odd)
-    even -= odd
-    even *= size
-    sine *= size
-    sine += sine
-    return even, sine
-
-
-def _horner(coefficients: np.ndarray, x: Array) -> Array:
-    total = coefficients[-1] * x
-    for coefficient in coefficients[-2:0:-1]:
-        total += coefficient
-        total *= x
-    total += coefficients[0]
+def damping(xp: Any, k: Any, distance: Any) -> Any:
+    """exp(Im(k) R), as a polynomial because the processor's own does not vectorise."""
+    x = xp.maximum(k.imag * distance, -40.0) / 64
+    total = 0 * x
+    for coefficient in _EXPONENTIAL:
+        total = total * x + coefficient
+    for _ in range(6):
+        total = total * total
     return total
 
 
-def _along_ring(gap_squared: Pairs, radii_product: Pairs, nodes: Nodes, slopes: bool) -> Green:
-    xp = array_module(gap_squared, nodes)
-    real = imaginary = xp.zeros(())
-    for phi, weights in _in_steps(nodes):
-        weights = xp.cos(np.arange(3.0)[:, None] * phi[None]) * weights[None] / (2 * np.pi)
-        chords = 4 * xp.sin(phi / 2) ** 2
-        distance = xp.sqrt(gap_squared[None] + chords[:, None] * radii_product[None])
-        inverse = 1 / distance
-        cosine, sine = _cosine_and_sine(distance, inverse)
-        sums = [[weights @ cosine], [-weights @ sine]]
-        if slopes:
-            # The integrand's derivative by R² is itself times -(1/R + jk) / 2R.
-            both = -0.5 * xp.vstack([weights, weights * chords[None]])
-            sums[0].append(both @ ((cosine * inverse + WAVENUMBER * sine) * inverse))
-            sums[1].append(both @ ((WAVENUMBER * cosine - sine * inverse) * inverse))
-        real, imaginary = real + xp.vstack(sums[0]), imaginary + xp.vstack(sums[1])
-    return (real + 1j * imaginary).reshape(-1, 3, len(gap_squared))
+def down_path(xp: Any, end: Any, radii_product: Any, tau: Any, side: float) -> tuple[Any, Any]:
+    """At R = end - j tau: the integrand but for its weight and exp(-jk end), and s.
 
-
-def _down_from(end: Pairs, side: int, radii_product: Pairs, nodes: Nodes, slopes: bool) -> Green:
-    """With R = end - j tau, cos(phi) is side + u, where u = tau (tau + 2j end) / (2 rho rho').
-
-    The sums are taken against powers of tau, which all pairs have in common.
+    `side` is 1 below d, and -1 below D. That path is run backward, which with its square root
+    makes a quarter turn.
     """
-    xp, twice = array_module(end, nodes), 2 * end[None]
-    values = changes = xp.zeros(())
-    for v, weights in _in_steps(nodes):
-        tau = (v**2 / WAVENUMBER)[:, None]
-        weights = weights * xp.exp(-(v**2)) * 2 / (np.pi * math.sqrt(WAVENUMBER))
-        weights = tau.T ** np.arange(7.0)[:, None] * weights[None]
-        # 1 / sqrt(x + jy), with x + jy = (tau + 2j end) (4 rho rho' + side tau (tau + 2j end)).
-        rest = 4 * radii_product[None] + side * tau**2
-        x, y = tau * (rest - side * twice**2), twice * (rest + side * tau**2)
-        size = xp.sqrt(x * x + y * y)
-        x = x + size
-        size = 1 / (size * xp.sqrt(2 * x))
-        x, y = x * size, y * size
-        values = values + xp.stack([weights[:5] @ x, -weights[:5] @ y])
-        if slopes:
-            # The same times -(1/R + jk) / 2R.
-            size = 1 / (end[None] ** 2 + tau**2)
-            a, b = end[None] * size, tau * size
-            x, y = x * a + y * b, x * b - y * a
-            b = b + WAVENUMBER
-            changes = (
-                changes + xp.stack([weights @ (y * b - x * a), -weights @ (x * b + y * a)]) / 2
-            )
+    # 1 / sqrt(x + jy), with x + jy = (tau + 2j end) (4 rho rho' + side tau (tau + 2j end)).
+    rest = 4 * radii_product + side * tau * tau
+    x, y = tau * (rest - side * 4 * end * end), 2 * end * (rest + side * tau * tau)
+    size = xp.sqrt(x * x + y * y)
+    # One division serves for both.
+    root = size * xp.sqrt(2 * (x + size))
+    inverse = 1 / (root * radii_product)
+    value = (x + size - 1j * y) * (inverse * radii_product) * ((1 + side) / 2 + 0.5j * (1 - side))
+    return value, 2 * (1 - side) - tau * (tau + 2j * end) * (inverse * root)
 
-    cosine, sine = _cosine_and_sine(end, 1.0)
-    phase, scale, cross = cosine - 1j * sine, 1 / (2 * radii_product), 2j * end
 
-    def powers_of_u(sums: Array) -> list[Array]:
-        sums, factor, found = sums[0] + 1j * sums[1], phase, []
-        while len(sums):
-            found.append(factor * sums[0])
-            sums, factor = sums[2:] + cross[None] * sums[1:-1], factor * scale
-        return found
+def next_harmonics(cosine: Any, sine: Any, chord: Any) -> tuple[Any, Any]:
+    """cos(m phi) and sin(m phi) sin(phi) for the next m. For m = 0 they are 1 and 0."""
+    along = 1 - 0.5 * chord
+    return cosine * along - sine, sine * along + cosine * chord * (1 - 0.25 * chord)
 
-    def against_cosines(m: list[Array]) -> list[Array]:
-        return [m[0], side * m[0] + m[1], m[0] + 4 * side * m[1] + 2 * m[2]]
 
-    green = against_cosines(powers_of_u(values))
-    if slopes:
-        m = powers_of_u(changes)
-        by_chords = [2 * ((1 - side) * m[n] - m[n + 1]) for n in range(3)]
-        green += against_cosines(m) + against_cosines(by_chords)
-    return xp.stack(green).reshape(-1, 3, len(end))
+def angular_weights(cosine: Any, sine: Any, chord: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """The five moments' weights. Reactions take the first three, and their slopes all."""
+    return cosine, cosine * chord, sine, cosine * chord * chord, sine * chord
+
+
+def radial_slopes(k: Any, inverse: Any) -> tuple[Any, Any]:
+    """The integrand's first and second derivative by R², over itself. `inverse` is 1/R."""
+    rate = inverse + 1j * k
+    return -0.5 * rate * inverse, 0.25 * inverse * inverse * (3 * inverse * rate - k * k)

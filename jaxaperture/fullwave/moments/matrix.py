@@ -1,204 +1,161 @@
-"""The impedance matrix Z and the shape derivative of Z I, assembled from pairs of elements.
+"""The impedance matrix Z, and the derivative of Z I by the shape and the media.
 
-Z is symmetric, so each pair is visited once.
+Each region adds the reactions between its own faces, at its own wavenumber. On an interface that
+gives the equations of Poggio, Miller, Chang, Harrington, Wu and Tsai, and on metal the
+electric-field equation. Z is symmetric, so separated pairs are visited once.
 """
 
-import functools
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Complex, Int
-from scipy import sparse
+from jaxtyping import Complex
 
-from jaxaperture.fullwave.moments import reactions
-from jaxaperture.fullwave.moments.basis import GAUSS_NODES, functions_per_element
-from jaxaperture.fullwave.moments.green import LEAST_PHASE, Rule, phase_range
-from jaxaperture.fullwave.moments.mesh import NEAR_GAP, Mesh
-from jaxaperture.fullwave.moments.reactions import INNER_NODES, OUTER_NODES, Elements
+from jaxaperture.fullwave.moments.basis import (
+    FUNCTIONS,
+    GAUSS_NODES,
+    TERMS,
+    Shape,
+    basis_at,
+    in_powers,
+)
+from jaxaperture.fullwave.moments.mesh import Mesh
+from jaxaperture.fullwave.moments.pairs import DISTANT, LANES, NEAR, SEPARATED, Batch, Medium, Pairs
+from jaxaperture.fullwave.moments.unknowns import Region
 from jaxaperture.numerics.threads import one_blas_thread
 from jaxaperture.progress import Progress
 
-PairList = Int[np.ndarray, "pairs 2"]
-_CLOSEST = 1e-7
-"""Points of a near pair that are closer than this part of an element carry no weight."""
-_DISTANT_GAP = 1.5
-"""Small features further apart than this many of their lengths are distant."""
+_STRIP = 4096
+"""Pairs in one job, at the least: enough to sort into full batches of like pairs."""
+_MOST_THREADS = 8
+"""Beyond this, threads only wait for the interpreter's lock between their batches."""
 
 
-class Batching(NamedTuple):
-    """How many pairs of elements go into one call, and whether that call is compiled."""
+def kernels() -> ModuleType:
+    """The module with the loops for JAX's default device. Each is slow to import."""
+    if jax.default_backend() == "cpu":
+        from jaxaperture.fullwave.moments import cpu
 
-    strip: int
-    """Pairs in one strip of the matrix's rows, at the least."""
-    separated: int
-    near: int
-    compiled: bool
+        return cpu
+    from jaxaperture.fullwave.moments import accelerator
 
-
-CPU_BATCHING = Batching(1024, 192, 48, compiled=False)
-"""About 12,000 pairs of rings in a call, which stay in a core's cache."""
-ACCELERATOR_BATCHING = Batching(65536, 8192, 1024, compiled=True)
-"""Arrays of fixed size, with up to half a million pairs of rings in each."""
-_compiled = functools.cache(functools.partial(jax.jit, static_argnames="order"))
-
-
-def default_batching() -> Batching:
-    return CPU_BATCHING if jax.default_backend() == "cpu" else ACCELERATOR_BATCHING
+    return accelerator
 
 
 class Fill:
-    """The pairs of a mesh's elements, sorted into near and separated, and their quadrature."""
+    """The pairs of faces of every region, for one shape of a mesh and any frequency."""
 
-    def __init__(self, mesh: Mesh, order: int, connection: sparse.csr_array) -> None:
-        self.mesh, self.order, self.connection = mesh, order, connection
-        self.width, self.batching = functions_per_element(order), default_batching()
-        outline = mesh.outline()
-        self.centres = outline[:, 4]
-        self.reach = np.linalg.norm(outline - self.centres[:, None], axis=-1).max(1)
-        self.lengths = np.linalg.norm(np.diff(outline, axis=1), axis=-1).sum(1)
-        self.inner = mesh.position(np.arange(len(mesh)), GAUSS_NODES)[..., 0].min(1).clip(0)
-        self.outer = outline[..., 0].max(1)
-        near = mesh.near_pairs()
-        self.is_separated = ~np.tri(len(mesh), dtype=bool)
-        self.is_separated[tuple(near.T)] = False
+    def __init__(self, mesh: Mesh, shape: Shape, regions: list[Region], order: int) -> None:
+        self.regions, self.order, self.kernels = regions, order, kernels()
+        self.pairs = [
+            Pairs(shape[one.elements], mesh.degrees[one.elements], ~mesh.is_metal[one.elements])
+            for one in regions
+        ]
+        self._tests = {
+            len(x): (basis_at(x, order) * w[:, None, None]).reshape(-1, FUNCTIONS).T.copy()
+            for x, w in (each.outer.T for each in (NEAR, SEPARATED, DISTANT))
+        }
 
-        # For each outer node the other element is cut at its nearest point, into two sides.
-        is_own, points = near[:, 0] == near[:, 1], mesh.position(near[:, 0], OUTER_NODES)
-        cuts = np.tile(OUTER_NODES, (len(near), 1))
-        cuts[~is_own] = mesh.nearest_parameter(near[~is_own, 1], points[~is_own])
-        reaches = np.stack([-1 - cuts, 1 - cuts], axis=1)
-        reaches[np.abs(reaches) < 1e-9] = 0
-        # An element's own two sides are each other's transpose, so one is its upper half.
-        reaches[is_own, 0] = 0
-        pairs, sides = np.nonzero(reaches.any(axis=-1))
-        self.near, self.cuts, self.reaches = near[pairs], cuts[pairs], reaches[pairs, sides]
-        closest = mesh.position(self.near[:, 1], self.cuts + self.reaches * INNER_NODES[0])
-        gaps = np.linalg.norm(closest - points[pairs], axis=-1).min(1)
-        self.near_gaps = np.maximum(gaps, _CLOSEST * self.lengths[self.near].min(1))
+    def impedance(
+        self, size: int, ratio: float, indices: Any, loads: Any, progress: Progress | None = None
+    ) -> Any:
+        """The reaction between every two unknowns, for each medium's refractive index."""
+        matrix, lock, device = self.kernels.zeros(size), threading.Lock(), self.kernels
 
-    def impedance(self, progress: Progress | None = None) -> Complex[np.ndarray, "n n"]:
-        """The reaction between every two basis functions."""
-        count, width, joins = len(self.mesh), self.width, self.connection
+        def add(job: tuple[Region, Pairs, range, bool]) -> None:
+            nonlocal matrix
+            region, pairs, rows, is_near = job
+            medium = self._medium(ratio, indices[region.medium])
+            if is_near:
+                batches = pairs.near_batches(rows, medium, device.NEAR_BATCH)
+            else:
+                batches = pairs.separated_batches(rows, medium, device.BATCH, is_half=True)
+            for batch, count in batches:
+                blocks = self._blocks(batch)
+                with lock:
+                    faces = batch.pairs[:count]
+                    matrix = device.add_blocks(
+                        matrix, blocks, faces, region.entries, medium.factors
+                    )
 
-        def strip(rows: range) -> tuple[np.ndarray, np.ndarray]:
-            dense = np.zeros((len(rows), width, count - rows.start, width), complex)
-            for pairs, blocks, may_repeat in self._blocks(rows, None):
-                first, second = pairs.T - rows.start
-                _add(dense, (first, slice(None), second), blocks, may_repeat)
-            tests = joins[rows.start * width : rows.stop * width]
-            touched = np.unique(tests.indices)
-            reduced = tests[:, touched].T @ dense.reshape(tests.shape[0], -1)
-            return touched, reduced @ joins[rows.start * width :]
-
-        matrix, strips = np.zeros((joins.shape[1],) * 2, complex), self._strips()
+        strips = [
+            (region, pairs, rows)
+            for region, pairs in zip(self.regions, self.pairs, strict=True)
+            for rows in pairs.strips(_STRIP * device.BATCH // (4 * LANES), is_half=True)
+        ]
         report = progress or (lambda done, total: None)
-        report(0, len(strips))
-        for done, (touched, reduced) in enumerate(_in_parallel(strip, strips), start=1):
-            matrix[touched] += reduced
-            report(done, len(strips))
-        _add_transpose(matrix)
+        report(0, 2 * len(strips))
+        for is_near in (False, True):
+            jobs = _in_parallel(add, [(*strip, is_near) for strip in strips])
+            for done, _ in enumerate(jobs, start=1 + is_near * len(strips)):
+                report(done, 2 * len(strips))
+            if not is_near:
+                matrix = device.add_transpose(matrix)
+        for region in self.regions if loads is not None else ():
+            faces = np.repeat(np.arange(len(region.elements))[:, None], 2, axis=1)
+            blocks = _load_blocks(np.asarray(loads)[region.sides, region.elements])
+            matrix = device.add_blocks(matrix, blocks, faces, region.entries, np.diag([1 + 0j, 0]))
         return matrix
 
-    def shape_derivative(
-        self, coefficients: Complex[np.ndarray, "elements functions"]
-    ) -> Complex[np.ndarray, "unknowns shape"]:
-        """The derivative of Z I by each of the mesh's coefficients, with the current I held."""
-        count, terms = len(self.mesh), self.mesh.shape[0].size
-        derivative = np.zeros((count, self.width, count, terms), complex)
-
-        def strip(rows: range) -> np.ndarray:
-            """No two strips hold the same pair, but all add to the elements' own blocks."""
-            own = np.zeros((count, self.width, terms), complex)
-            for pairs, blocks, may_repeat in self._blocks(rows, coefficients):
-                for side, (tested, source) in enumerate([pairs.T, pairs.T[::-1]]):
-                    _add(own, tested, blocks[:, side, :, :terms], may_repeat=True)
-                    place = tested, slice(None), source
-                    _add(derivative, place, blocks[:, side, :, terms:], may_repeat)
-            return own
-
-        own = sum(_in_parallel(strip, self._strips()))
-        derivative[np.arange(count), :, np.arange(count)] += own
-        return self.connection.T @ derivative.reshape(count * self.width, -1)
-
-    def _strips(self) -> list[range]:
-        """Runs of rows with about equal work. A near pair is worth a dozen of the others."""
-        work = self.is_separated.sum(1) + 12 * np.bincount(self.near[:, 0])
-        starts = np.flatnonzero(np.diff(np.cumsum(work) // self.batching.strip, prepend=-1))
-        return list(map(range, starts, [*starts[1:], len(work)]))
-
-    def _blocks(
-        self, rows: range, coefficients: np.ndarray | None
-    ) -> Iterator[tuple[PairList, np.ndarray, bool]]:
-        """The pairs whose first element is in `rows`, their blocks, and whether they are near."""
-        elements = Elements(self.mesh.shape, coefficients)
-        here = (self.near[:, 0] >= rows.start) & (self.near[:, 0] < rows.stop)
-        near = self.near[here], self.near_gaps[here], self.cuts[here], self.reaches[here]
-        for pairs, blocks in self._batches(reactions.near, self.batching.near, elements, *near):
-            yield pairs, blocks, True
-
-        apart = np.argwhere(self.is_separated[rows.start : rows.stop]) + np.array([rows.start, 0])
-        gaps = self._distances(apart) - self.reach[apart].sum(1)
-        gaps = np.maximum(gaps, NEAR_GAP * self.lengths[apart].max(1))
-        is_distant = (self.mesh.degrees[apart] <= reactions.DISTANT_DEGREE).all(1)
-        is_distant &= gaps > _DISTANT_GAP * self.lengths[apart].max(1)
-        for function, size, chosen in (
-            (reactions.separated, self.batching.separated, ~is_distant),
-            (reactions.distant, 2 * self.batching.separated, is_distant),
-        ):
-            for pairs, blocks in self._batches(
-                function, size, elements, apart[chosen], gaps[chosen]
-            ):
-                yield pairs, blocks, False
-
-    def _distances(self, pairs: PairList) -> np.ndarray:
-        return np.linalg.norm(self.centres[pairs[:, 0]] - self.centres[pairs[:, 1]], axis=1)
-
-    def _batches(
+    def slopes(
         self,
-        function: Callable[..., Any],
-        size: int,
-        elements: Elements,
-        pairs: PairList,
-        gaps: np.ndarray,
-        *columns: np.ndarray,
-    ) -> Iterator[tuple[PairList, np.ndarray]]:
-        """`function` of the pairs, in batches whose members need much the same rule."""
-        widest, radii = self._distances(pairs) + self.reach[pairs].sum(1), self.outer[pairs].prod(1)
-        least, most = phase_range(widest, self.inner[pairs].prod(1)), phase_range(gaps, radii)
-        order = np.argsort(np.where(least > LEAST_PHASE, gaps, -most), kind="stable")
-        for group in np.split(order, [np.count_nonzero(least <= LEAST_PHASE)]):
-            for start in range(0, len(group), size):
-                chosen = batch = group[start : start + size]
-                rule, call = Rule.fit(*(x[batch] for x in (gaps, radii, least, most))), function
-                if self.batching.compiled:
-                    batch, rule, call = np.resize(batch, size), rule.padded(), _compiled(function)
-                sides = (jax.tree.map(lambda x, at=at: x[at], elements) for at in pairs[batch].T)
-                with jax.enable_x64(True):  # a setting that each thread has for itself
-                    blocks = call(*sides, *(x[batch] for x in columns), rule, order=self.order)
-                yield pairs[chosen], np.asarray(blocks)[: len(chosen)]
+        ratio: float,
+        indices: np.ndarray,
+        coefficients: Complex[np.ndarray, "2 2 elements functions"],
+        use: Callable[[Region, range, np.ndarray], Any],
+    ) -> Iterator[tuple[Region, Any]]:
+        """What `use` makes of each strip of the derivative of Z I, with the current I held.
+
+        A strip is [tested face, kind, function, real or imaginary, column]. The columns are each
+        face's coefficients, and then the logarithm of the region's refractive index. So the
+        whole derivative is never held.
+        """
+
+        def strip(job: tuple[Region, Pairs, Medium, range]) -> tuple[Region, Any]:
+            (region, pairs, medium, rows), device = job, self.kernels
+            columns, kinds = 2 * TERMS * len(region.elements) + 1, 1 + pairs.magnetic.any()
+            values = np.zeros((len(rows), kinds, FUNCTIONS, 2, columns))
+            for batch, count in (
+                *pairs.near_batches(rows, medium, device.NEAR_BATCH),
+                *pairs.separated_batches(rows, medium, device.BATCH // 2, is_half=False),
+            ):
+                device.add_slopes(values, self._blocks(batch), batch.pairs[:count], rows.start)
+            return region, use(region, rows, values)
+
+        jobs = []
+        for region, pairs in zip(self.regions, self.pairs, strict=True):
+            own = coefficients[region.sides, :, region.elements]
+            currents = np.ascontiguousarray(np.tensordot(own, in_powers(self.order).T, 1))
+            medium = self._medium(ratio, indices[region.medium])._replace(currents=currents)
+            jobs += [(region, pairs, medium, rows) for rows in pairs.strips(_STRIP, is_half=False)]
+        return _in_parallel(strip, jobs)
+
+    def _medium(self, ratio: float, index: complex) -> Medium:
+        k, impedance = complex(2 * np.pi * ratio * index), 1 / index
+        # The magnetic equation is negated, which makes the system symmetric.
+        factors = np.array([[1j * k * impedance, -1], [1, -1j * k / impedance]])
+        return Medium(k, self.order, factors, np.ascontiguousarray(in_powers(self.order)))
+
+    def _blocks(self, batch: Batch) -> Any:
+        """[chunk, operator or kind, tested function, column, real or imaginary, lane]."""
+        return self.kernels.tested(batch, self._tests[len(batch.outer)])
 
 
-def _in_parallel(job: Callable[[range], Any], strips: list[range]) -> Iterator[Any]:
-    # NumPy holds the interpreter's lock between its calls, so more threads would only wait.
-    with one_blas_thread(), ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        yield from pool.map(job, strips)
+def _load_blocks(loads: np.ndarray) -> np.ndarray:
+    """Each face's reactions with itself through its surface impedance, laid out as `_blocks`."""
+    basis = basis_at(GAUSS_NODES)[:, :2].reshape(-1, FUNCTIONS)
+    blocks = basis.T @ (loads.reshape(len(loads), -1, 1) * basis)
+    blocks = np.pad(blocks, ((0, -len(blocks) % LANES), (0, 0), (0, 0))).view(float)
+    blocks = np.moveaxis(blocks.reshape(-1, LANES, 1, FUNCTIONS, FUNCTIONS, 2), 1, -1)
+    return np.concatenate([blocks, 0 * blocks], axis=1)
 
 
-def _add(total: np.ndarray, place: Any, blocks: np.ndarray, may_repeat: bool) -> None:
-    """`total[place] += blocks`, counting a place each time that it occurs."""
-    if may_repeat:
-        np.add.at(total, place, blocks)
-    else:
-        total[place] = blocks
-
-
-def _add_transpose(matrix: np.ndarray, block: int = 256) -> None:
-    """In place and by blocks, since the matrix may fill the memory."""
-    for start in range(0, len(matrix), block):
-        rows = slice(start, start + block)
-        matrix[rows, start:] += matrix[start:, rows].T.copy()
-        matrix[start + block :, rows] = matrix[rows, start + block :].T
+def _in_parallel(job: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(job, items)

@@ -8,196 +8,206 @@ A small feature of a large body, such as a face of a corrugation, is one element
 this way from both ends, with a current of lower degree.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import dataclasses
 from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
-from numpy.polynomial import chebyshev
+from jaxtyping import Bool, Float, Int
+from numpy.polynomial import chebyshev, polynomial
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from jaxaperture.geometry.points import clearance, distance_to_segments, same_point_tolerance
+from jaxaperture.fullwave.moments.basis import DEGREE, TERMS, Shape, geometry_at
+from jaxaperture.geometry.drawing import Drawing, Stations
+from jaxaperture.geometry.joints import Layout
+from jaxaperture.geometry.points import clearance, distance_to_segments, first_contact
 from jaxaperture.geometry.profile import Profile, Vectors
-from jaxaperture.numerics.jit import any_traced, array_module
-from jaxaperture.numerics.polynomials import in_powers, polynomials
-from jaxaperture.validation import AnyArray, InputError
+from jaxaperture.numerics.jit import any_traced, array_module, compiled
+from jaxaperture.validation import AnyArray
 
-GEOMETRY_DEGREE = 8
-# At refinement 1 an element is at most a wavelength long, and turns by at most this.
 LARGEST_TURN = np.radians(30.0)
-# Elements are near when their gap is less than this part of the longer one.
+"""At refinement 1 an element turns by at most this, and is at most a wavelength of its media."""
 NEAR_GAP = 0.6
-DEGREE = 6
-"""The highest degree of the current on an element."""
-# An arc is a small feature if it is under this many wavelengths and this fraction of all the metal.
+"""Elements are near when their gap is less than this part of the longer one."""
 SMALL_LENGTH, SMALL_FRACTION = 0.5, 0.04
-# Its degree rises by one at each of these lengths. They are the least degrees that keep a horn
-# with 60 corrugations within 0.01 dB of its converged pattern.
+"""An arc is a small feature if it is under this many wavelengths and this part of all the arcs."""
 LEAST_DEGREE, DEGREE_STEPS = 3, (0.15, 0.25)
-_FITTED_AT = chebyshev.chebpts2(GEOMETRY_DEGREE + 1)
-_FIT = np.linalg.inv(chebyshev.chebvander(_FITTED_AT, GEOMETRY_DEGREE))
-_TERMS = in_powers(chebyshev.cheb2poly, GEOMETRY_DEGREE)
-_TERMS_AND_SLOPES = np.stack([_TERMS, np.diag(np.arange(1, GEOMETRY_DEGREE + 1), 1) @ _TERMS], 1)
-
-Shape = Float[AnyArray, "elements terms 2"]
-"""Chebyshev coefficients of (rho, z) on each element."""
-Rows = Int[AnyArray, "..."]
-
-
-def shape_functions(u: Float[AnyArray, "*points"]) -> Float[AnyArray, "*points 2 terms"]:
-    """What each of an element's coefficients adds to its position, and to its slope."""
-    return polynomials(_TERMS_AND_SLOPES, u)
-
-
-def geometry_at(shape: Shape, u: Float[AnyArray, "#elements n"]) -> AnyArray:
-    """For each element and u, the position (rho, z) and then its derivative with respect to u."""
-    functions = shape_functions(u)
-    flat = functions.reshape(len(u), -1, functions.shape[-1]) @ shape
-    return flat.reshape(len(shape), -1, 2, 2)
+"""Its degree rises by one at each of these lengths. They are the least degrees that keep a horn
+with 60 corrugations within 0.01 dB of its converged pattern."""
+_FITTED_AT = chebyshev.chebpts2(TERMS)
+_FIT = np.linalg.inv(polynomial.polyvander(_FITTED_AT, TERMS - 1))
+_OUTLINE = np.linspace(-1, 1, 9)
 
 
 class Placement(NamedTuple):
-    """Where elements lie along their profiles, so that they can follow the profiles as these move.
+    """Where elements lie along a drawing, so that they can follow it as its points move.
 
-    Arcs and their ends are numbered through all the profiles in turn.
+    The last element is repeated up to a `padded_size`, so that few sizes are ever compiled.
     """
 
-    arcs: list[Int[np.ndarray, "_ 2"]]
-    """For each profile, its `arcs`."""
-    fractions: list[Float[np.ndarray, "_ terms"]]
-    """For each arc, how far along it each element's fitted points lie."""
-    joint_of_end: Int[np.ndarray, " ends"]
-    """For each end, the first of those that meet it."""
+    drawing: Drawing
+    stations: Stations
+    ends: Int[AnyArray, "elements 2"]
+    """The stations at the ends of each element's segment."""
+    fractions: Float[AnyArray, "elements terms"]
+    """How far along that segment each element's fitted points lie."""
 
-    def shape(self, profiles: Sequence[Profile]) -> Float[AnyArray, "elements terms _"]:
-        """The `Shape` on these profiles, differentiably, or its change from their displacements."""
-        arc = np.repeat(np.arange(len(self.fractions)), list(map(len, self.fractions)))
-        fractions, parts, first = np.concatenate(self.fractions), [], 0
-        for rows in self.arcs:
-            here = (arc >= first) & (arc < first + len(rows))
-            parts.append((rows.ravel(), rows[arc[here] - first].T[..., None], fractions[here]))
-            first += len(rows)
-        fit = _traced_fit if any_traced(profiles) else _fit
-        return fit(list(profiles), parts, self.joint_of_end, arc, fractions)
+    def shape(self, points: Float[AnyArray, "points 2"]) -> Shape:
+        """The elements on the drawing through these points, differentiably."""
+        return (_traced_fit if any_traced(points) else _fit)(self, points)
 
 
-def _fit(
-    profiles: list[Profile],
-    parts: list[tuple[Rows, Rows, AnyArray]],
-    joint_of_end: Rows,
-    arc: Rows,
-    fractions: AnyArray,
-) -> Float[AnyArray, "elements terms _"]:
-    """A part has one profile's rows at the ends of arcs, those for each element, and fractions."""
-    xp, pieces, ends = array_module(profiles), [], []
-    for profile, (end_rows, element_rows, along) in zip(profiles, parts, strict=True):
-        start, stop = profile.knots[element_rows]
-        pieces.append(profile(start + along * (stop - start)))
-        ends.append(profile.points[end_rows])
+def _fit(placement: Placement, points: AnyArray) -> Shape:
+    drawing, stations, ends, fractions = placement
+    xp = array_module(placement, points)
+    apart = (lambda x: x) if xp is np else jax.lax.optimization_barrier
+    curve = apart(drawing.curve(points))
+    along, places = apart(stations.locate(curve))
+    start, stop = along[ends].T[..., None]
+    fitted = apart(curve(apart(start + fractions * (stop - start)), stations.arcs[ends[:, :1]]))
     # Ends that nearly meet are drawn together.
-    joined = xp.concatenate(ends)
-    pull = (joined[joint_of_end] - joined).reshape(-1, 2, joined.shape[1])[arc]
-    return _FIT[None] @ (xp.concatenate(pieces) + xp.dstack([1 - fractions, fractions]) @ pull)
+    pull = (places[stations.nodes] - places)[ends]
+    return _FIT[None] @ (fitted + xp.dstack([1 - fractions, fractions]) @ pull)
 
 
-_traced_fit = jax.jit(_fit)
+_traced_fit = compiled(_fit)
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Mesh:
-    """Curved elements, with `nodes` numbering their ends and `degrees` those of their currents."""
+    """Curved elements, in wavelengths at the design frequency."""
 
     shape: Shape
-    nodes: Int[np.ndarray, "elements 2"]
     placement: Placement
+    nodes: Int[np.ndarray, "elements 2"]
+    """Numbers for the ends, equal where they meet."""
+    on_axis: Bool[np.ndarray, "elements 2"]
     degrees: Int[np.ndarray, " elements"]
+    segments: Int[np.ndarray, " elements"]
+    """Each element's row in the layout."""
+    is_metal: Bool[np.ndarray, " elements"]
+    media: Int[np.ndarray, "elements 2"]
+    """On the left and on the right: 0 for air, or a dielectric's number from 1."""
 
     def __len__(self) -> int:
         return len(self.nodes)
 
-    def position(self, elements: np.ndarray, u: np.ndarray) -> Float[np.ndarray, "elements n 2"]:
-        """(rho, z) at parameters `u`, which are shared, or one row for each element."""
-        return geometry_at(self.shape[elements], np.atleast_2d(u))[:, :, 0]
+    @property
+    def has_face(self) -> Bool[np.ndarray, "elements 2"]:
+        """Where both sides bound one region, the left face stands for both."""
+        return np.column_stack([np.ones(len(self), bool), np.diff(self.media)[:, 0] != 0])
 
-    def outline(self, count: int = 9) -> Float[np.ndarray, "elements count 2"]:
-        return self.position(np.arange(len(self)), np.linspace(-1, 1, count))
 
-    def nearest_parameter(
-        self, elements: np.ndarray, points: Float[np.ndarray, "elements n 2"]
-    ) -> Float[np.ndarray, "elements n"]:
-        """The u on each element that lies nearest to each of its `points`."""
-        samples = np.linspace(-1, 1, 16)
-        offset = points[:, :, None] - self.position(elements, samples)[:, None]
-        u = samples[np.argmin((offset**2).sum(-1), axis=-1)]
-        reach = samples[1] - samples[0]
-        for _ in range(6):
-            position, tangent = np.moveaxis(geometry_at(self.shape[elements], u), 2, 0)
-            step = ((points - position) * tangent).sum(-1)
-            u = np.clip(u + np.clip(step / ((tangent**2).sum(-1) + 1e-300), -reach, reach), -1, 1)
-        return u
+class Outlines:
+    """Elements as short polylines, for measuring how near they are."""
 
-    def near_pairs(self) -> Int[np.ndarray, "pairs 2"]:
-        """Pairs (i <= j) too close for plain Gauss quadrature, each element with itself too."""
-        outline = self.outline()
-        length = np.linalg.norm(np.diff(outline, axis=1), axis=-1).sum(1)
-        pairs = KDTree(outline[:, 4]).query_pairs(2.5 * length.max(), output_type="ndarray")
+    def __init__(self, shape: Shape) -> None:
+        self.shape, self.points = shape, geometry_at(shape, _OUTLINE[None])[..., :2]
+        self.centres = self.points[:, len(_OUTLINE) // 2]
+        self.reach = np.linalg.norm(self.points - self.centres[:, None], axis=-1).max(1)
+        self.lengths = np.linalg.norm(np.diff(self.points, axis=1), axis=-1).sum(1)
+
+    def near_pairs(self) -> tuple[Int[np.ndarray, "pairs 2"], Float[np.ndarray, " pairs"]]:
+        """Pairs (i < j) too close for plain Gauss quadrature, and their gaps."""
+        pairs = KDTree(self.centres).query_pairs(2.5 * self.lengths.max(), output_type="ndarray")
+        limits = NEAR_GAP * self.lengths[pairs].max(1)
         # Circles round the elements rule most pairs out, at far less cost than their outlines.
-        reach = np.linalg.norm(outline - outline[:, 4:5], axis=-1).max(1)
-        apart = np.linalg.norm(outline[pairs[:, 0], 4] - outline[pairs[:, 1], 4], axis=1)
-        pairs = pairs[apart - reach[pairs].sum(1) < NEAR_GAP * length[pairs].max(1)]
-        gap = _gaps(outline[pairs[:, 0]], outline[pairs[:, 1]])
-        own = np.repeat(np.arange(len(self))[:, None], 2, axis=1)
-        return np.concatenate([own, pairs[gap < NEAR_GAP * length[pairs].max(1)]])
+        apart = np.linalg.norm(np.subtract(*self.centres[pairs.T]), axis=1)
+        may_be_near = apart - self.reach[pairs].sum(1) < limits
+        pairs, limits = pairs[may_be_near], limits[may_be_near]
+        gaps = _gaps(*self.points[pairs.T])
+        return pairs[gaps < limits], gaps[gaps < limits]
+
+    def nearest(
+        self, elements: np.ndarray, points: Float[np.ndarray, "elements n 2"]
+    ) -> tuple[Float[np.ndarray, "elements n"], Float[np.ndarray, " elements"]]:
+        """The u on each element that lies nearest to each of its `points`, and the least gap."""
+        samples = np.linspace(-1, 1, 16)
+        terms, wanted = self.shape[elements] @ [1, 1j], points @ [1, 1j]
+        offsets = wanted[..., None] - (terms @ polynomial.polyvander(samples, TERMS - 1).T)[:, None]
+        u, reach = samples[np.argmin(abs(offsets), axis=-1)], samples[1] - samples[0]
+        for _ in range(6):
+            position, tangent = terms[:, -1:] + 0 * u, 0j
+            for term in terms.T[-2::-1, :, None]:
+                position, tangent = position * u + term, tangent * u + position
+            step = ((wanted - position) * tangent.conj()).real / (abs(tangent) ** 2 + 1e-300)
+            u = np.clip(u + np.clip(step, -reach, reach), -1, 1)
+        return u, abs(wanted - position).min(1, initial=np.inf)
+
+    def heading(self, element: int, end: int, distance: float) -> float:
+        """The angle from an end of an element to its point at that distance."""
+        offsets = self.points[element, :: 1 - 2 * end] @ [1, 1j]
+        offsets -= offsets[0]
+        return float(np.angle(np.interp(distance, np.maximum.accumulate(abs(offsets)), offsets)))
 
 
-def fewest_degrees(profiles: Sequence[Profile], refinement: float) -> float:
-    """A lower bound on the sum of the mesh's degrees, which costs no meshing."""
-    lengths = np.concatenate([np.diff(one.knots[np.array(one.arcs())]) for one in profiles])
-    return float(np.maximum(LEAST_DEGREE, DEGREE * refinement * lengths).sum())
+def padded_size(count: int) -> int:
+    """A power of two, or above 128 a quarter step between them."""
+    step = max(32, 2 ** (count.bit_length() - (3 if count > 128 else 1)))
+    return -(-count // step) * step
+
+
+def fewest_degrees(arc_lengths: np.ndarray, refinement: float) -> float:
+    """A lower bound on the sum of a mesh's degrees, which costs no meshing."""
+    return float(np.maximum(LEAST_DEGREE, DEGREE * refinement * arc_lengths).sum())
 
 
 def build_mesh(
-    profiles: Sequence[Profile], *, refinement: float = 1.0, source_z: float | None = None
+    layout: Layout, wavelengths: np.ndarray, refinement: float, source_z: float | None = None
 ) -> Mesh:
-    """Mesh checked profiles, more finely at bends, small features and a source on the axis."""
-    tolerance = same_point_tolerance([profile.points for profile in profiles])
-    rows = [np.array(profile.arcs()) for profile in profiles]
-    arcs = [(profile, arc) for profile, own in zip(profiles, rows, strict=True) for arc in own]
-    ends = np.concatenate([profile.points[arc] for profile, arc in arcs])
-    joint_of_end = np.array([min(near) for near in KDTree(ends).query_ball_point(ends, tolerance)])
-    features, feature_sizes = _features(ends[np.unique(joint_of_end)], source_z)
+    """Mesh a layout, more finely at bends, small features and a source on the axis.
 
-    longest_small = min(SMALL_LENGTH, SMALL_FRACTION * sum(float(one.length) for one in profiles))
+    `wavelengths` are the shortest in each medium.
+    """
+    curve, stations = layout.curve, layout.stations
+    along, places = stations.locate(curve)
+    joints, air = stations.nodes[layout.ends], wavelengths[0]
+    features = _features(places[np.unique(joints)] / air, source_z and source_z / air)
+    features = features[0] * air, features[1] * air
+    small = SMALL_FRACTION * np.diff(along[layout.ends]).sum()
 
-    fractions, nodes, degrees, next_node = [], [], [], len(ends)
-    for (profile, (first, last)), joints in zip(arcs, joint_of_end.reshape(-1, 2), strict=True):
-        knots = profile.knots[first : last + 1]
-        if _is_small(profile.points[first : last + 1], longest_small, refinement, source_z):
-            degree = LEAST_DEGREE + np.searchsorted(DEGREE_STEPS, knots[-1] - knots[0])
+    fractions, nodes, degrees, next_node = [], [], [], len(along)
+    for ends, (first, last), media in zip(layout.ends, joints, layout.media, strict=True):
+        (start, stop), wavelength = along[ends], wavelengths[media].min()
+        within = np.s_[
+            np.searchsorted(curve.knots, start, "right") : np.searchsorted(curve.knots, stop)
+        ]
+        knots = np.r_[start, curve.knots[within], stop]
+        points = np.vstack([places[ends[0]], curve.points[within], places[ends[1]]])
+        if _is_small(points, min(small, SMALL_LENGTH * wavelength), refinement, source_z):
+            degree = LEAST_DEGREE + np.searchsorted(DEGREE_STEPS, (stop - start) / wavelength)
             cuts, degree = np.array([0.0, 1.0]), min(DEGREE, int(np.ceil(degree * refinement)))
         else:
-            cuts, degree = (
-                _element_ends(profile, knots, features, feature_sizes, refinement),
-                DEGREE,
-            )
+            cuts, degree = _element_ends(curve, knots, *features, refinement, wavelength), DEGREE
         degrees += [degree] * (len(cuts) - 1)
         fractions.append(_fitted_fractions(cuts))
-        chain = [joints[0], *range(next_node, next_node + len(cuts) - 2), joints[1]]
+        chain = [first, *range(next_node, next_node + len(cuts) - 2), last]
         next_node += len(cuts) - 2
         nodes.append(np.column_stack([chain[:-1], chain[1:]]))
-    placement = Placement(rows, fractions, joint_of_end)
-    mesh = Mesh(placement.shape(profiles), np.concatenate(nodes), placement, np.array(degrees))
-    _refuse_contact(mesh, tolerance)
+
+    segments = np.repeat(np.arange(len(fractions)), list(map(len, fractions)))
+    rows = np.arange(padded_size(len(segments))).clip(max=len(segments) - 1)
+    placed = layout.ends[segments[rows]], np.concatenate(fractions)[rows]
+    placement, numbers = Placement(layout.drawing, stations, *placed), np.concatenate(nodes)
+    mesh = Mesh(
+        placement.shape(layout.points)[: len(segments)],
+        placement,
+        numbers,
+        np.isin(numbers, np.flatnonzero(places[:, 0] < layout.tolerance / 2)),
+        np.array(degrees),
+        segments,
+        layout.is_metal[segments],
+        layout.media[segments],
+    )
+    _refuse_contact(mesh, layout)
     return mesh
 
 
 def _is_small(points: Vectors, longest: float, refinement: float, source_z: float | None) -> bool:
     """Whether one element serves for an arc: it is short, nearly straight and far from a source."""
     chords = np.diff(points, axis=0) @ np.array([1, 1j])
-    length, turn = np.abs(chords).sum(), np.abs(np.angle(chords[1:] / chords[:-1])).sum()
+    length, turn = np.abs(chords).sum(), np.abs(np.angle(chords[1:] * chords[:-1].conj())).sum()
     if refinement >= 2 or length >= longest or turn > LARGEST_TURN:
         return False
     return source_z is None or clearance([points], source_z) > 2 * length
@@ -217,17 +227,21 @@ def _element_ends(
     features: Vectors,
     feature_sizes: np.ndarray,
     refinement: float,
+    wavelength: float,
 ) -> Float[np.ndarray, " ends"]:
-    """Where elements meet on the arc through these knots, in fractions of its length."""
+    """Where elements meet on the stretch through these knots, in fractions of its length."""
     length = knots[-1] - knots[0]
-    s = np.union1d(np.linspace(knots[0], knots[-1], 200 + int(16 * length)), knots)
+    s = np.union1d(np.linspace(knots[0], knots[-1], 200 + int(16 * length / wavelength)), knots)
+    # At its last knot the curve would already be on the next arc.
+    last = np.nextafter(knots[-1], 0)
     for _ in range(12):
-        size = (cdist(curve(s), features) + feature_sizes).min(axis=1, initial=1.0)
+        distances = cdist(curve(np.minimum(s, last)), features)
+        size = (distances + feature_sizes).min(axis=1, initial=wavelength)
         demand = np.diff(s) * 2 / (size[1:] + size[:-1])
         if demand.max() < 0.25:
             break
         s = np.union1d(s, ((s[1:] + s[:-1]) / 2)[demand >= 0.25])
-    heading = curve.velocity(np.minimum(s, np.nextafter(knots[-1], 0))) @ np.array([1, 1j])
+    heading = curve.velocity(np.minimum(s, last)) @ np.array([1, 1j])
     demand = np.maximum(demand, np.abs(np.angle(heading[1:] / heading[:-1])) / LARGEST_TURN)
     total = np.concatenate([[0], np.cumsum(demand)])
     # An end element is half as long, as its parameter runs twice as fast at its inner end.
@@ -262,22 +276,14 @@ def _gaps(first: np.ndarray, second: np.ndarray) -> Float[np.ndarray, " pairs"]:
     return np.where(crosses, 0.0, np.minimum(reach(first, second), reach(second, first)))
 
 
-def _refuse_contact(mesh: Mesh, tolerance: float) -> None:
-    """Current passes between profiles only at shared ends; any other contact would be missed."""
-    outline = mesh.outline()
-    if outline[..., 0].min() < -tolerance:
-        raise InputError(
-            "the smooth curve through the points crosses the axis; give more points there",
-            "profiles",
-        )
-    pairs = mesh.near_pairs()
-    first, second = mesh.nodes[pairs[:, 0]], mesh.nodes[pairs[:, 1]]
-    pairs = pairs[~(first[:, :, None] == second[:, None, :]).any(axis=(1, 2))]
-    touching = pairs[_gaps(outline[pairs[:, 0]], outline[pairs[:, 1]]) < tolerance / 10]
-    if len(touching):
-        rho, z = outline[touching[0, 0], 4]
-        raise InputError(
-            f"cross or touch near rho = {rho:.4g}, z = {z:.4g}; move them apart, or cut them "
-            "there so that they share an end point",
-            "profiles",
-        )
+def _refuse_contact(mesh: Mesh, layout: Layout) -> None:
+    """Current passes between elements only at shared ends; any other contact would be missed."""
+    outlines = Outlines(mesh.shape)
+    for element in np.flatnonzero(outlines.points[..., 0].min(1) < -layout.tolerance):
+        problem = "the smooth curve through the points crosses the axis; give more points there"
+        raise layout.error(mesh.segments[[element]], problem)
+    pairs, gaps = outlines.near_pairs()
+    first, second = mesh.nodes[pairs.T]
+    is_joined = (first[:, :, None] == second[:, None, :]).any(axis=(1, 2))
+    for pair in pairs[~is_joined & (gaps < layout.tolerance / 10)]:
+        raise layout.crossing(mesh.segments[pair], first_contact(*outlines.points[pair], np.inf))
