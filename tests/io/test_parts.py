@@ -59,7 +59,7 @@ def test_a_stock_horn_is_watertight_with_a_hole_through_it(tmp_path, shape):
         assert mesh.is_watertight and mesh.euler_number == (0 if part.name == "horn" else 2)
 
 
-def test_walls_give_way_to_the_horn_its_guide_and_dielectrics():
+def test_walls_give_way_to_the_horn_and_its_guide_and_dielectrics_to_metal():
     plates = {
         "flange": [(0.5, -1), (2, -1)],
         "floor": [(0, -3), (2, -3)],
@@ -71,10 +71,9 @@ def test_walls_give_way_to_the_horn_its_guide_and_dielectrics():
     parts = io.solid_parts(plates, horn=Horn(GUIDE), dielectrics=[post, plug])
     expected = {
         "flange": 0.1 * (4 - 0.25),
-        "floor": 0.1 * (4 - 1.2**2),
-        "floor_piece_2": 0.1 * (0.8**2 - 0.16),
+        "floor": 0.1 * (4 - 0.16),
         "hat": 0.1,
-        "post": 0.5 * (1.2**2 - 0.8**2),
+        "post": 0.4 * (1.2**2 - 0.8**2),
         "plug": 0.16,
         "horn": 2.1 * TUBE / np.pi,
     }
@@ -82,7 +81,7 @@ def test_walls_give_way_to_the_horn_its_guide_and_dielectrics():
     # The skirt's wall loses the corner that would lie within the horn's.
     assert 0.9 < found.pop("skirt") / (2 * np.pi * 0.965 * 0.1 * 2**0.5) < 0.99
     assert found == pytest.approx({name: np.pi * size for name, size in expected.items()})
-    assert "clear the post" in " ".join(parts[1].notes)
+    assert "for the guide" in parts[1].notes[0] and "clear the floor" in parts[-2].notes[0]
 
 
 def test_a_sheet_within_a_dielectric_parts_it():
@@ -103,6 +102,22 @@ def test_any_wavy_sheet_gains_a_wall_that_keeps_its_face(seed):
     region = shapely.Polygon(part.outline.polyline(1e-5))
     assert region.is_valid and shapely.distance(shapely.points(face), region.boundary).max() < 2e-4
     assert region.bounds[1] == pytest.approx(face[:, 1].min() - thickness, abs=0.3 * thickness)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_support_that_all_but_shares_a_face_leaves_the_metal_whole(seed):
+    random = np.random.default_rng(seed)
+    slope, ripple = random.uniform(-0.4, 0.4), random.uniform(0, 0.1)
+
+    def face(rho):
+        return np.c_[rho, 4 + slope * rho + ripple * np.cos(3 * rho)]
+
+    top = face(np.linspace(seed % 2, 2, 23)) + np.array([[0, (0, 1e-3, 2e-3)[seed % 3]]])
+    cone = Dielectric([*top, (0.5, 0), (0.4 * (seed % 2), 0)], "PTFE", name="cone")
+    plate = {"plate": face(np.linspace(0, 2, 50))}
+    found = volumes(io.solid_parts(plate, dielectrics=[cone]))
+    assert found["plate"] == volumes(io.solid_parts(plate))["plate"]
+    assert found["cone"] == pytest.approx(revolved_volume(cone.profile().polyline(1e-5)), rel=0.01)
 
 
 def test_a_drawing_gives_each_corner_and_prints_to_scale(tmp_path):

@@ -1,7 +1,7 @@
 """The solids that a workshop makes, from the surfaces that the solver sees.
 
 A sheet gains a wall behind its lit face, a horn loses the cap behind its port, and whatever would
-then lie within another part is cut away.
+then lie within another part is cut away. Metal owns a shared face, as it does in the solver.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -99,20 +99,11 @@ def solid_parts(
         note = "A hole is cut for the guide, which was solved as ending at its port."
         blanks = [_without(blank, bore, note) if blank.part.face else blank for blank in blanks]
         blanks += _horn(horn, bore, thickness, list(curves.values()))
-    plastics = [_body(each.name, as_profile(each)) for each in dielectrics]
-    solid = shapely.union_all([blank.region for blank in plastics])
-
-    def precedence(blank: _Blank) -> int:
-        """What was solved keeps its shape, but a sheet inside a dielectric needs room as well."""
-        if blank.part.face is None:
-            return 0 if blank.part.name.startswith("horn") else 1
-        if blank.part.name.startswith("horn"):
-            return 2
-        return 3 if blank.region.intersection(solid).area > blank.region.area / 2 else 5
-
-    blanks, ranks = blanks + plastics, [*map(precedence, blanks), *[4] * len(plastics)]
+    # Each is cut by those before it: bodies of metal, the horn's first; walls; and dielectrics.
+    order = sorted(range(len(blanks)), key=lambda i: (bool(blanks[i].part.face), i < len(curves)))
+    order += range(len(blanks), len(blanks) + len(dielectrics))
+    blanks += [_body(each.name, as_profile(each)) for each in dielectrics]
     smooth = {tuple(point) for blank in blanks for point in _between_corners(blank.part.outline)}
-    order = np.argsort(ranks, kind="stable")
     for count, index in enumerate(order):
         for part, region, _ in (blanks[earlier] for earlier in order[:count]):
             note = f"It is cut back to clear the {part.name.replace('_', ' ')}."
@@ -206,7 +197,8 @@ def _finished(blank: _Blank, smooth: set[tuple[float, ...]]) -> list[Part]:
         face = [part.face.polyline(_CHORD_ERROR)]
         pieces = [p for p in pieces if distances(np.array(p.exterior.coords), face).min() < _SLIVER]
     if not pieces:
-        raise InputError(f"{part.name} encloses nothing, or lies wholly within other parts")
+        problem = "encloses nothing, or lies wholly within other parts; try a smaller `thickness`"
+        raise InputError(f"{part.name} {problem}")
     names = [part.name, *(f"{part.name}_piece_{number + 1}" for number in range(1, len(pieces)))]
     return [
         part._replace(name=name, outline=_outline(piece, smooth))
