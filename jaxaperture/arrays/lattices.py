@@ -57,13 +57,16 @@ class Lattice(eqx.Module):
             raise InputError(f"gives {count:,.0f} elements, and the most is {most:,}", "spacing")
         if is_flat:
             x, y, areas, raster = _in_plane(kind, span / spacing / 2)
-            positions, areas = spacing * np.stack([x, y, 0 * x], axis=1), spacing**2 * areas
+            positions, areas = (
+                spacing * np.stack([x, y, np.zeros(x.size)], axis=1),
+                spacing**2 * areas,
+            )
             xi = 2 * spacing * np.hypot(x, y) / span
             raster = raster and (spacing * raster[0], spacing * raster[1])
         else:
             rings = math.floor(count + 1e-9)
             z = spacing * (np.arange(rings) - (rings - 1) / 2)
-            positions, xi, raster = np.outer(z, [0, 0, 1]), 2 * z / span, None
+            positions, xi, raster = np.outer(z, [0, 0, 1]) + 0.0, 2 * z / span, None
             areas = np.full(rings, 2 * math.pi * float(aperture.radius) * spacing)  # type: ignore[attr-defined]
         kept = (xi >= float(aperture.lower_edge)) & (xi <= 1 + 1e-9)
         if kept.sum() < 2:

@@ -45,6 +45,7 @@ def plot_elements(array: ElementArray) -> Figure:
         dots.set_clim((None, 0) if values is level else (0, 360))
         figure.colorbar(axes.add_collection(dots), shrink=0.8)
         axes.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect=1, xlabel="x (wavelengths)")
+        axes.set_facecolor(style.BEFORE)  # The phases' colours run through white.
         axes.grid(False)
     return figure
 

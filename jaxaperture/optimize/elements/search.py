@@ -32,10 +32,12 @@ _LBFGS = bfgs(memory=30)
 _ROUNDS, _LEFT_FREE = 16, 0.02
 """Elements are rounded a fifth at a time, and those still free make up for the error, until this
 fraction is left. Rounding all at once gives three times the ripple with 3 bits."""
-_ROUNDING_SHARE = 0.65
+_ROUNDING_SHARE = 0.75
 """Of the steps after screening. The walk has the rest, and soon runs out of good changes."""
 _ROUNDING_SHARPNESS, _WALKING_SHARPNESS = 16.0, 32.0
 """Rounding errors raise many lobes at once, which a sharper loss would see one by one."""
+_RESERVE = 0.3
+"""The part of what rounding all the rest would cost that the limits keep for later rounds."""
 _TIGHTENING = 0.2
 """The part of a miss by which the walk tightens that limit for good, after each chunk."""
 
@@ -134,22 +136,25 @@ class ElementSearch(Search):
         found = self._candidate(array.rounded())
         yield Stage([found], history)
 
-        rounds = min(_ROUNDS, math.floor(_ROUNDING_SHARE * chunks))
-        each = math.floor(_ROUNDING_SHARE * chunks / rounds)
-        for done in range(1, rounds + 1):
-            # The limits allow for rounding all the rest, which keeps room for the later rounds.
-            bounds = corrected_bounds(limits, [found], runs.best_soft, 1.0)
-            space = space.with_nearest_fixed(array, _LEFT_FREE ** (done / rounds))
+        rounding = math.floor(_ROUNDING_SHARE * chunks)
+        rounds = np.array_split(range(rounding), min(_ROUNDS, rounding))
+        for done, own in enumerate(rounds, 1):
+            now, rounded = (
+                corrected_bounds(limits, [each], runs.best_soft, 1.0)
+                for each in (self._candidate(array), found)
+            )
+            bounds = {name: x + _RESERVE * (rounded[name] - x) for name, x in now.items()}
+            space = space.with_nearest_fixed(array, _LEFT_FREE ** (done / len(rounds)))
             problem = dataclasses.replace(problem, space=space)
             runs = problem.begin(0 * runs.best_point, bounds, runs.optimizer_state)
-            runs, losses = advance(problem, runs, _ROUNDING_SHARPNESS, each, tick)
+            runs, losses = advance(problem, runs, _ROUNDING_SHARPNESS, len(own), tick)
             array = jax.device_get(space.field(runs.best_point[0]))
             found = self._candidate(array.rounded())
             yield Stage([found], np.where(is_best, losses, np.nan))
 
         states, held = cell.nearest(array.setting_deg), dict(limits)
         walk = Walk.begin(states, rows_of(runs.best_soft, 0))
-        for _ in range(chunks - rounds * each):
+        for _ in range(chunks - rounding):
             step = change_states(
                 problem, array, walk.afresh(), _WALKING_SHARPNESS, rows_of(bounds, 0)
             )
