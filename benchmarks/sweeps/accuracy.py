@@ -52,7 +52,7 @@ def main(quick: bool) -> None:
 def _at_the_finest_level(designs: Any, goal: ja.Goal, rows: np.ndarray) -> np.ndarray:
     """NaN where that level is unsure, since a sweep then stores what `score` gives."""
     options = {"dtype": np.dtype(float), "gradients": False, "devices": jax.local_devices()}
-    found, _ = Scorer(designs.groups[0], goal, **options).fast.loops[-1](rows.T)
+    found, _ = Scorer(designs.groups[0], goal, **options).fast.loops[-1](rows.T, compiled=True)
     return np.where(is_trusted(found)[None], scores_of(found, measuring.SCORES * 2)[:3], np.nan).T
 
 

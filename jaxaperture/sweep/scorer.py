@@ -10,14 +10,13 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxaperture.aperture.synthesis import synthesize
 from jaxaperture.goals import Goal, score
-from jaxaperture.numerics.jit import compiled
-from jaxaperture.sweep._fast import FastScorer
+from jaxaperture.sweep._fast import FastScorer, interpreted
 from jaxaperture.sweep.designs import Group
 from jaxaperture.sweep.family import Family
 from jaxaperture.validation import InputError
 
 _CHECKED_AT_ONCE = 16_384
-"""A fixed size, so that the check compiles once; smaller blocks spend their time in Python."""
+"""A fixed size, so that the check is traced once; smaller blocks spend their time in Python."""
 
 
 class Scorer:
@@ -37,7 +36,6 @@ class Scorer:
         self.gradient_keys = self.keys if gradients else ()
         self.family = Family.spanning(group.design, goal, group.columns)
         self.fast = FastScorer(group, self.family, dtype, self.gradient_keys, devices, is_static)
-        self._block = _CHECKED_AT_ONCE * (16 if is_static else 1)
 
     def __call__(
         self, values: Float[np.ndarray, "keys designs"]
@@ -51,9 +49,11 @@ class Scorer:
 
     def _are_valid(self, values: Float[np.ndarray, "keys designs"]) -> Bool[np.ndarray, " designs"]:
         count = values.shape[1]
-        padded = np.pad(values, ((0, 0), (0, -count % self._block)))
-        blocks = np.split(padded, padded.shape[1] // self._block, axis=1)
-        return np.concatenate([_are_valid(self.family, self.keys, b) for b in blocks])[:count]
+        padded = np.pad(values, ((0, 0), (0, -count % _CHECKED_AT_ONCE)))
+        blocks = np.split(padded, padded.shape[1] // _CHECKED_AT_ONCE, axis=1)
+        return np.concatenate([interpreted(_are_valid, self.family, self.keys, b) for b in blocks])[
+            :count
+        ]
 
     def _exactly(self, values: Float[np.ndarray, " keys"]) -> ArrayLike:
         def scores_at(point: Array | np.ndarray) -> tuple[Array, Array]:
@@ -70,7 +70,6 @@ class Scorer:
         return np.nan
 
 
-@compiled
 def _are_valid(family: Family, keys: tuple[str, ...], values: Array) -> Array:
     check = jax.vmap(family.is_valid, axis_size=values.shape[1])
     return check(dict(zip(keys, values, strict=True)))

@@ -9,7 +9,6 @@ import pytest
 
 import jaxaperture as ja
 from benchmarks.measuring import APERTURE, GOAL, TARGET, as_points, extreme_rows, random_rows
-from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.sweep._fast.cascade import is_trusted, scores_of
 from jaxaperture.sweep.scorer import Scorer
 from tests.sweep.helpers import PARTS, assert_matches, exact
@@ -205,15 +204,3 @@ def test_stored_gradients_match_finite_differences(tmp_path):
             for name in ("ripple_db", "sidelobe_db", "gain_margin_db", "peak_directivity_dbi"):
                 wanted = pytest.approx((above[name] - below[name]) / 2e-5, rel=0.01, abs=1e-3)
                 assert float(stored[f"{name}_gradient"].sel(key=key)) == wanted, (name, key)
-
-
-def test_a_single_sweep_compiles_fewer_levels():
-    group = as_points(random_rows(50_000)).groups[0]
-
-    def node_counts():
-        scorer = Scorer(group, GOAL, dtype=np.dtype(float), gradients=False, devices=jax.devices())
-        return [loop.plan.layout.rule.size for loop in scorer.fast.loops]
-
-    with quick_compilation():
-        once = node_counts()
-    assert len(once) == 2 and once == node_counts()[1:]

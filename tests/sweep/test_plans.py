@@ -25,7 +25,7 @@ def test_the_accelerators_plan_gives_the_same_numbers_in_one_call(grid, results,
     calls, score = [], Loop.__call__
     monkeypatch.setattr(Loop, "__call__", lambda *given: calls.append(given) or score(*given))
     xr.testing.assert_allclose(ja.sweep.run(grid, GOAL, plan="accelerator"), results, atol=1e-8)
-    assert [loop.plan.is_static for loop, _ in calls] == [True]
+    assert [loop.plan.is_static for loop, *_ in calls] == [True]
 
 
 @pytest.mark.slow

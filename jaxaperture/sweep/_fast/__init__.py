@@ -1,10 +1,10 @@
 """The fast scorer: aperture-method scores for many designs at once, each with an error bound.
 
-`FastScorer` is the only way in. A design passes through the modules in this order:
+`FastScorer` is the way in. A design passes through the modules in this order:
 
 - `extent` and `layout` choose the array shapes, for each of three levels of resolution;
 - `tiles` packs designs that can use one radiation kernel, `schedule` orders their scoring for a CPU
-  or an accelerator, and `loop` compiles it;
+  or an accelerator, and `loop` compiles it or leaves it to `interpreter`;
 - `precompute` builds that kernel, `criteria` the regions and weights, and `synthesis` the fields;
 - `extrema` finds their lobes;
 - `estimate` turns those into scores, and `cascade` sends doubtful ones on to the next level.
@@ -15,5 +15,6 @@ marked "timed" affects only speed, which `--only headline` measures.
 """
 
 from jaxaperture.sweep._fast.cascade import FastScorer
+from jaxaperture.sweep._fast.interpreter import interpreted
 
-__all__ = ["FastScorer"]
+__all__ = ["FastScorer", "interpreted"]

@@ -8,22 +8,25 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxaperture.goals.scores import SENSES
-from jaxaperture.numerics.jit import fast_compile_enabled
 from jaxaperture.numerics.memory import device_bytes
 from jaxaperture.sweep._fast.estimate import Estimate
 from jaxaperture.sweep._fast.extent import measure_extent
+from jaxaperture.sweep._fast.interpreter import trace
 from jaxaperture.sweep._fast.layout import LEVELS, Layout
-from jaxaperture.sweep._fast.loop import Loop, compile_level
+from jaxaperture.sweep._fast.loop import Loop, compile_level, recurring
 from jaxaperture.sweep._fast.tiles import Plan
 from jaxaperture.sweep.designs import Group
 from jaxaperture.sweep.family import Family
 
 _TRUSTED_DB = 0.016
 """The greatest error bound that is accepted. It leaves 0.004 dB for what the bound ignores."""
-_WORTH_COMPILING_ONCE = (400_000, 30_000, 50)
-"""For each level, the fewest patterns that repay the wait for its compilation; timed."""
-_WORTH_COMPILING = (20_000, 2_000, 50)
-"""The same for a process that is likely to sweep again."""
+_WORTH_TRACING = (20_000, 2_000, 50)
+"""For each level, the fewest patterns that repay tracing it beside the next; timed."""
+_INTERPRETED_BYTES, _INTERPRETED_TILE = 2_000_000, (1024, 256, 32)
+"""The most for the interpreter's tile, and for each level. It pays for every step of a tile, full
+or not, and finer levels get few designs; timed."""
+_SAMPLE = 1024
+"""Designs that show what share of a sweep the next level will get."""
 _KERNEL_LIMIT = 40_000_000
 """Entries in one kernel: 320 MB in float64, for each thread."""
 _TILE_BYTES = 128_000
@@ -38,7 +41,7 @@ of a tile's size that are alive at once. None of these was tuned on an accelerat
 
 
 class FastScorer:
-    """The levels that are worth compiling for a group of designs. Threads may share it."""
+    """The levels that are worth their setup for a group of designs. Threads may share it."""
 
     def __init__(
         self,
@@ -60,10 +63,11 @@ class FastScorer:
         sharing = group.per_setting if by_target else group.per_aperture
         members = float(group.members)
         room = min(_STATIC_BYTES, device_bytes(devices[0]) / 4) / self._shape[0]
-        patterns = members * self.patterns_per_design
-        is_brief = fast_compile_enabled() and patterns < _WORTH_COMPILING_ONCE[0]
-        for layout, precision in _levels(group, family, dtype, bool(gradient_keys), patterns):
+        self._patterns = patterns = members * self.patterns_per_design
+        for rank, layout, precision in _levels(group, family, dtype, bool(gradient_keys), patterns):
             design_bytes = precision.itemsize * (layout.rule.size + layout.samples)
+            copies = self._shape[0] * (1 if by_target else layout.search.steps // 2)
+            most = min(_INTERPRETED_BYTES / design_bytes / copies, _INTERPRETED_TILE[rank])
             if is_static:
                 design_bytes *= _LIVE_COPIES * (1 if by_target else layout.search.steps // 4)
                 tile = _tile(min(room / design_bytes, _STATIC_TILE), sharing)
@@ -73,10 +77,18 @@ class FastScorer:
             else:
                 tile = _tile(max(_TILE_BYTES / design_bytes, _LEAST_TILE), sharing)
                 capacity = min(max(_LOOP_DESIGNS // tile, 8), 512)
-            shape = tile, int(capacity), is_static, is_brief
+            shape = tile, int(capacity), is_static
             band = frequencies if is_static else 0
             plan = Plan(layout, precision, *shape, keys, shared, gradient_keys, band)
-            self.loops.append(Loop(plan, family, devices))
+            self.loops.append(
+                Loop(
+                    plan,
+                    family,
+                    devices,
+                    _tile(max(most, 16), sharing),
+                    patterns >= _WORTH_TRACING[0],
+                )
+            )
             sharing, members = sharing / 4, members / 4  # a level seldom passes on more
 
     def __call__(
@@ -84,40 +96,52 @@ class FastScorer:
     ) -> tuple[Float[np.ndarray, "rows scores designs"], Int[np.ndarray, " doubtful"]]:
         """The scores of the `waiting` designs and their derivatives, and which are in doubt."""
         rows = np.full((*self._shape, values.shape[1]), np.nan)
-        # Threads that arrive together each compile another level. Few sweeps need the last.
-        for loop in self.loops[:-1] if waiting.size else ():
-            loop.compile(wait=False)
+        self._compile_ahead(values, waiting)
         for loop in self.loops:
             if not waiting.size:
                 break
             chosen = slice(None) if waiting.size == values.shape[1] else waiting
-            found, slopes = loop(values[:, chosen])
+            expected = self._patterns * waiting.size / values.shape[1]
+            found, slopes = loop(values[:, chosen], loop.repays_compiling(expected))
             names = loop.plan.layout.scores
             rows[0][:, chosen] = scores_of(found, names)
             rows[1:, :, chosen] = scores_of(slopes, names)
             waiting = waiting[~(is_trusted(found) & np.isfinite(slopes.worst).all(axis=(0, 1)))]
         return rows, waiting
 
+    def _compile_ahead(self, values: np.ndarray, waiting: np.ndarray) -> None:
+        """While one thread compiles a level, another compiles the next if designs will need it."""
+        sample, expected = waiting[:: waiting.size // _SAMPLE + 1], self._patterns
+        for loop in self.loops if sample.size else ():
+            if loop.recurs:
+                loop.compile(wait=False)
+                continue
+            is_wanted = loop.repays_compiling(expected) and not loop.plan.is_static
+            if not is_wanted or loop.compile(wait=False):
+                return
+            expected = self._patterns * (1 - is_trusted(loop(values[:, sample])[0]).mean())
+
     @staticmethod
     def clear_cache() -> None:
         """Forget the compiled levels of earlier sweeps, which `jax.clear_caches` leaves."""
         compile_level.cache_clear()
+        trace.cache_clear()
+        recurring.clear()
 
 
 def _levels(
     group: Group, family: Family, dtype: np.dtype, gradients: bool, patterns: float
-) -> Iterator[tuple[Layout, np.dtype]]:
+) -> Iterator[tuple[int, Layout, np.dtype]]:
     extent = measure_extent(family, group)
     layouts = [] if extent is None else [Layout.plan(extent, level) for level in LEVELS]
     ranks = [k for k, x in enumerate(layouts) if x.rule.size * x.samples <= _KERNEL_LIMIT]
-    worthwhile = _WORTH_COMPILING_ONCE if fast_compile_enabled() else _WORTH_COMPILING
     for rank in ranks:
         is_last = rank == ranks[-1]
         # A kink's derivative is rougher than the kink, so gradients need more nodes.
         too_coarse = gradients and rank == 0 and not is_last
-        if not too_coarse and patterns >= worthwhile[-1 if is_last else rank]:
+        if not too_coarse and patterns >= _WORTH_TRACING[-1 if is_last else rank]:
             # Rounding is one of the errors that a design can be passed on for.
-            yield layouts[rank], np.dtype(float) if rank == len(LEVELS) - 1 else dtype
+            yield rank, layouts[rank], np.dtype(float) if rank == len(LEVELS) - 1 else dtype
 
 
 def _tile(most: float, sharing: float) -> int:

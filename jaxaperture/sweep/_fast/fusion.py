@@ -18,16 +18,6 @@ CPU_LOOP_OPTIONS: dict[str, str | int] = {
     "xla_cpu_prefer_vector_width": 512,
 }
 """For a loop that each core runs on its own data."""
-BRIEF_LOOP_OPTIONS: dict[str, str | int] = (
-    {
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_llvm_disable_expensive_passes": True,
-        "xla_backend_optimization_level": 1,
-    }
-    if jax.__version_info__ < (0, 11)
-    else {}
-)
-"""XLA's older code generator, while it lasts: a third less to compile, and a fifth more to run."""
 
 use_barriers = contextvars.ContextVar("use_barriers", default=True)
 

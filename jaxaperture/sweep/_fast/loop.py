@@ -1,5 +1,6 @@
-"""One level's compiled code, spread over devices."""
+"""One level's code: interpreted for a short task, or compiled and spread over devices."""
 
+import dataclasses
 import functools
 import threading
 from collections.abc import Callable, Sequence
@@ -12,39 +13,83 @@ from jaxtyping import Array, Float
 
 from jaxaperture.numerics.export_cache import is_shape, shapes_of, with_kept_trace
 from jaxaperture.numerics.jit import compile_with, cpu_compiler_options, floats_to_arrays
+from jaxaperture.numerics.threads import one_blas_thread
 from jaxaperture.sweep._fast.estimate import Estimate
-from jaxaperture.sweep._fast.fusion import BRIEF_LOOP_OPTIONS, CPU_LOOP_OPTIONS
+from jaxaperture.sweep._fast.fusion import CPU_LOOP_OPTIONS
+from jaxaperture.sweep._fast.interpreter import interpreted
 from jaxaperture.sweep._fast.schedule import score_workload
 from jaxaperture.sweep._fast.tiles import Plan, Workload, pack
 from jaxaperture.sweep.family import Family
 
+_COMPILING_SECONDS, _TILE_SECONDS, _VALUE_SECONDS = 8.0, 4e-3, 5.5e-8
+"""What XLA takes to compile a level, and what it then saves on each tile and on each of a design's
+nodes and angles; timed. Only their ratios matter."""
+_INTERPRETED_TILES = 16
+"""In one call. Each tile copies the results of all of them."""
+
+recurring: set[tuple[Plan, Family]] = set()
+"""The levels that sizeable sweeps in this process have used. A second such sweep compiles them."""
+
 
 class Loop:
-    """One level's code for one family. Threads may share it."""
+    """One level's code for one family. Threads may share it.
 
-    def __init__(self, plan: Plan, family: Family, devices: Sequence[jax.Device]) -> None:
+    The choice between interpreter and compiler depends on counts and never on the clock, so that
+    a script gives the same digits on every run.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        family: Family,
+        devices: Sequence[jax.Device],
+        interpreted_tile: int,
+        is_sizeable: bool,
+    ) -> None:
         self.plan, self._family, self._devices = plan, family, tuple(devices)
+        self._interpreted = dataclasses.replace(
+            plan, tile=interpreted_tile, capacity=_INTERPRETED_TILES
+        )
         self._arrays = eqx.filter(floats_to_arrays(family), eqx.is_array)
+        self._key, self._is_sizeable = (plan, shapes_of(floats_to_arrays(family))), is_sizeable
+        self.recurs = is_sizeable and self._key in recurring
         self._compiling = threading.Lock()
         self._compiled: jax.stages.Compiled | None = None
 
-    def compile(self, *, wait: bool = True) -> None:
-        """Without `wait`, return at once if another thread has this in hand."""
-        if self._compiling.acquire(blocking=wait):
+    def repays_compiling(self, patterns: float) -> bool:
+        """Whether it does for a sweep that sends this level so many."""
+        if self.recurs or self.plan.is_static or self._devices != (jax.local_devices()[0],):
+            return True
+        values = self.plan.layout.rule.size + self.plan.layout.samples
+        saved = _VALUE_SECONDS * values + _TILE_SECONDS / self._interpreted.tile
+        return patterns * saved > _COMPILING_SECONDS or self._devices[0].platform != "cpu"
+
+    def compile(self, *, wait: bool = True) -> bool:
+        """Without `wait`, return False at once if another thread has this in hand."""
+        if self._compiled is None and self._compiling.acquire(blocking=wait):
             try:
-                if self._compiled is None:
-                    family = shapes_of(floats_to_arrays(self._family))
-                    self._compiled = compile_level(self.plan, family, self._devices)
+                self._compiled = self._compiled or compile_level(*self._key, self._devices)
             finally:
                 self._compiling.release()
+        return self._compiled is not None
 
-    def __call__(self, values: Float[np.ndarray, "keys designs"]) -> tuple[Estimate, Estimate]:
+    def __call__(
+        self, values: Float[np.ndarray, "keys designs"], compiled: bool = False
+    ) -> tuple[Estimate, Estimate]:
         """Every design's estimate and, along a new first axis, its derivatives."""
-        self.compile()
-        assert self._compiled is not None
-        packing = pack(self.plan, self._family, values, len(self._devices))
-        outcomes = [self._compiled(self._arrays, work) for work in packing.calls]
-        rows, names = packing.unpack(jax.device_get(outcomes)), self.plan.layout.scores
+        if self._is_sizeable:
+            recurring.add(self._key)
+        if compiled:
+            self.compile()
+            assert self._compiled is not None
+            packing = pack(self.plan, self._family, values, len(self._devices))
+            outcomes = jax.device_get([self._compiled(self._arrays, x) for x in packing.calls])
+        else:
+            packing = pack(self._interpreted, self._family, values, 1)
+            score = functools.partial(interpreted, score_workload, self._interpreted, self._family)
+            with one_blas_thread():
+                outcomes = [score(_first_of(work))[None] for work in packing.calls]
+        rows, names = packing.unpack(outcomes), self.plan.layout.scores
         return Estimate.from_rows(rows[0], names), Estimate.from_rows(rows[1:], names)
 
 
@@ -70,8 +115,7 @@ def compile_level(
         out_specs=split,
         check_vma=False,
     )
-    wanted = CPU_LOOP_OPTIONS | (BRIEF_LOOP_OPTIONS if plan.is_brief else {})
-    options = {} if plan.is_static else cpu_compiler_options(wanted, platform)
+    options = {} if plan.is_static else cpu_compiler_options(CPU_LOOP_OPTIONS, platform)
     return compile_with(jax.jit(sharded).lower(shapes, blank), options)
 
 

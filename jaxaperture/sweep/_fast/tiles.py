@@ -25,8 +25,6 @@ class Plan:
     """The most tiles that a device takes in one call."""
     is_static: bool
     """Whether a call scores all its tiles at once, full or not, rather than in a loop."""
-    is_brief: bool
-    """Whether the code runs for less time than it takes to compile."""
     keys: tuple[str, ...]
     shared_keys: tuple[str, ...]
     """Those that have one value in a tile: the aperture's, and perhaps the target's."""
