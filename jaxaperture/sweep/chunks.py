@@ -17,10 +17,12 @@ from jaxaperture.progress import Progress
 from jaxaperture.sweep.cluster import check_others
 from jaxaperture.sweep.designs import Region
 from jaxaperture.sweep.schema import Schema
-from jaxaperture.sweep.store import Store, ZarrStore, chunk_shape
+from jaxaperture.sweep.store import Store, ZarrStore, chunk_shape, regions
 from jaxaperture.validation import InputError
 
 _POLL_SECONDS = 0.2
+_CHUNK_COST = 1500
+"""The designs that could be scored in the time that a chunk takes to set up; timed."""
 
 
 def fill_store(
@@ -45,13 +47,30 @@ def fill_store(
     return results.dataset()
 
 
+def balanced_size(schema: Schema, most: int, threads: int) -> int:
+    """A chunk size from `most` to half that, with which the threads finish soonest."""
+    shape = tuple(schema.sizes.values())
+
+    def longest_share(size: int) -> int:
+        costs = [_count(each) + _CHUNK_COST for each in regions(shape, _chunk(schema, size))]
+        return max(sum(costs[thread::threads]) for thread in range(threads))
+
+    if math.prod(shape) > 8 * threads * most:  # one chunk more or less then hardly counts
+        return most
+    return min((math.ceil(most * eighths / 8) for eighths in range(8, 3, -1)), key=longest_share)
+
+
+def _chunk(schema: Schema, size: int) -> tuple[int, ...]:
+    """The tapers' dimensions are filled first, then the target's, so a chunk needs few kernels."""
+    costs = [key.startswith("target.") + 2 * key.startswith("aperture.") for key in schema.sizes]
+    order = sorted(range(len(costs)), key=lambda axis: (costs[axis], -axis))
+    return chunk_shape(list(schema.sizes.values()), size, order)
+
+
 def _open(schema: Schema, chunk_size: int, store: str | os.PathLike[str] | None) -> Store:
     if not (isinstance(chunk_size, int | np.integer) and chunk_size > 0):
         raise InputError(f"must be a whole number above 0, but is {chunk_size!r}", "chunk_size")
-    # The tapers' dimensions are filled first, then the target's, so a chunk needs few kernels.
-    costs = [key.startswith("target.") + 2 * key.startswith("aperture.") for key in schema.sizes]
-    order = sorted(range(len(costs)), key=lambda axis: (costs[axis], -axis))
-    chunk = chunk_shape(list(schema.sizes.values()), chunk_size, order)
+    chunk = _chunk(schema, chunk_size)
     if store is not None:
         return ZarrStore(schema, chunk, Path(store).expanduser())
     if jax.process_count() > 1:
@@ -84,11 +103,11 @@ def _fill_all(results: Store, fill: Callable[[Region], None], threads: int) -> I
 
 
 def _in_threads(
-    fill: Callable[[Region], None], regions: Iterable[Region], threads: int
+    fill: Callable[[Region], None], boxes: Iterable[Region], threads: int
 ) -> Iterator[Region]:
     """Only a few chunks are under way at once, so memory stays flat and Ctrl-C acts soon."""
     if threads == 1:  # a chunk may take minutes, and only the main thread can be interrupted
-        for region in regions:
+        for region in boxes:
             fill(region)
             yield region
         return
@@ -101,7 +120,7 @@ def _in_threads(
 
     pool = ThreadPoolExecutor(threads)
     try:
-        for region in regions:
+        for region in boxes:
             under_way.append((region, pool.submit(fill, region)))
             if len(under_way) > 2 * threads:
                 yield finish_oldest()

@@ -16,7 +16,7 @@ from jaxaperture.goals.goal import as_goal
 from jaxaperture.numerics.jit import float_dtype
 from jaxaperture.numerics.memory import host_bytes
 from jaxaperture.progress import Progress
-from jaxaperture.sweep.chunks import fill_store
+from jaxaperture.sweep.chunks import balanced_size, fill_store
 from jaxaperture.sweep.cluster import stopping_together
 from jaxaperture.sweep.designs import Design, DesignList, DesignSet, Region
 from jaxaperture.sweep.family import SCORE_NAMES, score_names
@@ -99,7 +99,10 @@ def run(
         ]
     threads = _thread_count(devices)
     if chunk_size is None:
-        chunk_size = _chunk_size(len(designs), scorers, len(devices), threads, is_static)
+        is_watched = store is not None or progress is not None
+        fewest = max(_LEAST_CHUNKS, 2 * threads * jax.process_count()) if is_watched else threads
+        chunk_size = _chunk_size(len(designs), scorers, len(devices), threads, is_static, fewest)
+        chunk_size = chunk_size if is_static else balanced_size(schema, chunk_size, threads)
     score = functools.partial(_score_region, designs, scorers, schema)
     return fill_store(schema, score, store, chunk_size, threads, progress)
 
@@ -135,13 +138,12 @@ def _thread_count(devices: list[jax.Device]) -> int:
 
 
 def _chunk_size(
-    count: int, scorers: list[Scorer], devices: int, threads: int, is_static: bool
+    count: int, scorers: list[Scorer], devices: int, threads: int, is_static: bool, fewest: int
 ) -> int:
     most = devices * (_STATIC_CHUNK_PATTERNS if is_static else _CHUNK_PATTERNS)
     room = host_bytes() / 4 / threads / _BYTES_PER_PATTERN
     by_work = min(most, room) / max(scorer.fast.patterns_per_design for scorer in scorers)
-    processes = jax.process_count()
-    by_division = count / (processes if is_static else max(_LEAST_CHUNKS, 2 * threads * processes))
+    by_division = count / (jax.process_count() if is_static else fewest)
     return max(math.ceil(min(by_work, by_division)), _LEAST_CHUNK)
 
 

@@ -39,7 +39,9 @@ def loops(x):
         reused,
         integers,
         loops,
-        lambda x: jnp.where(x[:1] > 0, 2.0, x[:, :1]).sum(axis=0) + jnp.zeros((3, 1, 7)),
+        lambda x: (
+            jnp.where(x[:1] > 0, 2.0, x[:, :1]).sum(axis=0)[None, None] + jnp.zeros((3, 1, 7))
+        ),
         lambda x: jnp.interp(x, jnp.sort(x[0]), x[1]) + jnp.pad(x[::-1, 1:], ((0, 0), (1, 0))),
         lambda x: x.ravel().at[jnp.array([3, 99, -2])].get(mode="fill", fill_value=5.0),
         lambda x: jnp.abs(jnp.exp(1j * x) @ x.T) + jnp.cumsum(jnp.tanh(x), axis=1)[:, :5],

@@ -8,6 +8,7 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture.io.notes import warn
+from jaxaperture.validation import NotEnoughMemory
 from jaxaperture.workflow import metal_sweep
 from jaxaperture.workflow.sweeping import sweep
 
@@ -81,7 +82,7 @@ def test_ctrl_c_can_reach_the_solver_and_its_warnings_are_counted(monkeypatch):
 
 def test_a_lack_of_memory_is_not_stored_as_an_invalid_design(monkeypatch):
     def refuse(spec):
-        raise ja.InputError("the matrix needs 9 GB", "analysis.max_memory_gb")
+        raise NotEnoughMemory("the matrix needs 9 GB", "analysis.max_memory_gb")
 
     monkeypatch.setattr(metal_sweep, "run", refuse)
     with pytest.raises(ja.InputError, match=r"^analysis\.max_memory_gb"):
