@@ -18,6 +18,7 @@ pytestmark = pytest.mark.usefixtures("unoptimised")
 HERE = Path(__file__).parent
 DISH = HERE / "format_1_horns" / "dish"
 SCORES = ("ripple_db", "sidelobe_db", "gain_margin_db", "cross_polar_db", "return_loss_db")
+ADDED_BY_SAVING = {"command", "files", "format_version"}
 
 
 def summary_in(folder):
@@ -95,7 +96,7 @@ def test_a_finished_sweep_is_recognised(name, tmp_path):
     xr.testing.assert_identical(results.dataset.load(), before)
     summary = results.summary()
     assert summary["sweep"]["resumed"] == 2
-    assert set(keys(summary_in(folder))) - set(keys(summary)) <= {"files"}
+    assert set(keys(summary_in(folder))) - set(keys(summary)) <= ADDED_BY_SAVING
 
 
 @pytest.mark.slow
