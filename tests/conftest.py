@@ -1,14 +1,23 @@
 import gc
 import os
 from pathlib import Path
+from unittest import mock
 
 import jax
+import matplotlib
 import pytest
 from hypothesis import settings
 
 from tests import shapes
 
 shapes.install()
+
+# Small cases spend their time compiling, and this takes a third off it. `XLA_FLAGS= pytest` keeps
+# the optimised code that users get, as the install test and one of CI's subsets do.
+_FLAGS = ["--xla_backend_optimization_level=0", "--xla_llvm_disable_expensive_passes=true"]
+if jax.__version_info__ < (0, 11):
+    _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -56,6 +65,24 @@ def shapes_are_as_annotated():
 def private_compilation_cache(tmp_path_factory):
     """Keep the command line's traces out of the user's own cache."""
     os.environ["JAXAPERTURE_CACHE"] = str(tmp_path_factory.mktemp("compiled"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def rough_figures():
+    """A report's figures are drawn small and with no layout, which is most of their time.
+
+    Tests that start a command of their own, such as the manual's, draw them in full.
+    """
+    from jaxaperture.report import page
+
+    def save_roughly(figure, path):
+        figure.set_layout_engine(None)
+        with matplotlib.rc_context({"savefig.dpi": 40}):
+            save(figure, path)
+
+    save = page._save
+    with mock.patch.object(page, "_save", save_roughly):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,8 @@ ROOT = Path(__file__).parent.parent
 
 
 @pytest.mark.slow
-def test_each_way_of_installing(tmp_path):
+def test_each_way_of_installing(tmp_path, monkeypatch):
+    monkeypatch.delenv("XLA_FLAGS")
     clone, elsewhere = tmp_path / "clone", tmp_path / "elsewhere"
     shutil.copytree(ROOT / "jaxaperture", clone / "jaxaperture")
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
