@@ -11,15 +11,27 @@ EDGE_ANGLE = 65.0  # the rim of a dish whose focal length is 0.4 of its diameter
 # Lengths are in wavelengths. The first groove radiates too, as if the mouth were this much wider.
 ADDED_RADIUS = 0.1
 # A slight, short flare gives a search a way to match the mouth.
-LEAST_FLARE, SHORTEST_FLARE = 0.04, 0.3
+LEAST_FLARE, _SHORTEST_FLARE = 0.03, 0.3
 RINGS = 3  # a fourth lowers the back lobe little
 # Each size of a ring, with its least and most. A groove is an open circuit at a quarter wavelength
 # deep, and guides a surface wave if shallower, so it starts a little deeper for the band's sake.
-# It must be under half a wavelength wide to have one mode. A ring may stand ahead of its neighbour
+# Much over half a wavelength wide, it has a second mode. A ring may stand ahead of its neighbour
 # by less than the least depth, which keeps the groove between them.
-_WIDTH, _DEPTH, _SETBACK_BOUNDS = (0.2, 0.06, 0.45), (0.27, 0.12, 0.6), (-0.1, 0.5)
-# Level rings suit a beam out to this angle. For a wider one they fall back on a cone.
-_LEVEL_TO_DEG = 55.0
+_WIDTH, _DEPTH, _SETBACK_BOUNDS = (0.2, 0.06, 0.55), (0.27, 0.12, 0.6), (-0.1, 0.8)
+# Level rings suit a beam out to the first of these angles. By the second the mouth stands half a
+# wavelength proud of them, where its image in them weakens the axis and adds at 60°. The first
+# groove is then wider, to take in more of the wave, and the other rings fall back to let it by.
+_LEVEL_DEG, _PROUD_DEG = 60.0, 85.0
+_PROUD_SETBACKS, _PROUD_WIDENING = (0.5, 0.1), 0.15
+
+
+def shortest_flare(edge_angle: float) -> float:
+    """Long enough to match the mouth, and to lift it above the rings."""
+    return _SHORTEST_FLARE * (1 + _proudness(edge_angle))
+
+
+def _proudness(edge_angle: float) -> float:
+    return float(np.interp(edge_angle, (_LEVEL_DEG, _PROUD_DEG), (0, 1)))
 
 
 def ring_ranges(edge_angle: float, given: Sizes) -> Ranges:
@@ -27,11 +39,11 @@ def ring_ranges(edge_angle: float, given: Sizes) -> Ranges:
     lists = [len(value) for key, value in given.items() if np.ndim(value) and "ring_" in key]
     count = given.get("rings", lists[0] if lists else RINGS)
     enforce([whole_number("rings", count, 1, 20)])
-    setback = _WIDTH[0] * np.tan(np.radians(max(edge_angle - _LEVEL_TO_DEG, 0)))
+    proud, is_first = _proudness(edge_angle), np.arange(count) == 0
     usual = {
-        "ring_width": _WIDTH,
+        "ring_width": (_WIDTH[0] + proud * _PROUD_WIDENING * is_first, *_WIDTH[1:]),
         "ring_depth": _DEPTH,
-        "ring_setback": (setback, *_SETBACK_BOUNDS),
+        "ring_setback": (proud * np.where(is_first, *_PROUD_SETBACKS), *_SETBACK_BOUNDS),
     }
     ranges, values = {}, {}
     for key, (value, least, most) in usual.items():

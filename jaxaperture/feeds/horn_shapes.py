@@ -77,7 +77,8 @@ def design_horn(
         port_inner_radius: That conductor in the guide; by default a third of `port_radius`.
         pitch: The spacing of a corrugated horn's slots; by default 0.2.
         rings: How many a choke has; by default 3.
-        ring_width: That of the groove inside each ring, as one for all or a list; by default 0.2.
+        ring_width: That of the groove inside each ring, as one for all or a list; by default 0.2,
+            and the first wider for a wide beam.
         ring_depth: Likewise its depth, below the ring's top; by default 0.27.
         ring_setback: Likewise how far the top is behind that of the ring or mouth within it.
 
@@ -121,7 +122,7 @@ def horn_blueprint(
             mouth = max(mouth - chokes.ADDED_RADIUS, throat + chokes.LEAST_FLARE)
         mouth = max(mouth, narrowest)
     enforce([_within("mouth_radius", mouth, narrowest, 200)])
-    shortest = chokes.SHORTEST_FLARE if shape == "choke" else SHORTEST_FLARE
+    shortest = chokes.shortest_flare(edge_angle) if shape == "choke" else SHORTEST_FLARE
     flare = sizes.get("length", max(shortest, mouth * (mouth - throat) / (2 * PHASE_ERROR)))
     port_z = -sizes.get("guide_length", GUIDE_LENGTH.get(shape, SMOOTH_GUIDE_LENGTH))
     thickness, pin = sizes.get("wall_thickness", WALL_THICKNESS), sizes.get("port_inner_radius")
