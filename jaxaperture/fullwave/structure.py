@@ -114,7 +114,8 @@ class Structure(eqx.Module):
         if (known := known_values(self)) is None:
             raise InputError(
                 "is needed under jax.jit or jax.vmap, as the mesh depends on the values; pass "
-                "Plan.fit(profiles, source), made outside from a design of about the same shape",
+                "Plan.fit(profiles, source), made outside from a design of about the same shape, "
+                "or use solve_physical_optics",
                 "plan",
             )
         return on_host(known)

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from jaxaperture.geometry.drawing import Drawing, Stations, foot, padded
+from jaxaperture.geometry.drawing import Drawing, Stations, foot
 from jaxaperture.geometry.points import encloses, place_text, steps
 from jaxaperture.geometry.profile import SAME_POINT, Profile, Vectors, cross
 from jaxaperture.validation import InputError
@@ -128,7 +128,7 @@ class _Joiner:
             for (first, second), (gap, place) in self.gaps.items()
         ]
         return Layout(
-            *(self.points, self.drawing, self.curve, Stations(*map(padded, found)), self.names),
+            *(self.points, self.drawing, self.curve, Stations(*found), self.names),
             *(self.tolerance, ends[kept], self.owners[arc], self.parts[arc], self.media[arc] == 0),
             *(media[kept], connected_components(graph, directed=False)[1], tuple(notes)),
         )

@@ -55,8 +55,13 @@ def not_a_knot_slopes(
 
     A piece of one cell is straight, and one of two cells is a parabola.
     """
-    xp = array_module(knots, values)
-    count, widths = np.shape(knots)[0], xp.diff(knots)
+    below, diagonal, above, right = not_a_knot_system(knots[1:] - knots[:-1], values)
+    return _solve_tridiagonal(below[:, 0], diagonal[:, 0], above[:, 0], right)
+
+
+def not_a_knot_system(widths: AnyArray, values: AnyArray) -> tuple[AnyArray, ...]:
+    """The three diagonals of the slopes' equations, each as a column, and their right sides."""
+    xp, count = array_module(widths, values), len(values)
     secants = xp.diff(values, axis=0) / xp.where(widths > 0, widths, 1)[:, None]
     widths, secants = xp.pad(widths, 3)[:, None], xp.pad(secants, ((3, 3), (0, 0)))
 
@@ -77,11 +82,10 @@ def not_a_knot_slopes(
     first, last = end_row((3, 4, 5)), end_row((2, 1, 0))
     middle = after, 2 * (before + after), before, inner
     rows = zip((0.0, *first), (last[1], last[0], 0.0, last[2]), middle, strict=True)
-    below, diagonal, above, right = (
+    return tuple(
         xp.where(before == 0, start, xp.where(after == 0, end, middle))
         for start, end, middle in rows
     )
-    return _solve_tridiagonal(below[:, 0], diagonal[:, 0], above[:, 0], right)
 
 
 def is_spaced_out(knots: Float[AnyArray, " n"], least: AnyArray) -> Bool[AnyArray, " n"]:

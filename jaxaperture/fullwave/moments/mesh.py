@@ -9,9 +9,7 @@ this way from both ends, with a current of lower degree.
 """
 
 import dataclasses
-from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.polynomial import chebyshev, polynomial
@@ -19,12 +17,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from jaxaperture.fullwave.moments.basis import DEGREE, TERMS, Shape, geometry_at
-from jaxaperture.geometry.drawing import Drawing, Stations
 from jaxaperture.geometry.joints import Layout
+from jaxaperture.geometry.placement import Placement
 from jaxaperture.geometry.points import clearance, distance_to_segments, first_contact
 from jaxaperture.geometry.profile import Profile, Vectors
-from jaxaperture.numerics.jit import any_traced, array_module, compiled
-from jaxaperture.validation import AnyArray
 
 LARGEST_TURN = np.radians(30.0)
 """At refinement 1 an element turns by at most this, and is at most a wavelength of its media."""
@@ -40,46 +36,13 @@ _FIT = np.linalg.inv(polynomial.polyvander(_FITTED_AT, TERMS - 1))
 _OUTLINE = np.linspace(-1, 1, 9)
 
 
-class Placement(NamedTuple):
-    """Where elements lie along a drawing, so that they can follow it as its points move.
-
-    The last element is repeated up to a `padded_size`, so that few sizes are ever compiled.
-    """
-
-    drawing: Drawing
-    stations: Stations
-    ends: Int[AnyArray, "elements 2"]
-    """The stations at the ends of each element's segment."""
-    fractions: Float[AnyArray, "elements terms"]
-    """How far along that segment each element's fitted points lie."""
-
-    def shape(self, points: Float[AnyArray, "points 2"]) -> Shape:
-        """The elements on the drawing through these points, differentiably."""
-        return (_traced_fit if any_traced(points) else _fit)(self, points)
-
-
-def _fit(placement: Placement, points: AnyArray) -> Shape:
-    drawing, stations, ends, fractions = placement
-    xp = array_module(placement, points)
-    apart = (lambda x: x) if xp is np else jax.lax.optimization_barrier
-    curve = apart(drawing.curve(points))
-    along, places = apart(stations.locate(curve))
-    start, stop = along[ends].T[..., None]
-    fitted = apart(curve(apart(start + fractions * (stop - start)), stations.arcs[ends[:, :1]]))
-    # Ends that nearly meet are drawn together.
-    pull = (places[stations.nodes] - places)[ends]
-    return _FIT[None] @ (fitted + xp.dstack([1 - fractions, fractions]) @ pull)
-
-
-_traced_fit = compiled(_fit)
-
-
 @dataclasses.dataclass(frozen=True)
 class Mesh:
     """Curved elements, in wavelengths at the design frequency."""
 
     shape: Shape
     placement: Placement
+    """With its last element repeated up to a `padded_size`, so that few sizes are compiled."""
     nodes: Int[np.ndarray, "elements 2"]
     """Numbers for the ends, equal where they meet."""
     on_axis: Bool[np.ndarray, "elements 2"]
@@ -189,7 +152,7 @@ def build_mesh(
     segments = np.repeat(np.arange(len(fractions)), list(map(len, fractions)))
     rows = np.arange(padded_size(len(segments))).clip(max=len(segments) - 1)
     placed = layout.ends[segments[rows]], np.concatenate(fractions)[rows]
-    placement, numbers = Placement(layout.drawing, stations, *placed), np.concatenate(nodes)
+    placement, numbers = Placement(layout.drawing, stations, *placed, _FIT), np.concatenate(nodes)
     mesh = Mesh(
         placement.shape(layout.points)[: len(segments)],
         placement,
