@@ -18,7 +18,10 @@ def test_a_shape_follows_a_coarse_curve_and_the_joints_on_it(count):
     plan = Plan.fit([dish], Dipole(), dielectrics=[post])
     shape, points = plan._system.mesh.placement.shape, plan.nominal.points()
 
-    move, weights = random.standard_normal(points.shape), random.standard_normal(shape(points).shape)
+    move, weights = (
+        random.standard_normal(points.shape),
+        random.standard_normal(shape(points).shape),
+    )
     change = jax.jvp(shape, (points,), (move,))[1]
     expected = (shape(points + 1e-6 * move) - shape(points - 1e-6 * move)) / 2e-6
     np.testing.assert_allclose(change, expected, atol=1e-6 * abs(expected).max())

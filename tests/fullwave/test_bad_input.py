@@ -23,7 +23,7 @@ DISC = [[0, 1], [2, 1]]
         ([[[-1, 1], [1, 1]]], "rho >= 0"),
         ([[[0, 0], [0, 1], [1, 1]]], "along the axis"),
         ([DISC, [[1.1, 0], [1.3, 2]]], "cross or touch"),
-        ([DISC, [[1.1, 1], [1.1, 2]]], "cross or touch"),
+        ([DISC, [[0.5, 2], [1.1, 0.5], [1.5, 2]]], "cross or touch"),
         ([DISC, DISC], "cross or touch"),
         ([np.random.default_rng(0).random((20_000, 2))], "unknowns need"),
         ([[[0, 0], [1e9, 0]]], "lengths are in wavelengths"),
