@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         optimize,
         reflectors,
     )
+    from jaxaperture.fullwave.structure import Structure
     from jaxaperture.geometry.blueprint import Blueprint
     from jaxaperture.geometry.dielectric import Dielectric
     from jaxaperture.geometry.materials import Conductor
@@ -110,6 +111,12 @@ class Metal(NamedTuple):
         """In the solver's order, as in `Solution.absorbed_power`. A horn is one part."""
         return [*self.profiles(), *(["horn"] if self.horn else []), *self.dielectrics]
 
+    def structure(self) -> Structure:
+        """All the parts as one pytree, in the order of `part_names`."""
+        from jaxaperture.fullwave.structure import Structure
+
+        return Structure.checked(list(self.profiles().values()), self.source, **self.materials())
+
     def with_names(self, text: str) -> str:
         """A solver's message, with each profile's name in place of its number."""
         for index, name in enumerate(self.profiles()):
@@ -156,6 +163,8 @@ class Verdict(NamedTuple):
     """At the design frequency, from 0 to 1. None by a method that knows no loss."""
     is_backward: bool = False
     """Whether the peak lies on the far side of the antenna from the target."""
+    unheld_parts: Sequence[str] = ()
+    """Those that no chain of contacts joins to the widest metal, or to a horn with no reflector."""
 
 
 class ScoredFile(NamedTuple):

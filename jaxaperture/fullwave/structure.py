@@ -121,12 +121,13 @@ class Structure(eqx.Module):
         return on_host(known)
 
 
-def unheld_parts(structure: Structure) -> list[int]:
-    """The parts that no chain of contacts joins to the widest metal, which a mount would hold."""
+def unheld_parts(structure: Structure, mount: int | None = None) -> list[int]:
+    """The parts that no chain of contacts joins to part `mount`, by default the widest metal."""
     layout = structure.layout()
     radii = layout.stations.locate(layout.curve)[1][layout.ends, 0].max(1)
     widest = np.lexsort((radii, layout.is_metal))[-1]
-    return np.flatnonzero(layout.groups != layout.groups[layout.parts[widest]]).tolist()
+    held = layout.groups[layout.parts[widest] if mount is None else mount]
+    return np.flatnonzero(layout.groups != held).tolist()
 
 
 def as_source(source: Feed | Source) -> Source:

@@ -94,6 +94,9 @@ def _read(folder: Path) -> StoredRun:
     pattern = _columns(tables.get(f"pattern_{method}") or tables.get("pattern"))
     outlines = {name: _columns(path, only="rho,z") for name, path in tables.items()}
     parts = {k: np.column_stack([x["rho"], x["z"]]) for k, x in outlines.items() if x}
+    for name in parts:
+        if summary.get("parts", {}).get(name) == "dielectric":
+            parts[name] = np.vstack([parts[name], parts[name][:1]])
     return StoredRun(folder, verdict, spec, pattern, _columns(tables.get(f"band_{method}")), parts)
 
 

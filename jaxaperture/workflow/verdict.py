@@ -6,8 +6,9 @@ from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.patterns import Radiator
-from jaxaperture.results import RunData, Verdict
+from jaxaperture.results import Metal, RunData, Verdict
 from jaxaperture.spec.antenna.design import mouth_aperture
+from jaxaperture.validation import InputError
 
 
 @quick_compilation()
@@ -42,7 +43,19 @@ def judge(run: RunData) -> Verdict:
         elif run.missing_yield:
             missed["yield_fraction"] = run.missing_yield
     judgement = bool(goal.is_met(scores)) and not (missed or not_judged), missed, not_judged
-    return Verdict(method, far, scores, *judgement, figures, lobe, efficiency, is_backward)
+    unheld = _unheld(run.metal) if run.metal else []
+    return Verdict(method, far, scores, *judgement, figures, lobe, efficiency, is_backward, unheld)
+
+
+def _unheld(metal: Metal) -> list[str]:
+    from jaxaperture.fullwave.structure import unheld_parts
+
+    names = metal.part_names()
+    mount = names.index("horn") if metal.horn and not metal.reflectors else None
+    try:
+        return [names[index] for index in unheld_parts(metal.structure(), mount)]
+    except InputError:  # Reflectors that cross, of which the rays' inspection has warned.
+        return []
 
 
 def _is_backward(peak_deg: float, target: Target) -> bool:

@@ -48,9 +48,19 @@ def metal_sections(run: RunData, file_notes: Sequence[str]) -> Iterator[Section]
         dielectrics=list(metal.dielectrics.values()),
     )
     tables = [TextTable(header, rows)]
-    yield Section("The parts", paragraphs, tables, {"metal": drawing}, file_notes)
+    yield Section("The parts", paragraphs, tables, {"metal": drawing}, [*_unheld(run), *file_notes])
     if run.start_metal is not None:
         yield _search_section(run)
+
+
+def _unheld(run: RunData) -> list[str]:
+    if not (names := run.verdict.unheld_parts):
+        return []
+    fix = "set reflector.support" if run.spec.reflector and "subreflector" in names else None
+    return [
+        f"Nothing holds these parts: {', '.join(names)}. A real support will change the pattern; "
+        f"to include one, {fix or 'add a [[dielectric]] that touches both sides'}."
+    ]
 
 
 def _feed_words(metal: Metal) -> list[str]:

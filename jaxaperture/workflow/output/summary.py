@@ -66,6 +66,11 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
             "displacement": {k: abs(rows[:, 1]).max() for k, rows in run.displacements.items()},
             **({"dimensions": search.dimensions} if search.dimensions else {}),
         }
+    if run.metal:
+        dielectrics = run.metal.dielectrics
+        summary["parts"] = {
+            x: "dielectric" if x in dielectrics else "metal" for x in run.metal.parts()
+        }
     if power := power_budget(run):
         summary["power"] = power
     if run.horn:
@@ -123,6 +128,7 @@ def _verdict(run: RunData) -> dict[str, Any]:
         **verdict.figures.as_dict(),
         "radiation_efficiency": verdict.radiation_efficiency,
         **_yield(run),
+        "unheld_parts": list(verdict.unheld_parts),
         "goal_met": verdict.goal_met,
         "missed": verdict.missed,
         "not_judged": verdict.not_judged,

@@ -8,6 +8,7 @@ from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.blueprint import Blueprint
 from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.materials import Conductor
+from jaxaperture.io.notes import warn
 from jaxaperture.reflectors import Assembly
 from jaxaperture.reflectors.geometry import Kind, check_feed
 from jaxaperture.results import Metal, RunData
@@ -16,6 +17,7 @@ from jaxaperture.spec.antenna.feed import FeedSection
 from jaxaperture.spec.base import under
 from jaxaperture.validation import InputError
 from jaxaperture.workflow.monitor import Bars
+from jaxaperture.workflow.stages.analysis import solver_errors_under
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
@@ -52,6 +54,19 @@ def compute(run: RunData, bar: Bars) -> None:
         from jaxaperture.workflow.stages.metal_tolerance import check_parts
 
         check_parts(run)
+    if run.metal.dielectrics or "moments" in spec.methods:
+        _check_joints(run.metal, run.inputs.goal.band_edges()[1])
+
+
+def _check_joints(metal: Metal, top: float) -> None:
+    """Refuse parts that overlap, and note the gaps that are taken as joints."""
+    from jaxaperture.fullwave.moments.ports import check_guide
+
+    with solver_errors_under("analysis"):
+        structure = metal.structure()
+        notes = check_guide(structure, top) if metal.horn else []
+        for note in (*structure.layout().notes, *notes):
+            warn(metal.with_names(note))
 
 
 def _placed(run: RunData) -> Assembly:
