@@ -10,6 +10,11 @@ from jaxaperture.numerics.jit import array_module, float_dtype
 from jaxaperture.validation import AnyArray
 
 
+@jax.jit
+def knots_up_to(knots: Array, x: Array) -> Array:
+    return jnp.searchsorted(knots, x, side="right")
+
+
 class Cubic(eqx.Module):
     """The piecewise cubic with given values and slopes at rising knots."""
 
@@ -18,7 +23,8 @@ class Cubic(eqx.Module):
     slopes: Inexact[Array, " knots"]
 
     def __call__(self, x: Array) -> Array:
-        cell = jnp.clip(jnp.searchsorted(self.knots, x, side="right") - 1, 0, self.knots.size - 2)
+        with jax.disable_jit(False):  # A sweep's interpreter knows this step by its name.
+            cell = jnp.clip(knots_up_to(self.knots, x) - 1, 0, self.knots.size - 2)
         width = self.knots[cell + 1] - self.knots[cell]
         t = (x - self.knots[cell]) / jnp.where(width > 0, width, 1)
         rise = self.values[cell + 1] - self.values[cell]
@@ -141,5 +147,6 @@ def _solve_tridiagonal(below: Array, diagonal: Array, above: Array, right: Array
         return unknown, unknown
 
     zero = jnp.zeros_like(right[0])
-    rows = jax.lax.scan(eliminate, (0 * diagonal[0], zero), (below, diagonal, above, right))[1]
-    return jax.lax.scan(substitute, zero, rows, reverse=True)[1]
+    with jax.disable_jit(False):  # or tracing for a sweep's interpreter would unroll each row
+        rows = jax.lax.scan(eliminate, (0 * diagonal[0], zero), (below, diagonal, above, right))[1]
+        return jax.lax.scan(substitute, zero, rows, reverse=True)[1]

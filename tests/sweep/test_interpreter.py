@@ -8,6 +8,7 @@ import xarray as xr
 
 import jaxaperture as ja
 from benchmarks.measuring import random_rows
+from jaxaperture.numerics.splines import cubic_spline
 from jaxaperture.sweep._fast import FastScorer, cascade, interpreted, loop
 from tests.sweep.helpers import GOAL, PARTS
 
@@ -43,6 +44,13 @@ def loops(x):
             jnp.where(x[:1] > 0, 2.0, x[:, :1]).sum(axis=0)[None, None] + jnp.zeros((3, 1, 7))
         ),
         lambda x: jnp.interp(x, jnp.sort(x[0]), x[1]) + jnp.pad(x[::-1, 1:], ((0, 0), (1, 0))),
+        lambda x: jax.vmap(lambda row: jnp.interp(row, jnp.sort(row**3), row))(x),
+        lambda x: (
+            x[:, jnp.array([[6, 0], [-1, 2]])] + x[jnp.array([1, 4]), jnp.array([0, 9])].sum()
+        ),
+        lambda x: jax.vmap(lambda row: loops(row[None] + x))(x),
+        lambda x: cubic_spline(jnp.arange(7.0) - 3, x[0])(x),
+        lambda x: jax.lax.reduce_window(x, -np.inf, jax.lax.max, (2, 3), (1, 2), "VALID"),
         lambda x: x.ravel().at[jnp.array([3, 99, -2])].get(mode="fill", fill_value=5.0),
         lambda x: jnp.abs(jnp.exp(1j * x) @ x.T) + jnp.cumsum(jnp.tanh(x), axis=1)[:, :5],
     ],

@@ -2,9 +2,10 @@
 
 `FastScorer` is the way in. A design passes through the modules in this order:
 
-- `extent` and `layout` choose the array shapes, for each of three levels of resolution;
+- `layout` chooses the array shapes, for each of three levels of resolution;
 - `tiles` packs designs that can use one radiation kernel, `schedule` orders their scoring for a CPU
-  or an accelerator, and `loop` compiles it or leaves it to `interpreter`;
+  or an accelerator, and `loop` compiles it or leaves it to
+  `interpreter` and `primitives`;
 - `precompute` builds that kernel, `criteria` the regions and weights, and `synthesis` the fields;
 - `extrema` finds their lobes;
 - `estimate` turns those into scores, and `cascade` sends doubtful ones on to the next level.

@@ -10,9 +10,8 @@ from jaxtyping import Float, Int
 from jaxaperture.goals.scores import SENSES
 from jaxaperture.numerics.memory import device_bytes
 from jaxaperture.sweep._fast.estimate import Estimate
-from jaxaperture.sweep._fast.extent import measure_extent
 from jaxaperture.sweep._fast.interpreter import trace
-from jaxaperture.sweep._fast.layout import LEVELS, Layout
+from jaxaperture.sweep._fast.layout import LEVELS, Layout, measure_extent
 from jaxaperture.sweep._fast.loop import Loop, compile_level, recurring
 from jaxaperture.sweep._fast.tiles import Plan
 from jaxaperture.sweep.designs import Group
@@ -102,7 +101,11 @@ class FastScorer:
                 break
             chosen = slice(None) if waiting.size == values.shape[1] else waiting
             expected = self._patterns * waiting.size / values.shape[1]
-            found, slopes = loop(values[:, chosen], loop.repays_compiling(expected))
+            compiled = loop.repays_compiling(expected)
+            loop.note_use()
+            if not compiled and expected < _WORTH_TRACING[1] and loop in self.loops[1:-1]:
+                continue
+            found, slopes = loop(values[:, chosen], compiled)
             names = loop.plan.layout.scores
             rows[0][:, chosen] = scores_of(found, names)
             rows[1:, :, chosen] = scores_of(slopes, names)

@@ -104,7 +104,9 @@ class ExtremumQuery(eqx.Module):
         beside = intervals + 12 * slack / search.steps  # three fine points
         misjudged = jnp.where(_within(search.fine_positions(*cells)[2:-2], beside), misjudged, 0)
         window = (search.offsets.size - 4,)
-        kinks = jax.lax.reduce_window(misjudged, 0.0, jax.lax.max, window, (search.steps,), "VALID")
+        kinks = jax.lax.reduce_window(
+            misjudged, -np.inf, jax.lax.max, window, (search.steps,), "VALID"
+        )
         return cls(sense, cells, intervals, counts, weight, coarse, kinks)
 
 

@@ -5,7 +5,6 @@ a tenth of that. The trace is the same, so a user's tapers and targets need noth
 has no rule here is left to JAX, one operation at a time.
 """
 
-import contextlib
 import functools
 import math
 import threading
@@ -19,31 +18,8 @@ from jax.extend.core import Literal
 
 from jaxaperture.numerics.export_cache import is_shape, shapes_of
 from jaxaperture.numerics.jit import floats_to_arrays
+from jaxaperture.sweep._fast.primitives import ELEMENTWISE, UFUNCS, Operation, whole_array_rule
 
-Operation = Callable[..., Any]
-
-_NUMPY_NAMES = """
-    add add_any:add sub:subtract mul:multiply div:divide neg:negative max:maximum min:minimum
-    abs:absolute sign square sqrt exp log log1p pow:power sin cos tan asin:arcsin acos:arccos
-    atan:arctan atan2:arctan2 floor ceil rem:fmod conj is_finite:isfinite eq:equal ne:not_equal
-    lt:less le:less_equal gt:greater ge:greater_equal and:bitwise_and or:bitwise_or xor:bitwise_xor
-    not:invert shift_left:left_shift shift_right_arithmetic:right_shift
-"""
-_UFUNCS = {x.partition(":")[0]: getattr(np, x.rpartition(":")[2]) for x in _NUMPY_NAMES.split()}
-_ELEMENTWISE: dict[str, Callable[..., Operation]] = {
-    "div": lambda **_: lambda x, y: np.trunc(x / y).astype(x.dtype),  # of integers
-    "rsqrt": lambda **_: lambda x: 1 / np.sqrt(x),
-    "integer_pow": lambda y, **_: lambda x: x**y,
-    "clamp": lambda **_: lambda low, x, high: np.clip(x, low, high),
-    "real": lambda **_: lambda x: x.real.copy(),
-    "imag": lambda **_: lambda x: x.imag.copy(),
-    "complex": lambda **_: lambda x, y: x + 1j * y,
-    "convert_element_type": lambda new_dtype, **_: lambda x: x.astype(new_dtype),
-    "select_n": lambda **_: _select,
-}
-"""From a primitive's parameters to a function that broadcasts, and returns a new array."""
-_REDUCTIONS = {"sum": np.add, "max": np.maximum, "min": np.minimum}
-_REDUCTIONS |= {"and": np.bitwise_and, "or": np.bitwise_or}
 _TRANSPARENT = ("stop_gradient", "optimization_barrier", "copy")
 _CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint")
 _LARGE_BYTES = 30_000_000
@@ -145,8 +121,19 @@ class Program:
             return inputs[: len(results)]
         (shape, dtype), held = results[0], [self._types[slot][0] for slot in inputs]
         if name in _CALLS and (inner := options.get("jaxpr", options.get("call_jaxpr"))):
-            # That series is for XLA's sake. NumPy's own logarithm is faster.
-            if getattr(inner, "jaxpr", inner).debug_info.func_name != "log_positive":
+            called = getattr(inner, "jaxpr", inner).debug_info.func_name
+            # These two are written out for XLA's sake, and NumPy's own are far faster.
+            if (
+                called == "knots_up_to"
+                and len(equation.invars[0].aval.shape) == 1
+                and held[1] == shape
+            ):
+                return [
+                    self._add(
+                        lambda *x: np.searchsorted(*x, "right").astype(dtype), inputs, shape, dtype
+                    )
+                ]
+            if called != "log_positive":
                 return self._inline(inner, inputs)
             name = "log"
         if not math.prod(shape) and len(results) == 1:
@@ -155,9 +142,9 @@ class Program:
             lengths = dict(zip(options["broadcast_dimensions"], held[0], strict=True))
             shape = tuple(lengths.get(axis, 1) for axis in range(len(shape)))
             return [self._add(lambda x: x.reshape(shape), inputs, shape, dtype)]
-        if name in _UFUNCS or name in _ELEMENTWISE:
-            is_ufunc = name in _UFUNCS and not (name == "div" and dtype.kind in "iu")
-            operation = _UFUNCS[name] if is_ufunc else _ELEMENTWISE[name](**options)
+        if name in UFUNCS or name in ELEMENTWISE:
+            is_ufunc = name in UFUNCS and not (name == "div" and dtype.kind in "iu")
+            operation = UFUNCS[name] if is_ufunc else ELEMENTWISE[name](**options)
             least = np.broadcast_shapes(*held)
             least = (1,) * (len(shape) - len(least)) + least
             slot = self._add(operation, inputs, least, dtype)
@@ -167,7 +154,9 @@ class Program:
         inputs = [
             self._whole(x, var.aval.shape) for x, var in zip(inputs, equation.invars, strict=True)
         ]
-        operation = _operation(equation)
+        # Under `vmap`, a loop may have a test for each member of the batch.
+        is_loop = name == "while" and not options["cond_jaxpr"].out_avals[0].shape
+        operation = _loop(**options) if is_loop else whole_array_rule(equation)
         if not equation.primitive.multiple_results:
             return [self._add(operation, inputs, shape, dtype)]
         outputs = [self._slot(*each) for each in results]
@@ -196,91 +185,15 @@ def _in_place(ufunc: np.ufunc, which: int, *inputs: np.ndarray) -> np.ndarray:
     return ufunc(*inputs, out=inputs[which])
 
 
-def _select(which: np.ndarray, *cases: np.ndarray) -> np.ndarray:
-    return np.where(which, cases[1], cases[0]) if len(cases) == 2 else np.choose(which, cases)
+def _loop(
+    cond_jaxpr: Any, body_jaxpr: Any, cond_nconsts: int, body_nconsts: int, **_: Any
+) -> Operation:
+    test, body, constants = Program(cond_jaxpr), Program(body_jaxpr), cond_nconsts + body_nconsts
 
+    def run(*arrays: np.ndarray) -> Sequence[np.ndarray]:
+        state: Sequence[np.ndarray] = arrays[constants:]
+        while test(*arrays[:cond_nconsts], *state)[0]:
+            state = body(*arrays[cond_nconsts:constants], *state)
+        return state
 
-def _operation(equation: Any) -> Operation:
-    """For a primitive that needs its inputs whole."""
-    # A later JAX may have renamed a parameter, which then costs only time.
-    with contextlib.suppress(KeyError):
-        shapes = [var.aval.shape for var in equation.invars]
-        if found := _rule(
-            equation.primitive.name, equation.params, shapes, equation.outvars[0].aval
-        ):
-            return found
-    return lambda *x: jax.device_get(equation.primitive.bind(*x, **equation.params))
-
-
-def _rule(name: str, given: dict[str, Any], shapes: list[Any], out: Any) -> Operation | None:
-    match name:
-        case "reshape" | "squeeze" if given.get("dimensions") is None or name == "squeeze":
-            return lambda x: x.reshape(out.shape)
-        case "transpose":
-            return functools.partial(np.transpose, axes=given["permutation"])
-        case "rev":
-            return functools.partial(np.flip, axis=given["dimensions"])
-        case "slice":
-            strides = given["strides"] or [1] * out.ndim
-            box = tuple(map(slice, given["start_indices"], given["limit_indices"], strides))
-            return lambda x: x[box]
-        case "dynamic_slice":
-            return lambda x, *starts: x[_box(starts, out.shape, x.shape)]
-        case "dynamic_update_slice":
-            return _updated
-        case "stack":
-            axis = given["axis"]
-            return lambda *parts: np.stack(parts, axis)
-        case "concatenate":
-            axis = given["dimension"]
-            return lambda *parts: np.concatenate(parts, axis)
-        case "split":
-            edges = np.cumsum(given["sizes"])[:-1]
-            return functools.partial(np.split, indices_or_sections=edges, axis=given["axis"])
-        case "pad" if all(min(a, b) >= 0 == c for a, b, c in given["padding_config"]):
-            widths = [each[:2] for each in given["padding_config"]]
-            return lambda x, value: np.pad(x, widths, constant_values=value)
-        case "iota":
-            indices = np.indices(out.shape, out.dtype)[given["dimension"]]
-            return lambda: indices
-        case "bitcast_convert_type" if shapes[0] == out.shape:
-            return lambda x: x.view(out.dtype)
-        case "cumsum" if not given["reverse"]:
-            return functools.partial(np.cumsum, axis=given["axis"], dtype=out.dtype)
-        case "dot_general" if not given["dimension_numbers"][1][0]:
-            axes = given["dimension_numbers"][0]
-            return lambda x, y: np.tensordot(x, y, axes).astype(out.dtype, copy=False)
-        case "gather" if _is_take(given, shapes):
-            return lambda x, indices: x.take(indices[..., 0], mode="clip")
-        case "while":
-            test, body = Program(given["cond_jaxpr"]), Program(given["body_jaxpr"])
-            return functools.partial(
-                _loop, test, given["cond_nconsts"], body, given["body_nconsts"]
-            )
-        case _ if name.removeprefix("reduce_") in _REDUCTIONS and math.prod(shapes[0]):
-            reduce = _REDUCTIONS[name.removeprefix("reduce_")].reduce
-            return functools.partial(reduce, axis=given["axes"], dtype=out.dtype)
-    return None
-
-
-def _is_take(given: dict[str, Any], shapes: list[Any]) -> bool:
-    is_flat = len(shapes[0]) == 1 and given["dimension_numbers"].collapsed_slice_dims == (0,)
-    return is_flat and given["mode"].name in ("PROMISE_IN_BOUNDS", "CLIP")
-
-
-def _box(starts: Sequence[Any], sizes: Sequence[int], whole: Sequence[int]) -> tuple[slice, ...]:
-    firsts = (min(max(int(x), 0), w - n) for x, n, w in zip(starts, sizes, whole, strict=True))
-    return tuple(slice(first, first + n) for first, n in zip(firsts, sizes, strict=True))
-
-
-def _updated(array: np.ndarray, part: np.ndarray, *starts: Any) -> np.ndarray:
-    array = np.array(array)
-    array[_box(starts, part.shape, array.shape)] = part
-    return array
-
-
-def _loop(test: Program, tested: int, body: Program, used: int, *arrays: Any) -> Sequence[Any]:
-    state: Sequence[Any] = arrays[tested + used :]
-    while test(*arrays[:tested], *state)[0]:
-        state = body(*arrays[tested : tested + used], *state)
-    return state
+    return run

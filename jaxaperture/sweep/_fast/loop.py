@@ -64,6 +64,10 @@ class Loop:
         saved = _VALUE_SECONDS * values + _TILE_SECONDS / self._interpreted.tile
         return patterns * saved > _COMPILING_SECONDS or self._devices[0].platform != "cpu"
 
+    def note_use(self) -> None:
+        if self._is_sizeable:
+            recurring.add(self._key)
+
     def compile(self, *, wait: bool = True) -> bool:
         """Without `wait`, return False at once if another thread has this in hand."""
         if self._compiled is None and self._compiling.acquire(blocking=wait):
@@ -77,8 +81,6 @@ class Loop:
         self, values: Float[np.ndarray, "keys designs"], compiled: bool = False
     ) -> tuple[Estimate, Estimate]:
         """Every design's estimate and, along a new first axis, its derivatives."""
-        if self._is_sizeable:
-            recurring.add(self._key)
         if compiled:
             self.compile()
             assert self._compiled is not None
