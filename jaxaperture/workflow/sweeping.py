@@ -147,7 +147,7 @@ def skipped_sections(spec: Spec) -> list[str]:
     """Those of a spec's sections that play no part in its sweep."""
     is_full_wave = (spec.sweep and spec.sweep.is_full_wave) or not spec.has_aperture_field
     metal = () if is_full_wave else _OF_PARTS
-    names = ("optimize", "trade_off", "tolerance", *metal, "overlay")
+    names = ("optimize", "trade_off", "tolerance", "array", *metal, "overlay")
     return [name for name in names if spec.sweep and name in spec.model_fields_set]
 
 

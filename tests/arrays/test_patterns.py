@@ -95,7 +95,7 @@ def test_gradients_batches_and_cuda(scorer, lattice):
     both, start = jax.vmap(jax.value_and_grad(loss)), np.asarray(array.setting_deg)
     step = 1e-3 * np.random.default_rng(0).standard_normal(start.size)
     points = np.array([start, start + step, start - step])
-    values, gradients = jax.jit(both)(points)
+    values, gradients = jax.device_get(jax.jit(both)(points))
     assert gradients[0] @ step == pytest.approx((values[1] - values[2]) / 2, rel=2e-3)
     assert jax.export.export(jax.jit(both), platforms=["cuda"])(points).platforms == ("cuda",)
 
@@ -107,7 +107,7 @@ def test_the_feed_and_its_distance_differentiate():
     def gain(focal_length):
         return ElementArray.fed(DISC, TARGET, FEED, focal_length).gain_dbi(10, 0)
 
-    assert gain(4.0)[1] == pytest.approx((gain(4.001)[0] - gain(3.999)[0]) / 0.002, rel=1e-4)
+    np.testing.assert_allclose(gain(4.0)[1], (gain(4.001)[0] - gain(3.999)[0]) / 0.002, rtol=1e-4)
 
 
 def test_a_grating_lobe_is_where_the_pattern_has_one():

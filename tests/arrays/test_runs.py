@@ -44,7 +44,7 @@ def test_a_reflectarray_is_built_of_its_table_and_its_files_give_its_scores(tmp_
     summary = json.loads((tmp_path / "out/summary.json").read_text("utf-8"))
     verdict = summary["verdict"]
     assert (verdict["method"], verdict["goal_met"]) == ("array", True)
-    assert verdict["ripple_db"] < summary["start_scores"]["ripple_db"] / 2
+    assert verdict["ripple_db"] < summary["start_scores"]["ripple_db"] - 2
     rows = np.genfromtxt(tmp_path / "out/elements.csv", delimiter=",", names=True)
     assert rows.dtype.names == ("x", "y", "z", "amplitude", "phase_deg", "setting_deg", "size_mm")
     assert set(rows["size_mm"]) <= set(sizes)
@@ -88,7 +88,7 @@ def test_a_users_loss_and_optimiser_reach_the_known_optimum():
 
     adam = optax.adam(0.05)
     result = ja.optimize.vary_elements(array, target, loss=loss, optimizer=adam, steps=300)
-    assert loss(result.field) == pytest.approx(-16, rel=1e-3)
+    assert float(loss(result.field)) == pytest.approx(-16, rel=1e-3)
 
 
 def test_errors_cost_the_gain_that_theory_gives():

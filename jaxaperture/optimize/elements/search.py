@@ -17,7 +17,7 @@ from jaxaperture.goals.metrics import METRICS, Maximize, Minimize
 from jaxaperture.goals.targets import Target
 from jaxaperture.optimize.aperture.planning import run_search
 from jaxaperture.optimize.aperture.search import Found, Search, advance, corrected_bounds, rows_of
-from jaxaperture.optimize.driver import Result, Stage
+from jaxaperture.optimize.driver import Result, Stage, Step
 from jaxaperture.optimize.elements.space import ElementSpace
 from jaxaperture.optimize.methods.bfgs import bfgs
 from jaxaperture.optimize.methods.descent import Loss, Problem, Runs, as_optimizer
@@ -57,6 +57,7 @@ def vary_elements(
     optimizer: optax.GradientTransformation | None = None,
     loss: Loss | None = None,
     progress: Progress | None = None,
+    on_step: Callable[[Step], None] | None = None,
 ) -> Result:
     """Optimise every element's phase, and in a phased array its amplitude too.
 
@@ -74,6 +75,7 @@ def vary_elements(
         optimizer: Any optax optimiser, in place of L-BFGS.
         loss: A function of the `ElementArray`, in place of the objective and the constraints.
         progress: Called with (done, total) as the search goes on.
+        on_step: Called with a `Step` whenever true scores have been taken.
 
     Returns:
         The `Result`, whose `field` is the best array found, the start included.
@@ -87,8 +89,8 @@ def vary_elements(
         enforce([Rule("required_yield", required_yield, 0 < required_yield <= 1, "be from 0 to 1")])
     array, target = jax.device_get(array), target.sized(array.aperture.size)
     space = ElementSpace(array, np.ones(array.path.size, bool))
-    design = space, array.rounded(), None, target, [goal], objective
-    search = ElementSearch(*design, loss, optimizer, errors, required_yield)
+    design = space, array.rounded(), None, target, [goal], objective, loss, optimizer
+    search = ElementSearch(*design, on_step=on_step, errors=errors, required_yield=required_yield)
     return run_search(search, starts, steps, seed, progress)[0]
 
 

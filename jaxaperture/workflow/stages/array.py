@@ -60,8 +60,8 @@ def compute(run: RunData, bar: Bars) -> None:
             options = spec.optimize.options() | spec.optimize.objective(target)
             if spec.tolerance and (required := spec.tolerance.required_yield):
                 options |= {"errors": _errors(spec), "required_yield": required}
-            progress = bar("Optimising the elements")
-            result = ja.optimize.vary_elements(start, target, goal, **options, progress=progress)
+            options |= {"progress": bar("Optimising the elements"), "on_step": bar.on_step}
+            result = ja.optimize.vary_elements(start, target, goal, **options)
         assert isinstance(result.field, ElementArray)
         record(result.field, result.scores)
         run.optimization = result
