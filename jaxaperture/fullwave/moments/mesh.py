@@ -34,6 +34,8 @@ with 60 corrugations within 0.01 dB of its converged pattern."""
 _FITTED_AT = chebyshev.chebpts2(TERMS)
 _FIT = np.linalg.inv(polynomial.polyvander(_FITTED_AT, TERMS - 1))
 _OUTLINE = np.linspace(-1, 1, 9)
+_BISECTIONS = 5
+"""They bracket a nearest point within 0.01 in u, and one of Newton's steps then within 1e-4."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,13 +91,18 @@ class Outlines:
         samples = np.linspace(-1, 1, 16)
         terms, wanted = self.shape[elements] @ [1, 1j], points @ [1, 1j]
         offsets = wanted[..., None] - (terms @ polynomial.polyvander(samples, TERMS - 1).T)[:, None]
-        u, reach = samples[np.argmin(abs(offsets), axis=-1)], samples[1] - samples[0]
-        for _ in range(6):
+        closest = np.argmin(abs(offsets), axis=-1)
+        low, high = samples[np.clip([closest - 1, closest + 1], 0, len(samples) - 1)]
+        # Newton's steps alone wander where the parameter stalls, at an end that is graded.
+        for _ in range(_BISECTIONS):
+            u = (low + high) / 2
             position, tangent = terms[:, -1:] + 0 * u, 0j
             for term in terms.T[-2::-1, :, None]:
                 position, tangent = position * u + term, tangent * u + position
-            step = ((wanted - position) * tangent.conj()).real / (abs(tangent) ** 2 + 1e-300)
-            u = np.clip(u + np.clip(step, -reach, reach), -1, 1)
+            step = ((wanted - position) / tangent).real
+            low, high = np.where(step > 0, u, low), np.where(step > 0, high, u)
+        u = np.clip(u + step, low, high)
+        position = polynomial.polyval(u, terms.T[..., None], tensor=False)
         return u, abs(wanted - position).min(1, initial=np.inf)
 
     def heading(self, element: int, end: int, distance: float) -> float:
