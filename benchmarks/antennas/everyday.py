@@ -4,7 +4,8 @@ Each is the whole command in a new process with an empty cache. The exported par
 spec are then analysed afresh on a finer mesh. A variant has the same spec, untuned, with its size
 and its frequency each changed by up to a tenth (a twentieth for the CubeSat and for the backhaul's
 frequency, which stays in its envelope's range). A dish's limit on gain or G/T follows its size in
-wavelengths. `kinds` optimises the surfaces of the four dual kinds whose rays cross the axis.
+wavelengths, and a guide's size follows the wavelength.
+`kinds` optimises the surfaces of the four dual kinds whose rays cross the axis.
 """
 
 import copy
@@ -48,6 +49,8 @@ def variant(spec: Tables, size: float, frequency: float) -> Tables:
             spec[section][key] = scaled(spec[section][key], size)
     if "frequency" in spec:
         spec["frequency"] = scaled(spec["frequency"], frequency)
+    for key in spec.get("feed", {}).keys() & {"port_radius", "guide_length"}:
+        spec["feed"][key] = scaled(spec["feed"][key], 1 / frequency)
     if "band" in goal:
         goal["band"] = [scaled(edge, frequency) for edge in goal["band"]]
     for key in goal.keys() & {"gain_dbi", "g_over_t_db"}:

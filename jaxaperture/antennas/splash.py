@@ -1,12 +1,13 @@
 """A dish fed from behind: a guide through its vertex, a dielectric plug, and a plate on the plug.
 
-The plate is like the subreflector of an ADE. Its tip turns the guide's strongest rays toward the
-dish's rim, and so away from the guide, and its edge lights the middle.
+The plate is a mirror, behind which the mouth's image is the phase centre. A shallow tip turns the
+axial rays away from the guide. The stock sizes are round numbers, from a coarse scan of the feed
+alone for gain and cross-polar level.
 """
 
 import numpy as np
 
-from jaxaperture.antennas.prime_focus import dish_points, dish_ranges, feed_z, lit_angle
+from jaxaperture.antennas.prime_focus import F_OVER_D, dish_points, dish_ranges, feed_z, lit_angle
 from jaxaperture.feeds.guides import TM11_ROOT
 from jaxaperture.feeds.horn_shapes import SMOOTH_GUIDE_LENGTH, WALL_THICKNESS
 from jaxaperture.feeds.horns import Horn, Outline
@@ -19,18 +20,18 @@ from jaxaperture.numerics.jit import array_module
 from jaxaperture.reflectors.assembly import Assembly, as_material
 from jaxaperture.validation import InputError, Rule, enforce
 
-F_OVER_D = 0.25  # the focus is in the plane of the rim, which hides the feed from behind
 # Lengths are in wavelengths. This guide has one mode over ±15 %, even when it is full of PTFE.
 PORT_RADIUS = 0.36
 # A smaller plate lets the wave round it, and a larger one blocks more and has a ring for a focus.
 PLATE_DIAMETER = 3.0
-# The tip is clear of the guide's near field, and the plug's cone then opens at about 45°.
-_TIP_HEIGHT, _RIM_HEIGHT = 0.35, 0.6  # above the mouth; the second in radii of the plate
-# At this slope the tip turns the axial ray by 70°.
-_TIP_SLOPE = 0.7
+# Above the mouth. The plate is clear of the guide's near field, and still takes in its beam to 60°.
+_TIP_HEIGHT, _RIM_HEIGHT = 0.6, 0.75
+# At this slope the tip turns the axial ray by 28°, past the plug and the guide.
+_TIP_SLOPE = 0.25
 # The plate and the cone each have this many points, and this many heights that shape them.
 _POINTS, _CONTROLS = 33, 6
-# By how much a search may move one of those. The tip and the cone then stay apart.
+# By how much a search may move the plate's ends: half a turn of phase. Other heights move the
+# curve by less than they change, and may go twice as far.
 _MOST_MOVE = 0.25
 # The tube behind the mouth while the feed is solved alone. Little current is left at its end.
 _BARE_TUBE = 3.0
@@ -120,14 +121,14 @@ def _plate_ranges(plate: float, guide_radius: float) -> Ranges:
     radius = plate / 2
     ranges = {"reflector.sub_diameter": (plate, max(0.7 * plate, 3 * guide_radius), 1.5 * plate)}
     # These heights make a Bézier curve the parabola with this tip, slope and rim.
-    rise, degree = _RIM_HEIGHT * radius - _TIP_HEIGHT, _CONTROLS - 1
+    rise, degree = _RIM_HEIGHT - _TIP_HEIGHT, _CONTROLS - 1
     for row in range(_CONTROLS):
         bend = (rise - _TIP_SLOPE * radius) * row * (row - 1) / (degree * (degree - 1))
         height = _TIP_HEIGHT + _TIP_SLOPE * radius * row / degree + bend
         move = _MOST_MOVE * (1 if row in (0, degree) else 2)
         ranges[f"reflector.plate_height_{row + 1}"] = height, height - move, height + move
     for row in range(1, degree):
-        ranges[f"reflector.cone_bulge_{row}"] = 0, -_MOST_MOVE, 3 * _MOST_MOVE
+        ranges[f"reflector.cone_bulge_{row}"] = 0, -2 * _MOST_MOVE, 2 * _MOST_MOVE
     return ranges
 
 

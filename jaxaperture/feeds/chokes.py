@@ -40,10 +40,12 @@ def ring_ranges(edge_angle: float, given: Sizes) -> Ranges:
     count = given.get("rings", lists[0] if lists else RINGS)
     enforce([whole_number("rings", count, 1, 20)])
     proud, is_first = _proudness(edge_angle), np.arange(count) == 0
+    setbacks = proud * np.where(is_first, *_PROUD_SETBACKS)
     usual = {
         "ring_width": (_WIDTH[0] + proud * _PROUD_WIDENING * is_first, *_WIDTH[1:]),
-        "ring_depth": _DEPTH,
-        "ring_setback": (proud * np.where(is_first, *_PROUD_SETBACKS), *_SETBACK_BOUNDS),
+        # The depth that counts is the mean of a groove's two walls, unless they differ greatly.
+        "ring_depth": (_DEPTH[0] - setbacks / 2 * ~is_first, *_DEPTH[1:]),
+        "ring_setback": (setbacks, *_SETBACK_BOUNDS),
     }
     ranges, values = {}, {}
     for key, (value, least, most) in usual.items():

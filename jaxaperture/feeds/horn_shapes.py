@@ -79,7 +79,7 @@ def design_horn(
         rings: How many a choke has; by default 3.
         ring_width: That of the groove inside each ring, as one for all or a list; by default 0.2,
             and the first wider for a wide beam.
-        ring_depth: Likewise its depth, below the ring's top; by default 0.27.
+        ring_depth: Likewise its depth, below the ring's top; by default about 0.27.
         ring_setback: Likewise how far the top is behind that of the ring or mouth within it.
 
     Returns:

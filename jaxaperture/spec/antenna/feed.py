@@ -86,7 +86,7 @@ class FeedSection(Section):
     rings: Count | None = None
     """Of a choke: 3."""
     ring_width: Length | list[Length] | None = None
-    """Of the groove inside each ring, one or a list: about 0.2. Likewise `ring_depth`: 0.27."""
+    """Of the groove inside each ring, one or a list: about 0.2; and `ring_depth` about 0.27."""
     ring_depth: Length | list[Length] | None = None
     ring_setback: Length | list[Length] | None = None
     """How far each ring's top is behind the one within it. Left out, it suits the edge angle."""

@@ -36,7 +36,7 @@ class ReflectorSection(Section):
         "ADC", "ADE", "ADG", "ADH", "OADC", "OADE", "OADG", "OADH", "paraboloid", "splash_plate"
     ]
     f_over_d: Number | None = None
-    """Focal length over diameter: 0.35 for `paraboloid`, and 0.25 for `splash_plate`."""
+    """Focal length over diameter, of `paraboloid` and `splash_plate`: 0.35."""
     sub_diameter: Length | None = None
     """Of the subreflector. Left out, it is searched for; a splash plate's is 3 wavelengths."""
     edge_angle: Angle | None = None
