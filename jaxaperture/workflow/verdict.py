@@ -44,6 +44,9 @@ def judge(run: RunData) -> Verdict:
             missed["yield_fraction"] = run.missing_yield
     judgement = bool(goal.is_met(scores)) and not (missed or not_judged), missed, not_judged
     unheld = _unheld(run.metal) if run.metal else []
+    if run.metal and run.strut_loss_db is not None:  # They carry a subreflector, or else the feed.
+        held = "subreflector" if "subreflector" in run.metal.reflectors else "horn"
+        unheld = [name for name in unheld if name != held]
     return Verdict(method, far, scores, *judgement, figures, lobe, efficiency, is_backward, unheld)
 
 

@@ -57,6 +57,8 @@ def _unheld(run: RunData) -> list[str]:
     if not (names := run.verdict.unheld_parts):
         return []
     fix = "set reflector.support" if run.spec.reflector and "subreflector" in names else None
+    if run.spec.reflector and run.spec.reflector.kind == "paraboloid" and "horn" in names:
+        fix = "estimate it by reflector.struts"
     return [
         f"Nothing holds these parts: {', '.join(names)}. A real support will change the pattern; "
         f"to include one, {fix or 'add a [[dielectric]] that touches both sides'}."
