@@ -117,7 +117,7 @@ def test_derivatives_at_junctions_match_finite_differences(seed):
         return port_and_pattern(*design(changes))
 
     jacobian = np.asarray(jax.jacfwd(field)(start))
-    differences = np.transpose([(field(step) - field(-step)) / 2e-4 for step in 1e-4 * np.eye(9)])
+    differences = np.transpose([(field(step) - field(-step)) / 1e-3 for step in 5e-4 * np.eye(9)])
     assert (np.abs(jacobian - differences).max(0) <= 1e-3 * np.abs(differences).max(0)).all()
 
     weights = np.random.default_rng(0).standard_normal((2, len(jacobian))).T @ [1, 1j]

@@ -9,6 +9,7 @@ this way from both ends, with a current of lower degree.
 """
 
 import dataclasses
+import functools
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -58,7 +59,7 @@ class Mesh:
     def __len__(self) -> int:
         return len(self.nodes)
 
-    @property
+    @functools.cached_property
     def has_face(self) -> Bool[np.ndarray, "elements 2"]:
         """Where both sides bound one region, the left face stands for both."""
         return np.column_stack([np.ones(len(self), bool), np.diff(self.media)[:, 0] != 0])

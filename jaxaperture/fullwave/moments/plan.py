@@ -97,8 +97,8 @@ class Plan:
             notes = ports.check_guide(structure, high)
         layout = structure.layout()
         mesh = build_mesh(layout, 1 / abs(high * structure.indices()), refinement, source_z)
-        _check_memory(int(mesh.degrees @ mesh.has_face.sum(1) * (order + 1)), max_memory_gb)
         system = System(mesh, order, high)
+        system.may_copy = _check_memory(system.size, max_memory_gb)
         radius = float(2 ** (np.ceil(4 * np.log2(_HEADROOM * high * structure.radius())) / 4))
         faces = _faces(structure, layout, mesh, system.on_faces[2])
         return cls(system.size, degree, radius, (*layout.notes, *notes), structure, system, faces)
@@ -170,8 +170,9 @@ def _refuse_feed_in_dielectric(structure: Structure, z: float) -> None:
             raise InputError(problem, "dielectrics")
 
 
-def _check_memory(unknowns: int, max_memory_gb: float | None) -> None:
-    copies = 1.25 if jax.default_backend() == "cpu" else 2.25  # only LAPACK factors in place
+def _check_memory(unknowns: int, max_memory_gb: float | None) -> bool:
+    """Refuse a matrix that does not fit, and say whether a CPU has as much room again."""
+    copies = 1.25 if (is_cpu := jax.default_backend() == "cpu") else 2.25  # LAPACK works in place
     needed_gb = copies * 16 * unknowns**2 / 1e9
     limit_gb = available_bytes() / 1e9 if max_memory_gb is None else max_memory_gb
     if needed_gb > limit_gb:
@@ -181,3 +182,4 @@ def _check_memory(unknowns: int, max_memory_gb: float | None) -> None:
             "optics, or check that lengths are in wavelengths",
             "max_memory_gb",
         )
+    return is_cpu and 2 * needed_gb < limit_gb

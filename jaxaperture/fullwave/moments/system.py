@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.linalg
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Complex
 from scipy import sparse
@@ -26,6 +27,8 @@ from jaxaperture.validation import AnyArray, InputError
 
 _MOST_GROWTH, _SHORT = 1.6, 0.3
 """An element may grow by this factor, or to this many wavelengths, before its error matters."""
+_WORTH_REFINING, _REFINED = 700, 1e-9
+"""The unknowns from which refinement saves time, and its aim, far below the quadrature's error."""
 
 OnFaces = Complex[AnyArray, "*batch sides kinds elements functions"]
 """With metal in air alone there is one side and one kind, and otherwise two of each."""
@@ -47,6 +50,8 @@ class System:
         size = np.prod(self.on_faces), self._rows.size
         self._padded = sparse.csr_array((np.ones(len(kept)), places), size) @ self.joins
         self._longest = np.maximum(_MOST_GROWTH * top * Outlines(mesh.shape).lengths, _SHORT)
+        self.may_copy = False
+        """Whether the host has room for the matrix in single precision too."""
         self._last: tuple[bytes, Fill] | None = None
 
     def currents(
@@ -65,7 +70,7 @@ class System:
         """
         if any_traced(shape, indices, loads, voltages):
             return _currents(self, ratio, shape, indices, loads, voltages)
-        return self.solve(ratio, shape, indices, voltages, loads, progress)[0]
+        return self.solve(ratio, shape, indices, voltages, loads, progress, is_final=True)[0]
 
     def solve(
         self,
@@ -75,17 +80,23 @@ class System:
         voltages: Any,
         loads: Any = None,
         progress: Progress | None = None,
-    ) -> tuple[np.ndarray, Any, Any]:
-        """The coefficients, and the two factors of the matrix."""
+        is_final: bool = False,
+    ) -> tuple[Any, ...]:
+        """The coefficients, and unless the solve `is_final` the two factors of the matrix."""
         fill = self._fill(shape)
         for region, pairs in zip(self.regions, fill.pairs, strict=True):
             if not (ratio * pairs.outlines.lengths <= self._longest[region.elements]).all():
                 raise InputError("was fitted to a much smaller design; fit it again", "plan")
         matrix = fill.impedance(self.size, ratio, np.asarray(indices), loads, progress)
+        drive, factors, unknowns = self._gathered(voltages), (), None
         with one_blas_thread(self.size < SMALL_MATRIX):
-            # LAPACK reads columns, so these are the factors of the transpose, in its place.
-            factors = kernels().linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
-        coefficients = self._spread(self._divided(factors, self._gathered(voltages), 1))
+            if is_final and self.may_copy and self.size > _WORTH_REFINING:
+                unknowns = _by_refinement(matrix, drive)
+            if unknowns is None:
+                # LAPACK reads columns, so these are the factors of the transpose, in its place.
+                factors = kernels().linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+                unknowns = self._divided(factors, drive, 1)
+        coefficients = self._spread(unknowns)
         if not np.isfinite(coefficients).all():
             problem = "give a singular matrix; look for metal that overlaps itself"
             raise InputError(problem, "profiles")
@@ -163,6 +174,22 @@ class System:
         with one_blas_thread(self.size < SMALL_MATRIX):
             solve = kernels().linalg.lu_solve
             return np.asarray(solve(tuple(factors), drive, transposed, check_finite=False))
+
+
+def _by_refinement(matrix: np.ndarray, drive: np.ndarray) -> np.ndarray | None:
+    """Factors in single precision take half the time. None if their corrections do not converge."""
+    single = matrix.astype(np.complex64).T
+    factors = scipy.linalg.lu_factor(single, overwrite_a=True, check_finite=False)
+    unknowns, last = np.zeros_like(drive), np.inf
+    while True:
+        residual = (drive - matrix @ unknowns).astype(np.complex64)
+        correction = scipy.linalg.lu_solve(factors, residual, 1, check_finite=False)
+        unknowns += correction
+        if (size := abs(correction).max()) <= _REFINED * abs(unknowns).max():
+            return unknowns
+        if not size < last / 3:
+            return None
+        last = size
 
 
 def _solved(
