@@ -1,4 +1,4 @@
-"""A TE11 horn by axisymmetric finite elements in NGSolve, as a peer for the method of moments.
+"""A TE11 antenna by axisymmetric finite elements in NGSolve, as a peer for the method of moments.
 
 The field is (E_ρ cos φ, −e sin φ, E_z cos φ), with (E_ρ, E_z) = e ρ̂ + ρ U. Then e lies in H1 and
 U in H(curl), and neither needs a condition on the axis. A perfectly matched layer ends the air,
@@ -13,7 +13,6 @@ import numpy as np
 from netgen.geom2d import SplineGeometry
 from scipy import special
 
-K = 2 * np.pi
 TE11_ROOT = special.jnp_zeros(1, 1)[0]
 MARGIN, LAYER, STRETCH = 0.4, 0.5, 1 - 2j
 """The air round the horn and the layer's depth, in wavelengths, and the layer's stretch."""
@@ -27,46 +26,94 @@ class Setting(NamedTuple):
     """Of geometric refinement toward the metal's edges, where the field is singular."""
 
 
-def solve(wall: np.ndarray, theta_deg: np.ndarray, setting: Setting) -> tuple[np.ndarray, complex]:
-    """The directivity in dBi in the E and H planes, and S11, for a wall that ends on the axis."""
-    box = wall[:, 0].max() + MARGIN, wall[:, 1].min() - MARGIN, wall[:, 1].max() + MARGIN
+AIR, METAL, DIELECTRIC = 1, 0, 7
+
+
+class Body(NamedTuple):
+    lines: list[tuple[list, int, int, str]]
+    """Points, what is on their left and right, and the boundary's name. The first starts on the
+    axis at the top of the body, and the last ends there at its bottom."""
+    port_radius: float
+    permittivity: float = 1.0
+
+
+def horn(wall: np.ndarray) -> Body:
+    """A horn whose wall ends on the axis."""
+    port = [(0, wall[0, 1]), wall[0]], AIR, METAL, "port"
+    return Body([port, (list(wall), AIR, METAL, "metal")], wall[0, 0])
+
+
+SPLASH = Body(
+    [
+        ([(0, 0.6), (0.9, 0.6), (0.9, 0.55), (0.7, 0.55)], AIR, METAL, "metal"),
+        ([(0.7, 0.55), (0, 0.55)], DIELECTRIC, METAL, "metal"),
+        ([(0, 0.55), (0, -0.4)], DIELECTRIC, METAL, ""),
+        ([(0, -0.4), (0, -1.5)], AIR, METAL, ""),
+        ([(0, -1.5), (0.36, -1.5)], AIR, METAL, "port"),
+        ([(0.36, -1.5), (0.36, -0.4)], AIR, METAL, "metal"),
+        ([(0, -0.4), (0.36, -0.4)], DIELECTRIC, AIR, ""),
+        ([(0.36, -0.4), (0.36, 0), (0.41, 0)], DIELECTRIC, METAL, "metal"),
+        ([(0.41, 0), (0.7, 0), (0.7, 0.55)], DIELECTRIC, AIR, ""),
+        ([(0.41, 0), (0.41, -1.55), (0, -1.55)], AIR, METAL, "metal"),
+    ],
+    port_radius=0.36,
+    permittivity=2.54,
+)
+
+
+def solve(
+    body: Body, theta_deg: np.ndarray, setting: Setting, ratios: np.ndarray
+) -> list[tuple[np.ndarray, complex]]:
+    """At each frequency, on one mesh: the gain in dBi in the E and H planes, and S11."""
+    points = np.concatenate([line[0] for line in body.lines])
+    box = points[:, 0].max() + MARGIN, points[:, 1].min() - MARGIN, points[:, 1].max() + MARGIN
     with ng.TaskManager():
-        mesh = _mesh(wall, box, setting)
-        options = {"order": setting.order, "complex": True, "dirichlet": "metal"}
-        space = ng.HCurl(mesh, **options, type1=True) * ng.H1(mesh, **options)
-        trial, test = space.TnT()
-        rho, beta = ng.x, np.sqrt(K**2 - (TE11_ROOT / wall[0, 0]) ** 2)
-        mode = _mode(wall[0, 0])
+        mesh = _mesh(body, box, setting)
+        return [_solve(body, mesh, box, theta_deg, setting, 2 * np.pi * ratio) for ratio in ratios]
 
-        stretches = _stretches(mesh, box)
-        volume = rho * stretches[0] * stretches[1] * stretches[2]
-        terms = zip(*_fields(*trial), *_fields(*test), stretches, strict=True)
-        energy = sum(
-            curl * other_curl * (volume / s**2) ** -1 * rho**2 - K**2 * e * other * volume / s**2
-            for e, curl, other, other_curl, s in terms
-        )
-        port = ng.ds("port", bonus_intorder=4)
-        form = ng.BilinearForm(space, symmetric=True, condense=True)
-        form += energy * ng.dx(bonus_intorder=2)
-        form += 1j * beta * _across(*trial) * _across(*test) * rho * port
-        drive = ng.LinearForm(2j * beta * mode * _across(*test) * rho * port).Assemble()
-        form.Assemble()
 
-        field = ng.GridFunction(space)
-        inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
-        field.vec.data = inverse * drive.vec
-        field.vec.data += form.harmonic_extension * field.vec
-        norm = ng.Integrate(mode * mode * rho, mesh, definedon=mesh.Boundaries("port"), order=12)
-        s11 = ng.InnerProduct(drive.vec, field.vec, conjugate=False) / (2j * beta * norm) - 1
-        planes = _far_field(mesh, _fields(*field.components), box, np.radians(theta_deg))
-    accepted = np.pi * beta / K * norm * (1 - abs(s11) ** 2)
+def _solve(
+    body: Body, mesh: ng.Mesh, box: tuple, theta_deg: np.ndarray, setting: Setting, k: float
+) -> tuple[np.ndarray, complex]:
+    options = {"order": setting.order, "complex": True, "dirichlet": "metal"}
+    space = ng.HCurl(mesh, **options, type1=True) * ng.H1(mesh, **options)
+    trial, test = space.TnT()
+    rho, beta = ng.x, np.sqrt(k**2 - (TE11_ROOT / body.port_radius) ** 2)
+    mode = _mode(body.port_radius)
+
+    permittivity = mesh.MaterialCF({"dielectric": body.permittivity}, default=1)
+    stretches = _stretches(mesh, box)
+    volume = rho * stretches[0] * stretches[1] * stretches[2]
+    terms = zip(*_fields(*trial), *_fields(*test), stretches, strict=True)
+    energy = sum(
+        curl * other_curl * (volume / s**2) ** -1 * rho**2
+        - k**2 * permittivity * e * other * volume / s**2
+        for e, curl, other, other_curl, s in terms
+    )
+    port = ng.ds("port", bonus_intorder=4)
+    form = ng.BilinearForm(space, symmetric=True, condense=True)
+    form += energy * ng.dx(bonus_intorder=2)
+    form += 1j * beta * _across(*trial) * _across(*test) * rho * port
+    drive = ng.LinearForm(2j * beta * mode * _across(*test) * rho * port).Assemble()
+    form.Assemble()
+
+    field = ng.GridFunction(space)
+    inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+    field.vec.data = inverse * drive.vec
+    field.vec.data += form.harmonic_extension * field.vec
+    norm = ng.Integrate(mode * mode * rho, mesh, definedon=mesh.Boundaries("port"), order=12)
+    s11 = ng.InnerProduct(drive.vec, field.vec, conjugate=False) / (2j * beta * norm) - 1
+    planes = _far_field(mesh, _fields(*field.components), box, np.radians(theta_deg), k)
+    accepted = np.pi * beta / k * norm * (1 - abs(s11) ** 2)
     return 10 * np.log10(4 * np.pi * abs(planes) ** 2 / accepted), s11
 
 
-def _mesh(wall: np.ndarray, box: tuple[float, float, float], setting: Setting) -> ng.Mesh:
-    (radius, bottom, top), geometry = box, SplineGeometry()
-    chords = np.diff(wall, axis=0) @ np.array([1, 1j])
-    edges = {tuple(point) for point in wall[1:-1][np.angle(chords[1:] / chords[:-1]) < -0.1]}
+def _mesh(body: Body, box: tuple[float, float, float], setting: Setting) -> ng.Mesh:
+    (radius, bottom, top), geometry, edges = box, SplineGeometry(), set()
+    for points in (np.array(line[0]) for line in body.lines if line[3] == "metal"):
+        chords = np.diff(points, axis=0) @ np.array([1, 1j])
+        edges |= {tuple(x) for x in points[1:-1][np.angle(chords[1:] / chords[:-1]) < -0.1]}
+    edges |= {x for line in body.lines if line[2] == AIR for x in line[0] if x[0]}
     numbers: dict[tuple[float, ...], int] = {}
 
     def line(points: list, left: int, right: int, name: str = "") -> None:
@@ -79,10 +126,10 @@ def _mesh(wall: np.ndarray, box: tuple[float, float, float], setting: Setting) -
 
     inner = [(0, bottom), (radius, bottom), (radius, top), (0, top)]
     outer = [(r + LAYER * (r > 0), z + LAYER * (1 if z == top else -1)) for r, z in inner]
-    line([(0, top), (0, wall[0, 1])], 1, 0)
-    line([(0, wall[0, 1]), wall[0]], 1, 0, "port")
-    line(list(wall), 1, 0, "metal")
-    line([wall[-1], (0, bottom)], 1, 0)
+    line([(0, top), body.lines[0][0][0]], AIR, 0)
+    for each in body.lines:
+        line(*each)
+    line([body.lines[-1][0][-1], (0, bottom)], AIR, 0)
     # The layer has five parts, so that no triangle straddles a change of stretch.
     far, low, high = outer[1][0], outer[0][1], outer[2][1]
     line(inner[:2], 1, 2), line(inner[1:3], 1, 4), line(inner[2:], 1, 6)
@@ -94,6 +141,8 @@ def _mesh(wall: np.ndarray, box: tuple[float, float, float], setting: Setting) -
         line(list(ends), part, 0, "metal")
     for part, (row, corner) in enumerate([(1, 1), (3, 1), (4, 2), (6, 2)], start=2):
         line([cuts[row], inner[corner]], part, part + 1)
+    if body.permittivity != 1:
+        geometry.SetMaterial(DIELECTRIC, "dielectric")
     mesh = ng.Mesh(geometry.GenerateMesh(maxh=setting.size, grading=0.9))
     if setting.levels:
         mesh.RefineHP(setting.levels, factor=0.15)
@@ -128,7 +177,11 @@ def _mode(radius: float) -> ng.CoefficientFunction:
 
 
 def _far_field(
-    mesh: ng.Mesh, fields: tuple[list, list], box: tuple[float, float, float], theta: np.ndarray
+    mesh: ng.Mesh,
+    fields: tuple[list, list],
+    box: tuple[float, float, float],
+    theta: np.ndarray,
+    k: float,
 ) -> np.ndarray:
     """r E in the E and H planes, by the equivalence theorem averaged over several cylinders."""
     found = []
@@ -142,15 +195,15 @@ def _far_field(
         values = ng.CF(tuple(fields[0] + fields[1]))(mesh(rho, z)).T
         (j_rho, j_phi, j_z), (m_rho, m_phi, m_z) = (
             (-n_z * f[1], n_z * f[0] - n_rho * f[2], n_rho * f[1])
-            for f in (values[3:] * 1j / K, -values[:3])
+            for f in (values[3:] * 1j / k, -values[:3])
         )
         sine, cosine = np.sin(theta)[:, None], np.cos(theta)[:, None]
-        j0, j1 = special.j0(K * rho * sine), special.j1(K * rho * sine)
-        j2 = special.jv(2, K * rho * sine)
+        j0, j1 = special.j0(k * rho * sine), special.j1(k * rho * sine)
+        j2 = special.jv(2, k * rho * sine)
         minus, plus = j0 - j2, j0 + j2
         e_plane = cosine * (j_rho * minus - j_phi * plus) - 2j * sine * j_z * j1
         e_plane += m_rho * plus + m_phi * minus
         h_plane = cosine * (m_rho * minus + m_phi * plus) - 2j * sine * m_z * j1
         h_plane += j_rho * plus - j_phi * minus
-        found.append(K / 4 * (np.array([e_plane, h_plane]) * np.exp(1j * K * z * cosine)).sum(-1))
+        found.append(k / 4 * (np.array([e_plane, h_plane]) * np.exp(1j * k * z * cosine)).sum(-1))
     return np.mean(found, axis=0)
