@@ -10,11 +10,13 @@ from tests.inputs import INPUTS
 pytestmark = pytest.mark.slow
 
 
-def dish_solution(name, solve, wavelength_mm=2.99792458):
+def dish_solution(name, solve, wavelength_mm=2.99792458, **taper):
     with collected():
         (points,) = io.read_profiles(INPUTS / name, wavelength_mm=wavelength_mm)
     edge_angle = np.degrees(np.arctan2(points[-1, 0], -points[-1, 1]))
-    return solve([points], fullwave.PlacedFeed(reflectors.CosineFeed(edge_angle), facing="down"))
+    return solve(
+        [points], fullwave.PlacedFeed(reflectors.CosineFeed(edge_angle, **taper), facing="down")
+    )
 
 
 def peak(solution):
@@ -36,5 +38,5 @@ def test_the_rounded_dish_costs_the_moment_method_no_more_than_the_exact_one():
 
 def test_a_dish_from_a_coarse_mesh_has_the_gain_of_its_drawing():
     for name in ("dish_plain.dxf", "dish_turned.stl"):
-        solution = dish_solution(name, fullwave.solve_moments, wavelength_mm=299.792458 / 30)
+        solution = dish_solution(name, fullwave.solve_moments, 299.792458 / 30, edge_taper_db=-10)
         assert peak(solution) == pytest.approx(29.07, abs=0.02)

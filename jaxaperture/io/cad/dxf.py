@@ -169,7 +169,7 @@ def _half_section(pieces: list[_Piece], order: list[int]) -> _Reading:
             has_centre_line |= np.abs(points[:, order[0]]).max() <= slack
             continue
         if len(points) == 2 and len(ends) and _runs_into(points, ends, slack):
-            points = np.linspace(*points, _POINTS_ON_LINE)
+            points = np.linspace(points[0], points[1], _POINTS_ON_LINE)
         layers.setdefault(layer, []).append(points[:, order])
     right, left = (
         [curve for layer in layers.values() for curve in sections.chained(half(layer))]

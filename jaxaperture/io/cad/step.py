@@ -64,7 +64,12 @@ def write_step(
     writer = STEPControl_Writer()
     for name, profile in profiles.items():
         source = (lit_from or {}).get(name, (0.0, 0.0))
-        shape = _part(name, as_profile(profile), scale, walls.get(name), source)
+        try:
+            shape = _part(name, as_profile(profile), scale, walls.get(name), source)
+        except Exception as error:  # Open CASCADE's errors have no common base in Python.
+            if not type(error).__module__.startswith("OCP"):
+                raise
+            raise InputError(f"Open CASCADE cannot revolve {name}: {error}") from None
         _set("write.step.product.name", name + _IN_WAVELENGTHS * (wavelength_mm is None))
         writer.Transfer(shape, STEPControl_AsIs)
     with tempfile.TemporaryDirectory() as folder:

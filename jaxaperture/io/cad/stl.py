@@ -94,7 +94,7 @@ def read_stl(path: Path) -> list[FileProfile]:
         mesh = trimesh.load_mesh(io.BytesIO(content), file_type="stl")
         edges, uses = np.unique(mesh.edges_sorted, axis=0, return_counts=True)
     except (ValueError, IndexError, AttributeError, ImportError):
-        edges = uses = np.zeros(0)
+        edges = uses = np.zeros(0, int)
     if not len(edges):
         raise InputError(f"{path} is not a whole STL file; export it again")
     title = content[:_HEADER_BYTES].decode("ascii", errors="ignore").split("\n")[0]

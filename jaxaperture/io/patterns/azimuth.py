@@ -30,7 +30,7 @@ def grid_columns(table: DataTable) -> tuple[Column, Column] | None:
 
 def as_cuts(
     table: DataTable, grid: tuple[Column, Column], power: np.ndarray
-) -> tuple[np.ndarray, ...]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """θ and φ in degrees, and the power there, wherever the grid reaches."""
     from scipy.interpolate import LinearNDInterpolator
 
@@ -64,4 +64,5 @@ def as_cuts(
     known = np.vstack([np.column_stack([around + turn, toward]) for turn in turns])
     level = np.tile(np.log(np.maximum(power, 1e-30)), len(turns))
     resampled = np.exp(LinearNDInterpolator(known, level)(*wanted))
-    return tuple(values[np.isfinite(resampled)] for values in (theta, phi, resampled))
+    reached = np.isfinite(resampled)
+    return theta[reached], phi[reached], resampled[reached]

@@ -164,11 +164,14 @@ def _side_by_side(
     data = {row.line: row for row in rows if is_data(row.cells)}
     captions: list[list[str]] = []
     blocks: list[list[Row]] = []
-    for previous, number in pairwise([None, *text]):
-        if previous is None or (previous in data and number not in data):
+    for previous, number in pairwise([0, *text]):
+        if not previous or (previous in data and number not in data):
             captions.append([])
             blocks.append([])
-        blocks[-1].append(data[number]) if number in data else captions[-1].append(text[number])
+        if number in data:
+            blocks[-1].append(data[number])
+        else:
+            captions[-1].append(text[number])
     blocks = blocks if blocks[-1] else blocks[:-1]
     words = [Column(0, heading).words for heading in headings] if len(blocks) > 1 else []
     shared = [

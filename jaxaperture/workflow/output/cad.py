@@ -30,9 +30,11 @@ _DIELECTRIC = {"permittivity_error": "permittivity {}"}
 @contextlib.contextmanager
 def kept_going(notes: list[str], name: str) -> Iterator[None]:
     """Turn the failure of one export into a note, as the other results are worth keeping."""
+    from shapely.errors import ShapelyError
+
     try:
         yield
-    except (ImportError, InputError, MemoryError) as error:
+    except (ImportError, InputError, MemoryError, ShapelyError) as error:
         notes.append(f"No {name} was written: {str(error) or 'it is too large for the memory'}.")
 
 
@@ -54,16 +56,21 @@ def write_cad(run: RunData, folder: Path) -> list[str]:
 
     # Under a part's own name goes what was designed: the face of a sheet, or the whole of a body.
     designed = metal.parts() | {part.name: part.outline for part in parts if part.face is None}
-    walls = {f"{part.name}_solid": part.outline for part in parts if part.face is not None}
+    walls = sorted((p for p in parts if p.face), key=lambda p: -p.outline.points[:, 0].max())
     with kept_going(notes, "STL file"):
         library("trimesh")  # Its absence is said once, and not for each part.
-        for name, curve in (designed | walls).items():
+        for name, curve in designed.items():
             with kept_going(notes, f"{name}.stl"):
                 io.write_stl(folder / f"{name}.stl", curve, **options)
+        with kept_going(notes, "STL file of a solid wall"):  # If the widest is too large, none is.
+            for part in walls:
+                io.write_stl(folder / f"{part.name}_solid.stl", part.outline, **options)
     for name, curve in designed.items() if wavelength_mm else ():
-        write_table_in_mm(folder / f"{name}_mm.csv", curve, **options)
+        with kept_going(notes, f"{name}_mm.csv"):
+            write_table_in_mm(folder / f"{name}_mm.csv", curve, **options)
     for part in parts:
-        _write_drawing(run, metal, part, folder)
+        with kept_going(notes, f"drawing of {part.name}"):
+            _write_drawing(run, metal, part, folder)
     if parts and spec.cad and spec.cad.wants_step:
         with kept_going(notes, "STEP file"):
             outlines = {part.name: part.outline for part in parts}
