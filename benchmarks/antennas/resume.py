@@ -1,6 +1,6 @@
 """A search that is killed at random moments and resumed, against one that is left alone.
 
-Each trial runs the command on a bundled spec, sends SIGKILL or SIGTERM at a seeded random time
+Each trial runs the command on a spec, sends SIGKILL or SIGTERM at a seeded random time
 after the search's first step, and repeats the command with --resume. It prints the largest
 difference of any score from the unbroken run's, and how many finished steps were taken again.
 """
@@ -20,6 +20,12 @@ import numpy as np
 from jaxaperture.goals.scores import SENSES
 
 _STEP = re.compile(r"^Step (\d+):", re.MULTILINE)
+_QUICK = """
+feed = { shape = "conical", mouth_radius = 0.6, length = 1 }
+goal = { bandwidth = 0.04 }
+optimize = { vary = "horn", steps = 3 }
+analysis = { fragility = false }
+"""
 
 
 def start(spec: str, out: Path, *more: str) -> subprocess.Popen[str]:
@@ -46,7 +52,7 @@ def main(spec: str, trials: int, folder: Path) -> None:
     began = time.time()
     whole.wait()
     searching = (folder / "whole" / ".checkpoint.json").stat().st_mtime - began
-    print(f"{spec}: {max(steps(folder / 'whole'))} steps")
+    print(f"{Path(spec).stem}: {max(steps(folder / 'whole'))} steps")
     print("Signal   After step  Status  Repeated  Difference (dB)")
     for trial, delay in enumerate(np.random.default_rng(0).uniform(0, searching, trials)):
         out, stop = folder / str(trial), (signal.SIGKILL, signal.SIGTERM)[trial % 2]
@@ -62,9 +68,10 @@ def main(spec: str, trials: int, folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two trials on a horn")
+    parser.add_argument("--quick", action="store_true", help="one trial, on a small horn")
     parser.add_argument("--spec", help="another bundled spec, or a file")
     options = parser.parse_args()
-    usual, count = ("horn-smooth", 2) if options.quick else ("reflector", 4)
     with tempfile.TemporaryDirectory() as scratch:
+        (small := Path(scratch, "small.toml")).write_text(_QUICK, "utf-8")
+        usual, count = (str(small), 1) if options.quick else ("reflector", 4)
         main(options.spec or usual, count, Path(scratch))

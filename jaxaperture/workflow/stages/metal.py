@@ -54,7 +54,8 @@ def compute(run: RunData, bar: Bars) -> None:
         from jaxaperture.workflow.stages.metal_tolerance import check_parts
 
         check_parts(run)
-    if run.metal.dielectrics or "moments" in spec.methods:
+    # The stock parts are made to fit, so only those from files can miss one another.
+    if spec.dielectric or (spec.files and "moments" in spec.methods):
         _check_joints(run.metal, run.inputs.goal.band_edges()[1])
 
 
