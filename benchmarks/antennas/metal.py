@@ -143,12 +143,14 @@ def others(designs: Iterator[tuple[str, Tables]]) -> None:
         print(f"| {label} | {' | '.join(cells)} | {met} | {len(result.stages)} |", flush=True)
 
 
-def by_differences(model: MetalModel, point: np.ndarray, errors: None) -> tuple[State, State, None]:
+def by_differences(
+    model: MetalModel, point: np.ndarray, here: State, _: None
+) -> tuple[State, None]:
     """The rival's Jacobian: one more solve for each parameter."""
-    here, step = model.solve(point), 1e-6
+    step = 1e-6
     moved = [model.solve(point + change) for change in step * np.eye(point.size)]
     slopes = jax.tree.map(lambda x, *each: (np.stack(each, -1) - x[..., None]) / step, here, *moved)
-    return here, slopes, None
+    return slopes, None
 
 
 def derivatives(spec: Tables, steps: int) -> None:

@@ -21,7 +21,7 @@ def test_the_jacobian_of_s11_matches_finite_differences():
     space = MetalSpace.of_walls(Structure([PLATE], Horn(WALL)), [0, 1])
     model = MetalModel(space, Frequencies((1.03, 1.03), 0, 1), "linear", 1.0, None)
     point, *directions = np.random.default_rng(0).uniform(-1, 1, (4, space.size))
-    slopes = model.differentiate(0.01 * point)[1].outputs.s11[0]
+    slopes = model.differentiate(0.01 * point, model.solve(0.01 * point))[0].outputs.s11[0]
     for direction in directions:
         ahead, behind = (
             model.solve(0.01 * point + step * direction).outputs.s11[0] for step in (1e-4, -1e-4)

@@ -100,7 +100,9 @@ def test_the_jacobian_of_walls_and_feed_matches_finite_differences_over_a_band()
     model = MetalModel(space, Frequencies((0.97, 1.03), 20.0, 3))
     point, direction = np.random.default_rng(1).standard_normal((2, space.size))
     point *= 0.01
-    slopes = jax.tree.map(lambda each: each @ direction, model.differentiate(point)[1])
+    slopes = jax.tree.map(
+        lambda each: each @ direction, model.differentiate(point, model.solve(point))[0]
+    )
     ahead, behind = (model.solve(point + step * direction) for step in (1e-6, -1e-6))
     for slope, one, other in zip(*map(jax.tree.leaves, (slopes, ahead, behind)), strict=True):
         np.testing.assert_allclose(slope, (one - other) / 2e-6, atol=1e-3 * abs(slope).max())

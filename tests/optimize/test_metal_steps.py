@@ -42,7 +42,7 @@ def test_a_short_step_gains_what_it_promised(model, limit):
     limits = {limit: 0.01 if limit == "axial_ratio_db" else -70.0} if limit else {}
     stepper, goal, start = stepper_at_the_start(model, "ripple_db", limits)
     stepper = stepper if limit else NullFill(stepper)
-    stepper.linearise(start.state, model.differentiate(start.step)[1])
+    stepper.linearise(start.state, model.differentiate(start.step, start.state)[0])
     step, promised = stepper.step(start, damping=1e6 if limit else 1e4)
     before, after = stepper.merit(start), stepper.merit(solved(model, goal, step))
     assert before - after > 1e-3

@@ -23,7 +23,7 @@ from jaxaperture.optimize.metal.space import MetalSpace
 from jaxaperture.optimize.metal.variables import Dimensions
 from jaxaperture.optimize.studies.errors import Tolerance
 from jaxaperture.patterns import FarField, Polarization, even_angles
-from jaxaperture.validation import AnyArray
+from jaxaperture.validation import AnyArray, InputError
 
 _HEADROOM = 2.0
 """How many wavelengths further from the origin the parts may come to reach."""
@@ -36,6 +36,9 @@ _CALLS_PER_PLAN = 20
 """About how many band solves a search makes."""
 _WORTH_OPTIMISING = 3600
 """Unknowns times frequencies, from which optimised code repays ten seconds of compiling."""
+_STEERING_ERROR = 0.005
+"""Of the field between frequencies. Its Jacobian then errs by a few per cent, which is less than
+the curvature that a step meets."""
 _DETUNING = 0.02
 """Of a resonance's width: the step of a finite difference in frequency."""
 
@@ -91,8 +94,6 @@ class Discretisation:
     """The point for which the mesh was made."""
     density: float | None = None
     """Of the mesh, over that of a fresh analysis. None leaves it to be chosen."""
-    has_full_jacobian: bool = False
-    """Whether the Jacobian is taken at all the frequencies, or only at those that delays need."""
 
 
 class MetalModel:
@@ -150,7 +151,7 @@ class MetalModel:
         """Take a new plan if the design has outgrown the old one."""
         old, new = self.plan, self.fresh_plan(point)
         self._fresh_plans.clear()
-        has_grown = new.unknowns >= _REMESH_GROWTH * old.unknowns
+        has_grown = new.unknowns >= _REMESH_GROWTH * old.unknowns or self._was_too_small
         # A size may slide a joint along a face, and a plan keeps its joints where they were.
         may_slide = self.space.start.dielectrics and isinstance(self.space.variables[0], Dimensions)
         if has_grown or may_slide or new.feed_degree > old.feed_degree:
@@ -173,7 +174,7 @@ class MetalModel:
         self.plan, self.space = plan, dataclasses.replace(self.space, feed_clearance=clearance)
         settings = self.theta, self.order, self.polarization, _CALLS_PER_PLAN
         self.solver = BandSolver(plan, self.sampled, *settings)
-        self.choices.meshed_at = point.tolist()
+        self.choices.meshed_at, self._was_too_small = point.tolist(), False
 
     def across_angles(self, theta_deg: np.ndarray) -> Float[np.ndarray, "wanted angles"]:
         """The matrix from a field at `theta` to these angles."""
@@ -186,44 +187,53 @@ class MetalModel:
     def solve(self, point: np.ndarray) -> State:
         """The state at a point."""
         structure, constraints = self.design(point)
-        with self._compiling():
-            ratios = [*self.sampled.solved, *self._resonances(structure)]
-            return State(on_host(self.solver.solve(structure, ratios)), constraints)
+        try:
+            with self._compiling():
+                ratios = [*self.sampled.solved, *self._resonances(structure)]
+                return State(on_host(self.solver.solve(structure, ratios)), constraints)
+        except InputError as error:
+            self._was_too_small |= error.key == "plan"
+            raise
 
     def differentiate(
-        self, point: np.ndarray, errors: Tolerance | None = None
-    ) -> tuple[State | None, State, Outputs]:
-        """The state at a point, unless it needs more frequencies than the Jacobian; the Jacobian;
-        and the slopes by the errors."""
-        structure, constraints = self.design(point)
+        self, point: np.ndarray, state: State, errors: Tolerance | None = None
+    ) -> tuple[State, Outputs]:
+        """The Jacobian of the `state` at a point, and the slopes by any errors of building."""
+        structure = self.design(point)[0]
         changes, constraint_slopes = on_host(_design_slopes(self.space, point))
         if errors is not None:
             both = map(jax.tree.leaves, (changes, errors.directions(structure)))
             leaves = [np.concatenate(pair) for pair in zip(*both, strict=True)]
             changes = jax.tree.unflatten(jax.tree.structure(changes), leaves)
-        is_full = self.choices.has_full_jacobian or self.sampled.count <= self.frequencies.count
-        samples = self.sampled if is_full else self.frequencies
+        samples = self._fewer_frequencies(state.outputs)
         with self._compiling():
             peaks = self._resonances(structure)
-            outputs, slopes = self.solver.differentiate(
-                structure, changes, [*samples.solved, *peaks]
+            slopes = self.solver.differentiate(structure, changes, [*samples.solved, *peaks])[1]
+            parts = [
+                samples.interpolate(_taken(slopes, np.s_[: samples.count]), self.sampled.solved)
+            ]
+            for row, (_, width) in enumerate(self.choices.resonances):
+                own = _taken(slopes, [samples.count + row])
+                parts.append(self._following(structure, peaks[row], width, own))
+        slopes = Outputs.joined(parts)
+        own = State(_taken(slopes, np.s_[..., : point.size]), constraint_slopes.T)
+        return own, _taken(slopes, np.s_[..., point.size :])
+
+    def _fewer_frequencies(self, outputs: Outputs) -> Frequencies:
+        """The fewest that give these outputs well enough to steer by, for their Jacobian."""
+        every, outputs = self.sampled, _taken(outputs, np.s_[: self.sampled.count])
+        for count in range(3, every.count, 2):
+            fewer = dataclasses.replace(every, count=count)
+            again = fewer.interpolate(every.interpolate(outputs, fewer.solved), every.solved)
+            # Each angle counts alike, as a goal may be about the weakest lobes.
+            errors = (
+                np.mean(np.linalg.norm(new - old, axis=0) / (np.linalg.norm(old, axis=0) + 1e-9))
+                for new, old in zip(again[:2], outputs[:2], strict=True)
+                if old is not None
             )
-            if peaks or not is_full:
-                smooth = jax.tree.map(lambda x: x[: samples.count], slopes)
-                parts = [samples.interpolate(smooth, self.sampled.solved)]
-                for row, (_, width) in enumerate(self.choices.resonances):
-                    own = jax.tree.map(lambda x, n=samples.count + row: x[n : n + 1], slopes)
-                    parts.append(self._following(structure, peaks[row], width, own))
-                slopes = Outputs.joined(parts)
-        own, others = (
-            jax.tree.map(lambda x, cut=cut: x[..., cut], slopes)
-            for cut in (np.s_[: point.size], np.s_[point.size :])
-        )
-        return (
-            State(outputs, constraints) if is_full else None,
-            State(own, constraint_slopes.T),
-            others,
-        )
+            if max(errors) < _STEERING_ERROR:
+                return fewer
+        return every
 
     def _resonances(self, structure: Structure) -> list[float]:
         """Where the known resonances now lie. One that has left the band keeps its old place."""
@@ -244,6 +254,10 @@ class MetalModel:
     def _compiling(self) -> Any:
         is_brief = self.plan.unknowns * self.frequencies.count < _WORTH_OPTIMISING
         return quick_compilation(is_brief, outside_jit=True)
+
+
+def _taken(outputs: Outputs, index: Any) -> Outputs:
+    return jax.tree.map(lambda each: each[index], outputs)
 
 
 design_at = compiled(MetalSpace.design)

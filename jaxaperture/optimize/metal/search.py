@@ -171,7 +171,7 @@ class MetalSearch:
         settings = self.polarization, self.refinement, self.max_memory_gb, state.model
         steps = Round(MetalModel(self.space, frequencies, *settings), self.aim, self.limits, state)
         if fresh is not None:
-            modelled, true = steps.scores_here().as_dict(), fresh.found.scores.as_dict()
+            modelled, true = steps.here()[1].as_dict(), fresh.found.scores.as_dict()
             limited = self.aim.goal.excess_db(fresh.found.scores)
             state.errors = {name: true[name] - modelled[name] for name in limited}
         while state.steps_left:
@@ -267,4 +267,4 @@ def _discretisation(
     if earlier is None:
         return Discretisation(count, resonances, point)
     count, density = max(count, earlier.frequencies), max(earlier.density or 1, 1.0)
-    return Discretisation(count, resonances, point, density, earlier.has_full_jacobian)
+    return Discretisation(count, resonances, point, density)

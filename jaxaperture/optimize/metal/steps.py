@@ -72,12 +72,12 @@ class Round:
         self._solved: tuple[State, Scores] | None = None
         """At the state's point, with the scores as designed, while the plan stays the same."""
 
-    def scores_here(self) -> Scores:
-        """The model's scores at the state's point."""
+    def here(self) -> tuple[State, Scores]:
+        """The model's solution and scores at the state's point."""
         if self._solved is None:
             solved = self.model.solve(np.array(self.state.point))
             self._solved = solved, self._scores(solved)
-        return self._solved[1]
+        return self._solved
 
     def step(self) -> Stage | None:
         """One Jacobian, and the design that it leads to; or None if no step gains."""
@@ -124,11 +124,8 @@ class Round:
     def _linearised(self) -> tuple[Trial, State]:
         """The solution at the state's point, and its Jacobian."""
         aim, model, point = self.aim, self.model, np.array(self.state.point)
-        solved, jacobian, slopes = model.differentiate(point, aim.tolerance)
-        if self._solved is None:
-            solved = solved or model.solve(point)
-            self._solved = solved, self._scores(solved)
-        solved, scores = self._solved
+        solved, scores = self.here()
+        jacobian, slopes = model.differentiate(point, solved, aim.tolerance)
         if aim.tolerance is not None:
             smooth = jax.tree.map(lambda x: x[: model.sampled.count], (solved.outputs, slopes))
             design = model.solver, model.design(point)[0], *smooth

@@ -70,7 +70,6 @@ class TrustRegion:
             if reached < merit:
                 self.model.replan(point + trial.step)
                 return trial
-            self.model.choices.has_full_jacobian = True
         return None
 
     def _attempt(
