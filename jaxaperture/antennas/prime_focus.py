@@ -21,6 +21,9 @@ EDGE_TAPER_DB = -11.0
 WIDEST_BEAM = 85.0
 # Wavelengths by which a search may move the feed: at a half, the rim is 120° out of phase.
 _MOST_DEFOCUS = 0.5
+# The bounce between dish and feed repeats with each half wavelength of focal length, so a search
+# by gradients stays within one period. A wider range would only scale its steps badly.
+_MOST_FOCAL_CHANGE = 0.3
 
 
 def paraboloid(
@@ -85,13 +88,12 @@ def dish_ranges(diameter: float, f_over_d: float, feed_height: float | None) -> 
     """The dish's depth, and how far the feed's phase centre is above the focus."""
     rim_angle(f_over_d)
     enforce([Rule("diameter", diameter, 4 <= diameter <= 5000, "be 4 to 5000 wavelengths")])
-    defocus = 0.0
+    defocus, change = 0.0, _MOST_FOCAL_CHANGE / diameter
     if feed_height is not None:
         enforce([finite("feed_height", feed_height)])
         defocus = feed_height - _focus_z(diameter, f_over_d)
     return {
-        # A mesh that is fitted to the start still serves a dish that is this much deeper.
-        "reflector.f_over_d": (f_over_d, 0.8 * f_over_d, 1.25 * f_over_d),
+        "reflector.f_over_d": (f_over_d, f_over_d - change, f_over_d + change),
         "reflector.defocus": (defocus, defocus - _MOST_DEFOCUS, defocus + _MOST_DEFOCUS),
     }
 
