@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         optimize,
         reflectors,
     )
+    from jaxaperture.fullwave.resonances import Resonance
     from jaxaperture.fullwave.structure import Structure
     from jaxaperture.geometry.blueprint import Blueprint
     from jaxaperture.geometry.dielectric import Dielectric
@@ -142,6 +143,10 @@ class MethodResult(NamedTuple):
     """With one entry for each of `far_field.frequency_ratios`."""
     checks: dict[str, float]
     """The power balance and the like, under their keys in `summary.json`."""
+    resonances: Sequence[Resonance] = ()
+    """The narrow ones within the band."""
+    resonant_solution: fullwave.Solution | None = None
+    """At the lowest of them."""
 
 
 class Verdict(NamedTuple):

@@ -9,6 +9,12 @@ from jaxaperture.fullwave.horn_figures import HornFigures, horn_figures
 from jaxaperture.fullwave.horn_pattern import horn_feed
 from jaxaperture.fullwave.moments.plan import Plan
 from jaxaperture.fullwave.moments.solve import solve_moments
+from jaxaperture.fullwave.near_fields import (
+    NearField,
+    SurfaceCurrents,
+    near_field,
+    surface_currents,
+)
 from jaxaperture.fullwave.optics.sampling import Sampling
 from jaxaperture.fullwave.optics.solve import solve_physical_optics
 from jaxaperture.fullwave.scoring import score
@@ -25,17 +31,21 @@ __all__ = [
     "HornFeed",
     "HornFigures",
     "Material",
+    "NearField",
     "PlacedFeed",
     "Plan",
     "PlaneWave",
     "Sampling",
     "Solution",
+    "SurfaceCurrents",
     "design_horn",
     "horn_feed",
     "horn_figures",
     "horn_goal",
+    "near_field",
     "score",
     "solve_band",
     "solve_moments",
     "solve_physical_optics",
+    "surface_currents",
 ]

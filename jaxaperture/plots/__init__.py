@@ -3,6 +3,7 @@
 from jaxaperture.plots.analysis import plot_band, plot_methods, plot_planes, plot_return_loss
 from jaxaperture.plots.array import plot_elements, plot_uv
 from jaxaperture.plots.design import plot_field, plot_pattern
+from jaxaperture.plots.near_field import plot_near_field
 from jaxaperture.plots.noise import plot_noise
 from jaxaperture.plots.optimization import (
     plot_convergence,
@@ -22,6 +23,7 @@ __all__ = [
     "plot_front",
     "plot_metal",
     "plot_methods",
+    "plot_near_field",
     "plot_noise",
     "plot_pattern",
     "plot_planes",

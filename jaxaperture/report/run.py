@@ -11,6 +11,7 @@ from jaxaperture.report.sections.blueprint import blueprint_sections
 from jaxaperture.report.sections.horn import horn_section
 from jaxaperture.report.sections.materials import power_sections
 from jaxaperture.report.sections.metal import metal_sections
+from jaxaperture.report.sections.near_field import near_field_sections
 from jaxaperture.report.sections.noise import noise_sections
 from jaxaperture.report.sections.pattern_files import overlay_section
 from jaxaperture.report.sections.reflector import reflector_section
@@ -30,6 +31,7 @@ def run_sections(run: RunData, file_notes: Sequence[str] = ()) -> list[Section]:
         *noise_sections(run),
         *(overlay_section(run, index) for index in range(len(run.overlays))),
         *metal_sections(run, file_notes),
+        *near_field_sections(run),
         *([analysis_section(run)] if run.analysis else []),
         *([reflector_section(run)] if run.antenna else []),
         *blueprint_sections(run),

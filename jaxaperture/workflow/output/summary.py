@@ -83,6 +83,7 @@ def summarize(run: RunData, file_notes: Sequence[str] = ()) -> dict[str, Any]:
                 "goal_met": bool(goal.is_met(result.scores)),
                 **result.checks,
                 "frequencies": len(result.far_field.frequency_ratios),
+                "resonances": [one._asdict() for one in result.resonances],
             }
             for method, result in run.analysis.items()
         }
