@@ -79,16 +79,20 @@ class PlacedFeed(Checked):
         feed: The pattern, about its own phase centre.
         z: The height of that centre, in wavelengths.
         facing: "up" or "down".
+        x: Moves that centre off the axis, toward φ = 0, in wavelengths. The solvers then take as
+            many azimuthal modes as are needed, and cannot be traced.
     """
 
     feed: Feed
     z: Real = eqx.field(converter=as_real, default=0.0)
     facing: Literal["up", "down"] = eqx.field(static=True, default="up", kw_only=True)
+    x: float = eqx.field(converter=float, static=True, default=0.0, kw_only=True)
 
     def rules(self) -> list[Rule]:
         return [
             Rule("feed", None, isinstance(self.feed, Feed), "be a jaxaperture.reflectors.Feed"),
             finite("z", self.z),
+            finite("x", self.x),
             Rule("facing", None, self.facing in ("up", "down"), 'be "up" or "down"'),
         ]
 
@@ -103,7 +107,7 @@ class PlacedFeed(Checked):
 
     def scaled(self, ratio: Real) -> Self:
         """The feed in the same place at `ratio` times the frequency, with the same pattern."""
-        return dataclasses.replace(self, z=self.z * ratio)
+        return dataclasses.replace(self, z=self.z * ratio, x=self.x and self.x * ratio)
 
     def pattern(self, theta: Float[Array, " n"]) -> Complex[Array, "2 n"]:
         """The far field about the feed's own position."""
@@ -114,6 +118,11 @@ class PlacedFeed(Checked):
 
 
 PointSource = Dipole | PlacedFeed
+
+
+def offset_of(source: object) -> float:
+    """How far along x from the axis a source lies, in wavelengths."""
+    return source.x if isinstance(source, PlacedFeed) else 0.0
 
 
 def as_point_source(source: object) -> PointSource:

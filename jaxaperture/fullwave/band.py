@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 import equinox as eqx
 import jax
@@ -17,7 +17,7 @@ from jaxaperture.fullwave.optics.sampling import Sampling
 from jaxaperture.fullwave.optics.solve import OpticsPlan
 from jaxaperture.fullwave.outputs import Outputs
 from jaxaperture.fullwave.resonances import Resonance
-from jaxaperture.fullwave.scan import Scan
+from jaxaperture.fullwave.scan import Findings, Scan
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.fullwave.structure import Source, Structure
 from jaxaperture.geometry.dielectric import Dielectric
@@ -51,6 +51,7 @@ class Band:
         resonances: The narrow ones that change the pattern or the match, each with its `ratio`
             and `width` over the design frequency.
         samples: The Chebyshev frequencies that would serve for designs near this one.
+        resonant_solution: The solution at the lowest resonance, in its own wavelengths.
     """
 
     far_field: FarField
@@ -60,6 +61,7 @@ class Band:
     error_db: float | None = None
     resonances: tuple[Resonance, ...] = ()
     samples: Frequencies | None = None
+    resonant_solution: Solution | None = None
 
     @property
     def converged(self) -> bool:
@@ -92,7 +94,9 @@ class Band:
 
 
 jax.tree_util.register_dataclass(
-    Band, ["far_field", "solution"], ["solved", "needed", "error_db", "resonances", "samples"]
+    Band,
+    ["far_field", "solution", "resonant_solution"],
+    ["solved", "needed", "error_db", "resonances", "samples"],
 )
 
 
@@ -166,7 +170,7 @@ def solve_band(
         plan=plan or sampling,
     )
     is_frozen = plan is not None or sampling is not None
-    return solver.checked(structure, progress, count=frequencies, is_frozen=is_frozen)
+    return solver.checked(structure, progress, frequencies, is_frozen)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -212,7 +216,7 @@ class BandSolver:
             )
         samples = Frequencies.of_delay(longest_delay(chosen.nominal), edges)
         theta = even_angles(edges[1] * chosen.nominal.radius())
-        return cls(chosen, samples, theta, structure.source.azimuthal_order, polarization)
+        return cls(chosen, samples, theta, chosen._modes, polarization)
 
     def solve(self, structure: Structure, ratios: Sequence[float] | None = None) -> Outputs:
         """The outputs at `ratios`, or else at `frequencies.solved`. It can be traced."""
@@ -240,14 +244,13 @@ class BandSolver:
         shown = self.frequencies.interpolate(outputs)
         return shown.far_field(self.frequencies.shown, self.order, self.polarization)
 
-    def checked(
+    def scanned(
         self,
         structure: Structure,
         progress: Progress | None = None,
-        *,
         count: int | None = None,
         is_frozen: bool = False,
-    ) -> Band:
+    ) -> tuple[Scan, Findings]:
         """The band, searched for resonances unless a `count` of even frequencies is stated.
 
         If it `is_frozen` it starts from all of `frequencies.solved`, as it must under `jax.jit`.
@@ -255,18 +258,23 @@ class BandSolver:
         samples = self.frequencies
         scan = Scan(functools.partial(self._each, structure), samples, progress)
         if count is not None or samples.count == 1:
-            found = scan.stated(np.unique(np.linspace(*samples.edges, count or 1)))
-        else:
-            fewer = max(2 * round(_FIRST_SHARE * samples.count / 2) + 1, 5)
-            first = samples if is_frozen else dataclasses.replace(samples, count=fewer)
-            found = scan.converged(first.solved, keeps_first=is_frozen)
+            return scan, scan.stated(np.unique(np.linspace(*samples.edges, count or 1)))
+        fewer = max(2 * round(_FIRST_SHARE * samples.count / 2) + 1, 5)
+        first = samples if is_frozen else dataclasses.replace(samples, count=fewer)
+        return scan, scan.converged(first.solved, keeps_first=is_frozen)
+
+    def checked(self, structure: Structure, *options: Any) -> Band:
+        """What `scanned` finds with these options, as a `Band`."""
+        scan, found = self.scanned(structure, *options)
         far = found.outputs.far_field(found.ratios, self.order, self.polarization)
         far = dataclasses.replace(far, converged=found.converged)
-        enough = samples if found.error_db is None else scan.enough_for_polynomials()
-        solution = scan.solved[1.0][0] if 1.0 in scan.solved else None
-        solution = solution or next(self.plan.solutions(structure, [1.0]))
-        checks = found.error_db, found.resonances, enough
-        return Band(far, solution, len(scan.solved), samples.count, *checks)
+        enough = self.frequencies if found.error_db is None else scan.enough_for_polynomials()
+        solved, resonant = {ratio: both[0] for ratio, both in scan.solved.items()}, None
+        if found.resonances:
+            resonant = solved[min(solved, key=lambda x: abs(x - found.resonances[0].ratio))]
+        solution = solved.get(1.0) or next(self.plan.solutions(structure, [1.0]))
+        checks = found.error_db, found.resonances, enough, resonant
+        return Band(far, solution, len(solved), self.frequencies.count, *checks)
 
     def _each(
         self, structure: Structure, ratios: list[float]
@@ -274,7 +282,7 @@ class BandSolver:
         calls = self.calls * self.frequencies.count
         for solution in self.plan.solutions(structure, ratios):
             with contextlib.nullcontext() if fast_compile_enabled() else quick_compilation():
-                outputs = Outputs.of(solution, self.theta_deg, calls)
+                outputs = Outputs.of(solution, self.theta_deg, calls, self.polarization)
             yield solution, outputs
 
 

@@ -24,11 +24,17 @@ class Outputs(NamedTuple):
     """The part of the delivered power that turns to heat."""
 
     @classmethod
-    def of(cls, solution: Solution, theta_deg: np.ndarray, calls: int = 1) -> "Outputs":
+    def of(
+        cls,
+        solution: Solution,
+        theta_deg: np.ndarray,
+        calls: int = 1,
+        polarization: Polarization = "linear",
+    ) -> "Outputs":
         """One frequency's, compiled to suit about so many `calls`."""
-        lossy = solution.absorbed_power is not None
-        absorbed = 1 - solution.radiation_efficiency if lossy else None
-        parts = cls(gain_field(solution, theta_deg, calls), solution.s11, absorbed)
+        efficiency = solution._efficiency(polarization)
+        absorbed = None if efficiency is None else 1 - efficiency
+        parts = cls(gain_field(solution, theta_deg, calls, polarization), solution.s11, absorbed)
         return jax.tree.map(lambda x: array_module(x).asarray(x)[None], on_host(parts))
 
     @staticmethod

@@ -119,15 +119,15 @@ def _map_in_batches(function: Callable[[Array], Array], rows: Array, batch: int)
 
 
 def coupling(
-    first: Float[Array, "first 2"], second: Float[Array, "second 2"], order: int, node_count: int
+    first: Float[Array, "first 2"], second: Float[Array, "second 2"], order: Any, node_count: int
 ) -> Complex[Array, "3 first second"]:
     """(1 + jkR) exp(-jkR) / (4 pi R³) round the rings, against three weights.
 
     These are exp(jm phi) times 1, cos(phi) and -j sin(phi).
     """
     phi = (np.arange(node_count) + 0.5) * np.pi / node_count
-    even, odd = np.cos(order * phi), np.sin(order * phi)
-    weights = np.stack([even, even * np.cos(phi), odd * np.sin(phi)]) / (2 * node_count)
+    even, odd = jnp.cos(order * phi), jnp.sin(order * phi)
+    weights = jnp.stack([even, even * np.cos(phi), odd * np.sin(phi)]) / (2 * node_count)
     chords = jnp.asarray(4 * np.sin(phi / 2) ** 2)
 
     def from_ring(point: Float[Array, " 2"]) -> Complex[Array, "3 second"]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.goals import Goal, Scores, scoring
 from jaxaperture.goals.targets import Target
-from jaxaperture.patterns import PLANES_DEG, Polarization
+from jaxaperture.patterns import Polarization
 
 
 def score(
@@ -13,7 +13,7 @@ def score(
     target: Target,
     goal: Goal,
     *,
-    phi_deg: Sequence[float] = PLANES_DEG,
+    phi_deg: Sequence[float] | None = None,
     polarization: Polarization = "linear",
 ) -> Scores:
     """`jaxaperture.score` for a solution, in planes and a polarisation of your choice.
@@ -22,7 +22,7 @@ def score(
         solution: The analysed antenna, at one frequency.
         target: The wanted beam.
         goal: A goal that states its regions, as `goal.resolved(aperture, target)` does.
-        phi_deg: The planes, in degrees.
+        phi_deg: The planes in degrees; by default those that hold the worst of the pattern.
         polarization: "linear", or "circular" for the same feed driven right-handed.
 
     Returns:

@@ -1,5 +1,6 @@
 """The result of an analysis: currents on the metal, and their far field with the source's."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 from jaxaperture.feeds.spherical_waves import SphericalWaves
 from jaxaperture.fullwave.rings import Rings
 from jaxaperture.geometry.profile import known_value
-from jaxaperture.numerics.elementary import level_db
+from jaxaperture.numerics.elementary import level_db, matmul
 from jaxaperture.numerics.jit import array_module, compiled
 from jaxaperture.patterns import FarField, Modes, Polarization, even_angles
 from jaxaperture.patterns.far_field import from_modes
@@ -27,10 +28,30 @@ class Surfaces(NamedTuple):
     """The currents of a solution by moments that is not traced, as polynomials on each face."""
 
     shape: Float[AnyArray, "elements terms 2"]
-    coefficients: Complex[AnyArray, "sides kinds elements functions"]
+    coefficients: Complex[AnyArray, "*modes sides kinds elements functions"]
     media: Bool[AnyArray, "media sides elements"]
     """Which faces bound air, and then each dielectric."""
     indices: Complex[AnyArray, " media"]
+
+    def by_mode(self) -> Complex[AnyArray, "modes sides kinds elements functions"]:
+        return self.coefficients.reshape(-1, *self.coefficients.shape[-4:])
+
+
+class OffAxis(eqx.Module):
+    """What a solution holds besides, when its feed is at `x` and so drives several modes."""
+
+    series: Complex[AnyArray, "rows harmonics"]
+    """Each mode's far field, as a Fourier series in θ."""
+    circular_power: Float[AnyArray, ""]
+    """The delivered power in circular polarisation, which differs a little."""
+    circular_loss: Float[AnyArray, ""]
+    """Likewise the absorbed power."""
+    modes: Modes = eqx.field(static=True)
+    x: Float[AnyArray, ""]
+
+    def far_field(self, theta: Float[Array, " angles"]) -> Complex[Array, "rows angles"]:
+        count = self.series.shape[1]
+        return matmul(self.series, jnp.exp(1j * jnp.outer(np.fft.fftfreq(count, 1 / count), theta)))
 
 
 class Solution(eqx.Module):
@@ -57,6 +78,7 @@ class Solution(eqx.Module):
     s11: Complex[Array, ""] | None = None
     absorbed_power: Float[Array, " parts"] | None = None
     _surfaces: Surfaces | None = None
+    _off_axis: OffAxis | None = None
 
     @property
     def radiation_efficiency(self) -> Float[AnyArray, ""]:
@@ -75,11 +97,7 @@ class Solution(eqx.Module):
 
         They follow from the body's size, so this and `radiated_power` cannot be traced.
         """
-        radius = np.linalg.norm(self._currents.points, axis=1).max()
-        if self._source is not None:
-            radius = max(
-                radius, abs(np.asarray(self._source.z).item()) + len(self._source.tm) / (2 * np.pi)
-            )
+        radius = dataclasses.replace(self, max_radius=None)._radius()
         # Ten samples for each cycle of the fastest term, on a step that is a round number.
         needed = max(4.0, np.radians(10 * float(radius)))
         per_degree = min(n * 10**e for e in range(5) for n in (2, 4, 5, 10) if n * 10**e >= needed)
@@ -95,12 +113,15 @@ class Solution(eqx.Module):
             theta_deg: Numbers from the axis in degrees, in any shape.
 
         Returns:
-            The complex field in the E plane and in the H plane.
+            The complex field in the E plane, φ = 0°, and in the H plane, φ = 90°.
         """
         angles = as_real(theta_deg)
         enforce([finite("theta_deg", angles)])
-        e_theta, e_phi = gain_field(self, angles)
-        return e_theta, e_phi
+        field = gain_field(self, angles)
+        if self._off_axis is None:
+            return field[0], field[1]
+        in_h_plane = np.sin(np.pi / 2 * np.array(self._modes.orders))
+        return field[::2].sum(0), matmul(in_h_plane, field[1::2])
 
     def co_and_cross(
         self,
@@ -125,7 +146,7 @@ class Solution(eqx.Module):
         """
         theta, phi = as_real(theta_deg), as_real(phi_deg)
         enforce([finite("theta_deg", theta), finite("phi_deg", phi)])
-        return _co_and_cross(self, theta, phi, polarization)
+        return _co_and_cross(self._radiating(), theta, phi, polarization)
 
     def gain_dbi(
         self,
@@ -159,20 +180,38 @@ class Solution(eqx.Module):
 
         Args:
             polarization: "linear", or "circular" for the same feed driven right-handed.
-            phi_deg: The planes in degrees; by default 0°, 45° and 90°, or one if all are alike.
+            phi_deg: The planes in degrees; by default 0°, 45° and 90°, one if all are alike, or
+                all round the axis if the feed is off it.
 
         Returns:
             The gain pattern at this one frequency; `FarField.stack` joins several into a band.
         """
         radius = self._radius()
-        field = _resolved_field(self, even_angles(radius), radius)[None]
-        efficiency = None if self.absorbed_power is None else self.radiation_efficiency
+        field = _resolved_field(self._radiating(), even_angles(radius), radius, polarization)[None]
+        efficiency = self._efficiency(polarization)
         options = {"phi_deg": phi_deg, "backward": False if self._is_scattered else None}
         return from_modes(field, self._modes, polarization, 1.0, self.s11, efficiency, **options)
 
     @property
     def _modes(self) -> Modes:
-        return Modes.of(self.azimuthal_order)
+        return self._off_axis.modes if self._off_axis else Modes.of(self.azimuthal_order)
+
+    @property
+    def _feed_x(self) -> float:
+        return float(self._off_axis.x) if self._off_axis else 0.0
+
+    def _efficiency(self, polarization: Polarization) -> Float[AnyArray, ""] | None:
+        """None without loss."""
+        if self.absorbed_power is None:
+            return None
+        if self._off_axis is None or polarization == "linear":
+            return self.radiation_efficiency
+        return 1 - self._off_axis.circular_loss / self._off_axis.circular_power
+
+    def _radiating(self) -> "Solution":
+        """With only what the far field needs, so that a new mesh compiles nothing."""
+        idle = dict.fromkeys(("max_radius", "absorbed_power", "_surfaces"))
+        return dataclasses.replace(self, unknowns=0, **idle)
 
     def _state(self) -> tuple[Complex[AnyArray, " _"], Float[AnyArray, ""] | None]:
         """All the currents in one row, and the root of the power by which gain divides them."""
@@ -196,32 +235,39 @@ class Solution(eqx.Module):
         if source is None or self.max_radius is not None:
             return radius
         height = known_value(source.z)
-        offset = 0.0 if height is None else abs(height.item())
+        offset = 0.0 if height is None else np.hypot(height.item(), self._feed_x)
         return max(radius, offset + len(source.tm) / (2 * np.pi))
 
 
 @compiled
-def _resolved_field(solution: Solution, theta_deg: Array, radius: Array) -> Array:
+def _resolved_field(
+    solution: Solution, theta_deg: Array, radius: Array, polarization: Polarization
+) -> Array:
     """The field, or NaN if traced metal has outgrown the radius that the angles resolve."""
     reach = jnp.linalg.norm(solution._currents.points, axis=1).max()
     reach = reach if solution._source is None else jnp.maximum(reach, jnp.abs(solution._source.z))
     # `even_angles` allows 5 % to spare.
     validity = jnp.where(reach <= 1.02 * radius, 1.0, jnp.nan)
-    return validity * _gain_field(solution, theta_deg)
+    return validity * _gain_field(solution, theta_deg, polarization)
 
 
-def gain_field(solution: Solution, theta_deg: ArrayLike, calls: int = 1) -> Array:
-    """`Solution.far_field`, compiled to suit about so many calls of this size."""
+def gain_field(
+    solution: Solution, theta_deg: ArrayLike, calls: int = 1, polarization: Polarization = "linear"
+) -> Array:
+    """The rows of the solution's `Modes`, compiled to suit about so many calls of this size."""
     is_hot = calls * len(solution._currents.points) * np.size(theta_deg) > _WORTH_OPTIMISING
-    return _COMPILED_FIELDS[is_hot](solution, theta_deg)
+    return _COMPILED_FIELDS[is_hot](solution._radiating(), theta_deg, polarization)
 
 
-def _gain_field(solution: Solution, theta_deg: ArrayLike) -> Array:
-    theta = jnp.deg2rad(jnp.ravel(theta_deg))
-    field = solution._currents.far_field(theta)
-    if solution._source is not None:
-        field += solution._source.far_field(theta)
-    field *= jnp.sqrt(2 * jnp.pi * (2 if solution._is_scattered else 1 / solution.delivered_power))
+def _gain_field(solution: Solution, theta_deg: ArrayLike, polarization: Polarization) -> Array:
+    theta, power = jnp.deg2rad(jnp.ravel(theta_deg)), solution.delivered_power
+    if (off_axis := solution._off_axis) is not None:
+        field = off_axis.far_field(theta)
+        power = off_axis.circular_power if polarization == "circular" else power
+    else:
+        field = solution._currents.far_field(theta)
+        field += 0 if solution._source is None else solution._source.far_field(theta)
+    field *= jnp.sqrt(2 * jnp.pi * (2 if solution._is_scattered else 1 / power))
     return field.reshape(-1, *jnp.shape(theta_deg))
 
 
@@ -230,7 +276,7 @@ def _co_and_cross(
     solution: Solution, theta_deg: Array, phi_deg: Array, polarization: Polarization
 ) -> tuple[Array, Array]:
     # Whole degrees are enough to tell the beam's direction, as they include both poles.
-    field = _gain_field(solution, jnp.append(jnp.arange(181.0), theta_deg))
+    field = _gain_field(solution, jnp.append(jnp.arange(181.0), theta_deg), polarization)
     backward = False if solution._is_scattered else faces_backward(*field[:, :181])
     matrices = solution._modes.to_planes(phi_deg, polarization, backward)
     co, cross = in_planes(field[:, 181:], matrices)

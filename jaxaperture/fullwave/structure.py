@@ -10,7 +10,7 @@ from jaxtyping import Complex, Float, PyTree
 
 from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import PlaneWave, PointSource, as_point_source
+from jaxaperture.feeds.sources import PlaneWave, PointSource, as_point_source, offset_of
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.joints import Curve, Layout, join
@@ -107,7 +107,9 @@ class Structure(eqx.Module):
         # A feed's waves come from a sphere that reaches no further than the nearest part.
         height = float(getattr(self.values().source, "z", 0.0))
         nearest = np.hypot(points[:, 0], points[:, 1] - height).min()
-        return float(max(np.hypot(*points.T).max(), abs(height) + nearest))
+        return float(
+            max(np.hypot(*points.T).max(), np.hypot(height, offset_of(self.source)) + nearest)
+        )
 
     def values(self) -> Self:
         """The structure without its derivatives."""

@@ -122,9 +122,9 @@ def distance_to_nearest(
     return distance_to_segments(points, starts[nearest], stops[nearest])
 
 
-def clearance(profiles: Sequence[Vectors], z: float) -> float:
-    """The distance from a point on the axis to the nearest metal."""
-    point = np.array([0.0, z])
+def clearance(profiles: Sequence[Vectors], z: float, x: float = 0.0) -> float:
+    """The distance from a point on the axis, or `x` beside it, to the nearest metal."""
+    point = np.array([abs(x), z])
     return float(min(distance_to_segments(point[None], p[:-1], p[1:]).min() for p in profiles))
 
 

@@ -2,18 +2,21 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 
 import jax
 import numpy as np
 
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import PointSource, choose_degree
+from jaxaperture.feeds.sources import PointSource, choose_degree, offset_of
 from jaxaperture.fullwave.moments import ports
 from jaxaperture.fullwave.moments.excitation import Excitation
 from jaxaperture.fullwave.moments.faces import Faces
 from jaxaperture.fullwave.moments.mesh import Mesh, build_mesh, fewest_degrees
 from jaxaperture.fullwave.moments.system import System
+from jaxaperture.fullwave.off_axis.feed import by_moments, modes_of
+from jaxaperture.fullwave.off_axis.modes import Systems
 from jaxaperture.fullwave.solution import Solution
 from jaxaperture.fullwave.structure import Source, Structure
 from jaxaperture.geometry import points as outlines
@@ -22,6 +25,7 @@ from jaxaperture.geometry.joints import Layout
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.numerics.jit import any_traced, fast_compile_enabled, quick_compilation
 from jaxaperture.numerics.memory import available_bytes
+from jaxaperture.patterns import Modes
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError, NotEnoughMemory, Rule, enforce, positive
 
@@ -51,6 +55,13 @@ class Plan:
     nominal: Structure = dataclasses.field(repr=False)
     _system: System = dataclasses.field(repr=False)
     _faces: Faces = dataclasses.field(repr=False)
+    _parts: np.ndarray = dataclasses.field(repr=False)
+    """Each element's part, and −1 for padding."""
+    _modes: Modes = dataclasses.field(repr=False)
+
+    @functools.cached_property
+    def _systems(self) -> Systems:
+        return Systems(self._system)
 
     @classmethod
     def fit(
@@ -89,7 +100,9 @@ class Plan:
         if isinstance(source, PointSource):
             source_z = float(source.z)
             _refuse_feed_in_dielectric(structure, source_z)
-            clearance = outlines.clearance([one.points for one in curves], source_z)
+            clearance = outlines.clearance(
+                [one.points for one in curves], source_z, offset_of(source)
+            )
             with jax.enable_x64(True), quick_compilation():
                 degree = choose_degree(source.scaled(low), low * clearance)
         elif structure.horn is not None:
@@ -101,7 +114,9 @@ class Plan:
         system.may_copy = _check_memory(system.size, max_memory_gb)
         radius = float(2 ** (np.ceil(4 * np.log2(_HEADROOM * high * structure.radius())) / 4))
         faces = _faces(structure, layout, mesh, system.on_faces[2])
-        return cls(system.size, degree, radius, (*layout.notes, *notes), structure, system, faces)
+        parts = np.append(layout.parts[mesh.segments], [-1] * (system.on_faces[2] - len(mesh)))
+        private = system, faces, parts, modes_of(source, curves, degree, high)
+        return cls(system.size, degree, radius, (*layout.notes, *notes), structure, *private)
 
     def solutions(
         self, structure: Structure, ratios: Iterable[float], progress: Progress | None = None
@@ -121,7 +136,10 @@ class Plan:
             excitation = Excitation(structure, self._system, self._faces, self.feed_degree)
         for ratio in ratios:
             with _float64():
-                solution = excitation.solution(float(ratio), progress)
+                if x := offset_of(structure.source):
+                    solution = by_moments(excitation, self._systems, self._modes, x, float(ratio))
+                else:
+                    solution = excitation.solution(float(ratio), progress)
             if not any_traced(solution):
                 # Outside the float64 block, this gives the arrays the user's own precision.
                 solution = jax.device_put(jax.tree.map(np.asarray, solution))
@@ -129,7 +147,7 @@ class Plan:
 
     def _check(self, structure: Structure) -> None:
         def kind(one: Structure) -> tuple[object, ...]:
-            source = one.source.azimuthal_order, one.horn and one.horn.facing
+            source = one.source.azimuthal_order, offset_of(one.source), one.horn and one.horn.facing
             sizes = [np.shape(points) for points in one.outlines()]
             return isinstance(one.source, PointSource), *source, len(one.dielectrics), sizes
 
@@ -165,7 +183,9 @@ def _faces(structure: Structure, layout: Layout, mesh: Mesh, size: int) -> Faces
 
 def _refuse_feed_in_dielectric(structure: Structure, z: float) -> None:
     for one in structure.dielectrics:
-        if outlines.encloses(one.profile().points, np.array([[1e-9, z]]))[0]:
+        if outlines.encloses(
+            one.profile().points, np.array([[abs(offset_of(structure.source)) + 1e-9, z]])
+        )[0]:
             problem = f"{one.name} holds the feed at z = {z:.4g} wavelengths, which must be in air"
             raise InputError(problem, "dielectrics")
 

@@ -9,13 +9,21 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import PointSource, as_point_source, choose_degree, highest_degree
+from jaxaperture.feeds.sources import (
+    PointSource,
+    as_point_source,
+    choose_degree,
+    highest_degree,
+    offset_of,
+)
+from jaxaperture.fullwave.off_axis.feed import modes_of
 from jaxaperture.fullwave.structure import Structure, known_values
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile, Vectors
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.numerics.memory import available_bytes
+from jaxaperture.patterns import Modes
 from jaxaperture.validation import InputError, NotEnoughMemory, Rule, enforce
 
 Surface = tuple[Float[Array, "rings 2"], Float[Array, "rings 2"]]
@@ -42,6 +50,8 @@ class Sampling:
     """How far from the origin the metal may reach, in wavelengths, for a traced far field."""
     nominal: Structure | None = field(default=None, compare=False, repr=False)
     """The design that it was fitted to, whose delays set the frequencies of a band."""
+    modes: Modes | None = field(default=None, repr=False)
+    """The azimuthal modes of a feed off the axis."""
 
     @classmethod
     def fit(
@@ -96,12 +106,16 @@ class Sampling:
                     "profiles",
                 )
             azimuth_nodes = rounded(needed)
-        degree = choose_degree(source, low * outlines.clearance(profiles, float(source.z)))
-        feed_reach = high * abs(float(source.z)) + degree / (2 * np.pi)
+        x, modes = offset_of(source), None
+        degree = choose_degree(source, low * outlines.clearance(profiles, float(source.z), x))
+        if x:
+            modes = modes_of(source, [*map(Profile, profiles)], degree, high)
+            azimuth_nodes += azimuth_nodes and max(modes.orders)
+        feed_reach = high * np.hypot(float(source.z), x) + degree / (2 * np.pi)
         reach = (1 + headroom) * max(feed_reach, *(np.hypot(*points.T).max() for points in metal))
         # Rounded up, so that compiled code is reused.
         max_radius = float(2 ** (np.ceil(4 * np.log2(reach)) / 4))
-        return cls(rings, azimuth_nodes, degree, max_radius, Structure(profiles, source))
+        return cls(rings, azimuth_nodes, degree, max_radius, Structure(profiles, source), modes)
 
     def serves(self, surfaces: Sequence[Surface], source_z: Any) -> Bool[Array, ""]:
         """Whether the sizes are enough for these reflectors, which may be traced."""

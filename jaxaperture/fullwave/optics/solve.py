@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,8 @@ from jaxtyping import Array, Complex, Float
 from scipy.special import roots_legendre
 
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import PointSource, as_point_source, expand
+from jaxaperture.feeds.sources import PointSource, as_point_source, expand, offset_of
+from jaxaperture.fullwave.off_axis.feed import combined, incident_modes, refuse_tracing
 from jaxaperture.fullwave.optics.sampling import Sampling, Surface
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
 from jaxaperture.fullwave.solution import Solution
@@ -19,7 +20,8 @@ from jaxaperture.fullwave.structure import Structure
 from jaxaperture.geometry import points as outlines
 from jaxaperture.geometry.points import Profiles
 from jaxaperture.geometry.profile import Profile
-from jaxaperture.numerics.jit import any_traced, compiled
+from jaxaperture.numerics.jit import any_traced, compiled, on_host
+from jaxaperture.patterns import Modes
 from jaxaperture.validation import InputError, is_traced
 
 
@@ -52,7 +54,10 @@ def solve_physical_optics(
         raise InputError("was fitted to a different number of profiles", "sampling")
     if not any_traced(arrays):
         outlines.checked(arrays)
-    solution = _solve(list(map(_surface, arrays, sampling.rings)), source, sampling, int(bounces))
+    surfaces = list(map(_surface, arrays, sampling.rings))
+    if offset_of(source):
+        return _off_axis(surfaces, source, sampling, int(bounces))
+    solution = _solve(surfaces, source, sampling, int(bounces))
     if not is_traced(solution.delivered_power) and np.isnan(solution.delivered_power):
         raise InputError(
             "does not suit these reflectors; fit it again, or leave it out", "sampling"
@@ -86,6 +91,10 @@ class OpticsPlan:
         )
         return cls(sampling, bounces, sampling.nominal or structure.values())
 
+    @property
+    def _modes(self) -> Modes:
+        return self.sampling.modes or Modes.of(self.nominal.source.azimuthal_order)
+
     def solutions(self, structure: Structure, ratios: Iterable[float]) -> Iterator[Solution]:
         for ratio in ratios:
             profiles = [ratio * points for points in structure.profiles]
@@ -113,25 +122,55 @@ def _solve(
     order = source.azimuthal_order
     points = jnp.concatenate([surface[0] for surface in surfaces])
     waves, fit = expand(source, sampling.feed_degree)
-    feed_point = jnp.stack([0.0, source.z])[None]
     fields = waves.fields(points)
-    incident = jnp.split(fields.magnetic, [sampling.rings[0]], axis=1)
-    currents = [
-        _currents(surface, _lit_side(surface, feed_point), field)
-        for surface, field in zip(surfaces, incident, strict=False)
-    ]
-    if len(surfaces) == 2:
-        currents = _reflect(surfaces, currents, order, sampling.azimuth_nodes, bounces)
-
+    currents = _induced(surfaces, fields.magnetic, source.z, order, sampling.azimuth_nodes, bounces)
     # A factor, not a `where`, so that gradients are NaN too.
     one = jnp.where(sampling.serves(jax.lax.stop_gradient(surfaces), source.z), 1.0, jnp.nan)
-    rings = Rings(points, jnp.concatenate(currents, axis=1) * one, order)
+    rings = Rings(points, currents * one, order)
     delivered = 1 + fields.work_against(rings.currents, order)
     return Solution(rings, waves, delivered, fit, len(points), sampling.max_radius)
 
 
+def _off_axis(
+    surfaces: list[Surface], source: PointSource, sampling: Sampling, bounces: int
+) -> Solution:
+    refuse_tracing(surfaces, source)
+    if (modes := sampling.modes) is None or not _serves(sampling, surfaces, source.z):
+        raise InputError("does not suit this antenna; fit it again, or leave it out", "sampling")
+    x, points = offset_of(source), np.concatenate([surface[0] for surface in surfaces])
+    waves, fit = on_host(expand(dataclasses.replace(source, x=0.0), sampling.feed_degree))
+    incident = incident_modes(waves, x, points, modes.orders)
+    currents = [
+        _induced(surfaces, fields[1], source.z, float(order), sampling.azimuth_nodes, bounces)
+        for order, fields in zip(modes.orders, incident, strict=True)
+    ]
+    solution = combined(waves, x, modes, points, np.array(currents)[:, None], incident, fit)
+    return jax.device_put(dataclasses.replace(solution, max_radius=sampling.max_radius))
+
+
+@compiled
+def _induced(
+    surfaces: list[Surface], incident: Array, feed_z: Array, order: Any, nodes: int, bounces: int
+) -> Complex[Array, "3 _"]:
+    """The ring currents of one azimuthal order, under the feed's magnetic field."""
+    feed_point, parts = (
+        jnp.stack([0.0, feed_z])[None],
+        jnp.split(incident, [len(surfaces[0][0])], 1),
+    )
+    currents = [
+        _currents(surface, _lit_side(surface, feed_point), field)
+        for surface, field in zip(surfaces, parts, strict=False)
+    ]
+    if len(surfaces) == 2:
+        currents = _reflect(surfaces, currents, order, nodes, bounces)
+    return jnp.concatenate(currents, axis=1)
+
+
+_serves = compiled(Sampling.serves)
+
+
 def _reflect(
-    surfaces: list[Surface], direct: list[Array], order: int, azimuth_nodes: int, bounces: int
+    surfaces: list[Surface], direct: list[Array], order: Any, azimuth_nodes: int, bounces: int
 ) -> list[Array]:
     """Pass the wave to and fro; `direct` holds the currents that the feed induces by itself."""
     points = [surface[0] for surface in surfaces]
@@ -140,7 +179,7 @@ def _reflect(
     sides = [_lit_side(surfaces[lit], points[1 - lit]) for lit in (0, 1)]
 
     def light(lit: int, other: Array) -> Array:
-        rings = Rings(points[1 - lit], other, order)
+        rings = Rings(points[1 - lit], other, 0)  # The kernels hold the order.
         field = magnetic_field(rings, points[lit], kernels_onto[lit])
         return direct[lit] + _currents(surfaces[lit], sides[lit], field)
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.special import betaincinv
 
 from jaxaperture.feeds.horns import guide_end
-from jaxaperture.feeds.sources import PointSource
+from jaxaperture.feeds.sources import PointSource, offset_of
 from jaxaperture.fullwave.structure import Structure
 from jaxaperture.geometry.points import distance_to_segments, steps
 from jaxaperture.geometry.profile import Vectors
@@ -40,7 +40,12 @@ ERRORS = {
     "feed_shift": Kind("the feed's height", first_order=0.04),
     "sub_shift": Kind("the subreflector's height"),
     "permittivity_error": Kind("each permittivity", "", 0.2, 0.03),
+    "sub_tilt": Kind("the subreflector's tilt", "degrees", 5.0, 0.4),
+    "sub_decenter": Kind("the subreflector's centring", first_order=0.04),
+    "feed_decenter": Kind("the feed's centring", first_order=0.04),
 }
+OFF_AXIS = ("sub_tilt", "sub_decenter", "feed_decenter")
+"""The errors that break the symmetry, which are always taken to first order."""
 _SHAPES_PER_LENGTH = 1.5
 """So many shapes for each correlation length hold 99.9 % of a surface error's variance."""
 _CONTACT = 0.02
@@ -62,6 +67,9 @@ class Tolerance:
         feed_shift: Of the feed or the horn, along the axis.
         sub_shift: Of the subreflector, along the axis.
         permittivity_error: Of each dielectric, as a fraction.
+        sub_tilt: Of the subreflector about its vertex, in degrees, in any direction.
+        sub_decenter: Of the subreflector, in any direction across the axis.
+        feed_decenter: The same of the feed or the horn, with any parts that it alone holds.
         correlation_length: Errors d apart along a wall correlate as exp(−d²/length²).
         required_yield: The fraction of built antennas that must meet the goal.
         trials: How many antennas a study solves to judge that. With fewer, a search aims higher.
@@ -78,6 +86,9 @@ class Tolerance:
     feed_shift: float = 0.0
     sub_shift: float = 0.0
     permittivity_error: float = 0.0
+    sub_tilt: float = 0.0
+    sub_decenter: float = 0.0
+    feed_decenter: float = 0.0
     correlation_length: float = 2.0
     required_yield: float = 0.9
     trials: int = 50
@@ -116,12 +127,16 @@ def kinds_for(structure: Structure, reflectors: int | None) -> dict[str, str | N
     has_horn, has_more = structure.horn is not None, structure.profiles or structure.dielectrics
     sub = None if count > 1 else "a subreflector"
     feed = None if has_more else "more than a horn alone"
+    off_axis = "a feed on the axis" if offset_of(structure.source) else None
     return {
         "surface_error": None if count or has_horn else "a reflector or a horn",
         "wall_error": None if has_horn else "a horn",
         "feed_shift": feed,
         "sub_shift": sub,
         "permittivity_error": None if structure.dielectrics else "a dielectric",
+        "sub_tilt": sub or off_axis,
+        "sub_decenter": sub or off_axis,
+        "feed_decenter": feed or off_axis,
     }
 
 
@@ -153,7 +168,7 @@ def changes_by_kind(errors: Tolerance, structure: Structure) -> dict[str, Struct
     }
     found = {}
     for key in ERRORS:
-        if not (size := getattr(errors, key)) or key not in (*moves, "permittivity_error"):
+        if not (size := getattr(errors, key)) or key in OFF_AXIS:
             continue
         if key == "permittivity_error":
             unit = _of_permittivities(structure)
@@ -164,6 +179,16 @@ def changes_by_kind(errors: Tolerance, structure: Structure) -> dict[str, Struct
             unit = stacked(structure, [_as_changes(structure, each) for each in groups])
         found[key] = jax.tree.map(lambda x, size=size: size * x, unit)
     return found
+
+
+def touching_parts(structure: Structure) -> Bool[np.ndarray, "parts parts"]:
+    """Which parts touch which, each itself included."""
+    curves, first = _curves(structure), len(structure.profiles)
+    last = len(curves) - len(structure.dielectrics)
+    near = np.array([[len(_contacts(a, b, b[None])[0]) > 0 for b in curves] for a in curves])
+    # A horn's two conductors are one part.
+    starts = [n for n in range(len(curves)) if not first < n < last]
+    return np.logical_or.reduceat(np.logical_or.reduceat(near | near.T, starts), starts, axis=1)
 
 
 def stacked(structure: Structure, changes: list[Structure]) -> Structure:
@@ -181,7 +206,7 @@ def _zeros(structure: Structure, count: int) -> Structure:
     )
 
 
-def _outlines(structure: Structure) -> list[Vectors]:
+def _outlines(structure: Structure) -> list[np.ndarray]:
     """The profiles, any horn's conductors in its own frame, and the dielectrics."""
     horn = structure.horn
     conductors = [] if horn is None else [x for x in (horn.wall, horn.inner) if x is not None]
@@ -226,17 +251,23 @@ def _roughness(points: Vectors, length: float, is_horn: bool) -> Moves:
     shapes = (shapes * strengths * np.where(shapes[0] < 0, -1, 1)).T
     shapes = shapes[: math.ceil(_SHAPES_PER_LENGTH * along[-1] / length) + 2]
 
-    rows = np.flatnonzero(np.diff(along, prepend=-1) > 0)
-    tangents = np.diff(points[rows], axis=0) / np.diff(along[rows])[:, None]
-    before, after = np.vstack([tangents[:1], tangents]), np.vstack([tangents, tangents[-1:]])
-    # A corner moves so that both of its faces move by the error, unless it is very sharp.
-    mitres = (before + after) / np.maximum(1 + (before * after).sum(1, keepdims=True), 0.5)
-    normals = (mitres[:, ::-1] * [-1, 1])[np.searchsorted(along[rows], along)]
+    normals = mitres(points)
     # A reflector's errors turn along the axis as they come near it, and a guide is bought in.
     normals[:, 0] *= points[:, 0] > 0 if is_horn else points[:, 0].clip(0, 1)
     if is_horn:
-        normals[: guide_end(points * [1, np.sign(tangents[0, 1])]) + 1] = 0
+        normals[: guide_end(points * [1, np.sign(points[1, 1] - points[0, 1])]) + 1] = 0
     return shapes[:, :, None] * normals[None]
+
+
+def mitres(points: Vectors) -> Vectors:
+    """The move of each point that takes both of its sides a unit to their left."""
+    along = np.append(0, np.cumsum(steps(points)))
+    rows = np.flatnonzero(np.diff(along, prepend=-1) > 0)
+    tangents = np.diff(points[rows], axis=0) / np.diff(along[rows])[:, None]
+    before, after = np.vstack([tangents[:1], tangents]), np.vstack([tangents, tangents[-1:]])
+    # A very sharp corner would go too far.
+    moves = (before + after) / np.maximum(1 + (before * after).sum(1, keepdims=True), 0.5)
+    return (moves[:, ::-1] * [-1, 1])[np.searchsorted(along[rows], along)]
 
 
 def _followed(curves: list[Vectors], given: dict[int, Moves], own: list[int]) -> list[Moves]:

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
+from jaxaperture.feeds.sources import offset_of
 from jaxaperture.fullwave.band import BandSolver, Method
 from jaxaperture.fullwave.frequencies import longest_delay
+from jaxaperture.fullwave.moments.plan import Plan
 from jaxaperture.fullwave.structure import Structure
 from jaxaperture.goals import Goal, Scores
 from jaxaperture.goals.scores import SENSES
@@ -18,6 +20,7 @@ from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.optimize.studies.errors import (
     ERRORS,
+    OFF_AXIS,
     Tolerance,
     changes_by_kind,
     count_of,
@@ -28,9 +31,11 @@ from jaxaperture.optimize.studies.linearized import (
     Linearized,
     arrays_of,
     calibrated,
+    slopes_at,
     worst_over_band,
 )
 from jaxaperture.optimize.studies.metal_tolerance import with_dense_reflectors
+from jaxaperture.optimize.studies.misalignment import misalignment
 from jaxaperture.patterns import FarField
 from jaxaperture.validation import InputError
 
@@ -112,6 +117,8 @@ def measure_fragility(
         else:
             band = _holding(ratios, excess)
 
+    if offset_of(structure.source):  # which has no derivatives
+        return Fragility(band, searched, {}, {}, tuple(watched))
     tightest = sorted(watched, key=lambda n: SENSES[n] * limits.get(n, 0) - costs[n].max())
     rows = np.sort([*dict.fromkeys(costs[name].argmax() for name in tightest)][:_FREQUENCIES])
     dense = with_dense_reflectors(structure, errors)
@@ -162,13 +169,19 @@ def _high_costs(
     if not errors.reflectors:
         del kinds["surface_error"]  # which would be the horn's wall again
     sizes = {key: 0.0 if kinds.get(key, True) else ERRORS[key].first_order for key in ERRORS}
-    by_kind = changes_by_kind(dataclasses.replace(errors, **sizes), structure)
-    with quick_compilation(outside_jit=True):
-        parts = solver.differentiate(structure, stacked(structure, [*by_kind.values()]), ratios)
+    if not isinstance(solver.plan, Plan):
+        sizes |= dict.fromkeys(OFF_AXIS, 0.0)
+    errors = dataclasses.replace(errors, **sizes)
+    by_kind, places = changes_by_kind(errors, structure), ratios.tolist()
+    parts = slopes_at(solver, structure, stacked(structure, [*by_kind.values()]), places)
+    model = Linearized.of(
+        solver, structure, ratios, *parts, misalignment(errors, solver, structure, places)
+    )
     counts = {key: count_of(changes) for key, changes in by_kind.items()}
+    counts |= {key: 2 for key in OFF_AXIS if sizes[key]}
     blocks = [np.kron(_SIZES[:, None], _normal_draws(count)) for count in counts.values()]
     draws = np.pad(block_diag(*blocks), ((1, 0), (0, 0)))
-    sampled = Linearized.of(solver, structure, ratios, *parts).scores(draws, target, goal)
+    sampled = model.scores(draws, target, goal)
     found, nominal = arrays_of(worst_over_band(calibrated(sampled, true))), arrays_of(true)
     with np.errstate(invalid="ignore"):  # a sidelobe with no regions is −inf
         worse = {

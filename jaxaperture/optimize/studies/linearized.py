@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from jaxaperture.fullwave.band import BandSolver
+from jaxaperture.fullwave.frequencies import across
 from jaxaperture.fullwave.outputs import Outputs
 from jaxaperture.fullwave.structure import Structure
 from jaxaperture.goals import Goal, Scores
@@ -24,7 +25,8 @@ from jaxaperture.goals.terms import PEAK, REFLECTION
 from jaxaperture.numerics.bandlimited import series_matrix
 from jaxaperture.numerics.jit import quick_compilation
 from jaxaperture.numerics.quadrature import clenshaw_curtis
-from jaxaperture.optimize.studies.errors import Tolerance
+from jaxaperture.optimize.studies.errors import Tolerance, count_of
+from jaxaperture.optimize.studies.misalignment import Misalignment, misaligned, misalignment
 from jaxaperture.patterns import Modes, Polarization, even_angles
 from jaxaperture.patterns.far_field import UPSAMPLING
 from jaxaperture.patterns.polarization import faces_backward
@@ -35,6 +37,8 @@ _NEAR_PEAK = 0.25
 """Where nothing is asked, only a gain above this part of the peak could become the peak."""
 _VALUES_AT_ONCE = 200_000
 """Samples times trials that stay within a core's cache."""
+_DIRECTIONS_STEP = 16
+"""Errors are padded to a multiple of this, so that like antennas share compiled code."""
 _STEERING_TRIALS = 400
 """These place a 95th percentile within a tenth of the spread, and are the same at every step."""
 
@@ -59,10 +63,12 @@ class Linearized:
         ratios: np.ndarray,
         outputs: Outputs,
         slopes: Outputs,
+        added: Misalignment,
     ) -> "Linearized":
         """From what a solver gives at `ratios`."""
         radius = ratios.max() * structure.radius()
-        return cls(ratios, outputs, slopes, Modes.of(solver.order), solver.polarization, radius)
+        modes, outputs, slopes = misaligned(solver.order, outputs, slopes, added)
+        return cls(ratios, outputs, slopes, modes, solver.polarization, radius)
 
     def scores(self, draws: Draws, target: Target, goal: Goal) -> Scores:
         """Sampled scores as [frequency, trial]. Noise is left out, so only their changes count."""
@@ -139,6 +145,20 @@ class Linearized:
         return {n: x[0] for n, x in joined.items()}, {n: x[1] for n, x in joined.items()}
 
 
+def slopes_at(
+    solver: BandSolver, structure: Structure, changes: Structure, ratios: list[float] | None = None
+) -> tuple[Outputs, Outputs]:
+    """`BandSolver.differentiate`, for any number of changes and with little to compile."""
+    if not (count := count_of(changes)):
+        outputs = solver.solve(structure, ratios)
+        return outputs, jax.tree.map(lambda x: np.zeros((*x.shape, 0), x.dtype), outputs)
+    rows = np.arange(-count % _DIRECTIONS_STEP + count) % count
+    with quick_compilation(outside_jit=True):
+        padded = jax.tree.map(lambda x: x[rows], changes)
+        outputs, slopes = solver.differentiate(structure, padded, ratios)
+    return outputs, jax.tree.map(lambda x: x[..., :count], slopes)
+
+
 def worst_over_band(by_frequency: Scores) -> Scores:
     """From scores as [frequency, trial], each trial's worst, with the middle frequency's peak."""
 
@@ -184,7 +204,9 @@ def yield_margins(
     # Every other frequency is enough, as only differences from the nominal scores are taken.
     samples, ratios = solver.frequencies, solver.frequencies.shown[::2]
     parts = (samples.interpolate(each, ratios) for each in (outputs, slopes))
-    model = Linearized.of(solver, structure, ratios, *parts)
+    added = misalignment(errors, solver, structure, samples.solved.tolist())
+    added = across(samples.interpolation(ratios), added)
+    model = Linearized.of(solver, structure, ratios, *parts, added)
     # Another stream than a study's, so that its trials are fresh. Each draw is used both ways.
     random = np.random.default_rng([errors.seed, 1])
     draws = random.standard_normal((model.slopes.field.shape[-1], _STEERING_TRIALS // 2)).T

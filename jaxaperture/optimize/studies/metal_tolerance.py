@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import jax
 import numpy as np
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PlaneWave, PointSource
-from jaxaperture.fullwave.band import Band, BandSolver
+from jaxaperture.fullwave.band import BandSolver
+from jaxaperture.fullwave.frequencies import across
+from jaxaperture.fullwave.scan import Findings
 from jaxaperture.fullwave.structure import Source, Structure
 from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.materials import Conductor
@@ -20,20 +22,25 @@ from jaxaperture.goals.scores import SENSES
 from jaxaperture.goals.scoring import score_by_frequency
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
-from jaxaperture.optimize.studies.errors import Tolerance, count_of
+from jaxaperture.optimize.studies.errors import ERRORS, OFF_AXIS, Tolerance, count_of
 from jaxaperture.optimize.studies.linearized import (
     Linearized,
     arrays_of,
     calibrated,
+    slopes_at,
     worst_over_band,
 )
+from jaxaperture.optimize.studies.misalignment import Misalignment, misaligned, misalignment
 from jaxaperture.optimize.studies.tolerance import ToleranceStudy
-from jaxaperture.patterns import Polarization
+from jaxaperture.patterns import FarField, Polarization
+from jaxaperture.patterns.polarization import mean_gain
 from jaxaperture.progress import Progress
 from jaxaperture.validation import InputError
 
 _STEP = 0.1
 """The spacing in wavelengths of the points that take the errors, or an eighth of their length."""
+_WORTH_OPTIMISING = 20
+"""From so many trials, optimised code for the scores repays its compiling."""
 
 
 def metal_tolerance_study(
@@ -51,6 +58,9 @@ def metal_tolerance_study(
     feed_shift: float = 0.0,
     sub_shift: float = 0.0,
     permittivity_error: float = 0.0,
+    sub_tilt: float = 0.0,
+    sub_decenter: float = 0.0,
+    feed_decenter: float = 0.0,
     correlation_length: float = 2.0,
     trials: int = 50,
     seed: int = 0,
@@ -76,6 +86,10 @@ def metal_tolerance_study(
         feed_shift: Of the feed or the horn, along the axis.
         sub_shift: Of the subreflector, along the axis.
         permittivity_error: Of each dielectric, as an rms fraction.
+        sub_tilt: Of the subreflector, in rms degrees. This and the next two are always taken to
+            first order.
+        sub_decenter: Of the subreflector, across the axis.
+        feed_decenter: Of the feed or the horn, across the axis.
         correlation_length: Errors d apart along a profile correlate as exp(−d²/length²).
         trials: How many antennas to score.
         seed: For the errors.
@@ -93,6 +107,9 @@ def metal_tolerance_study(
         feed_shift=feed_shift,
         sub_shift=sub_shift,
         permittivity_error=permittivity_error,
+        sub_tilt=sub_tilt,
+        sub_decenter=sub_decenter,
+        feed_decenter=feed_decenter,
         correlation_length=correlation_length,
         trials=trials,
         seed=seed,
@@ -106,23 +123,48 @@ def metal_tolerance_study(
     solver = BandSolver.fit(
         structure, goal.band_edges(), polarization=polarization, refinement=refinement
     )
-    changes = errors.directions(structure)
-    draws = np.random.default_rng(seed).standard_normal((trials, count_of(changes)))
     report = progress or (lambda done, total: None)
-    if linearized and draws.size:
-        scores = _linearized(solver, structure, changes, draws, target, goal)
+    report(0, trials)
+    changes, samples = errors.directions(structure), solver.frequencies
+    off_axis = [key for key in OFF_AXIS if getattr(errors, key)]
+    count = count_of(changes) + 2 * len(off_axis)
+    draws = np.random.default_rng(seed).standard_normal((trials, count))
+    notes = _beyond_first_order(errors, structure, ERRORS if linearized else off_axis)
+    if linearized or off_axis:
+        nominal = solver.checked(structure)
+        if nominal.resonances or not nominal.converged:
+            problem = "is of first order, and cannot follow a narrow resonance; leave it out."
+            raise InputError(f"{problem} {nominal.notes()[0]}", [*off_axis, "linearized"][0])
+        samples = nominal.samples or samples
+    added = misalignment(errors, solver, structure, samples.solved.tolist())
+    if linearized:
+        solver = dataclasses.replace(solver, frequencies=samples)
+        scores = _linearized(
+            solver, structure, changes, added, nominal.far_field, draws, target, goal
+        )
         report(trials, trials)
-        return ToleranceStudy.of(scores, goal)
+        return dataclasses.replace(ToleranceStudy.of(scores, goal), notes=notes)
 
-    found: list[tuple[Scores, Band]] = []
+    solver, found = dataclasses.replace(solver, calls=trials), []
     try:
-        for band in _solved(dataclasses.replace(solver, calls=trials), structure, changes, draws):
-            found.append((jax.device_get(score(band.far_field, target, goal)), band))
+        for draw in draws:
+            band = _solved(solver, structure, changes, draw[: count_of(changes)])
+            own = across(samples.interpolation(band.ratios), added)
+            far = _far_field(solver, band, own, draw[count_of(changes) :])
+            with quick_compilation(trials < _WORTH_OPTIMISING):
+                scores = arrays_of(jax.device_get(score(far, target, goal)))
+            found.append((scores, band.converged, bool(band.resonances)))
             report(len(found), trials)
     except KeyboardInterrupt:
         if not found:
             raise
-    return _of_trials(found, goal, interrupted=len(found) < trials)
+    columns, converged, resonant = jax.tree.map(lambda *each: np.array(each), *found)
+    if resonant.any():
+        notes += (f"{resonant.sum()} of {len(found)} trials have a narrow resonance in the band.",)
+    if not converged.all():
+        notes += (f"{(~converged).sum()} trials could not be judged, and count as failures.",)
+    fraction = float(np.mean(np.asarray(goal.is_met(Scores(**columns))) & converged))
+    return ToleranceStudy(Scores(**columns), fraction, len(found) < trials, notes)
 
 
 def with_dense_reflectors(structure: Structure, errors: Tolerance) -> Structure:
@@ -135,53 +177,67 @@ def with_dense_reflectors(structure: Structure, errors: Tolerance) -> Structure:
     return dataclasses.replace(structure, profiles=profiles)
 
 
+def _beyond_first_order(
+    errors: Tolerance, structure: Structure, keys: Iterable[str]
+) -> tuple[str, ...]:
+    limits = {key: ERRORS[key].first_order for key in keys if getattr(errors, key)}
+    if "sub_tilt" in limits:  # What counts is how far the rim moves.
+        rim = np.max(structure.profiles[0][:, 0])
+        limits["sub_tilt"] = math.degrees(ERRORS["surface_error"].first_order / rim)
+    return tuple(
+        f"{key} is taken to first order, which holds only up to about "
+        + f"{limit:.2g} {ERRORS[key].unit}".strip()
+        + "."
+        for key, limit in limits.items()
+        if round(getattr(errors, key) / limit, 1) > 1
+    )
+
+
 def _solved(
-    solver: BandSolver, structure: Structure, changes: Structure, draws: np.ndarray
-) -> Iterator[Band]:
-    for draw in draws:
-        flawed = jax.tree.map(lambda x, dx, z=draw: x + np.tensordot(z, dx, 1), structure, changes)
-        if isinstance(flawed.source, PointSource):
-            _refuse_collision(flawed, solver.plan.feed_degree)
-        yield solver.checked(flawed)
+    solver: BandSolver, structure: Structure, changes: Structure, draw: np.ndarray
+) -> Findings:
+    flawed = jax.tree.map(lambda x, dx: x + np.tensordot(draw, dx, 1), structure, changes)
+    if isinstance(flawed.source, PointSource):
+        _refuse_collision(flawed, solver.plan.feed_degree)
+    return solver.scanned(flawed)[1]
 
 
-def _of_trials(found: list[tuple[Scores, Band]], goal: Goal, interrupted: bool) -> ToleranceStudy:
-    """A trial whose band has not converged does not meet the goal."""
-    columns = [arrays_of(scores) for scores, _ in found]
-    scores = Scores(**jax.tree.map(lambda *each: np.array(each), *columns))
-    converged = np.array([band.converged for _, band in found])
-    fraction = float(np.mean(np.asarray(goal.is_met(scores)) & converged))
-    notes = []
-    if resonant := sum(bool(band.resonances) for _, band in found):
-        notes.append(f"{resonant} of {len(found)} trials have a narrow resonance in the band.")
-    if not converged.all():
-        notes.append(f"{(~converged).sum()} trials could not be judged, and count as failures.")
-    return ToleranceStudy(scores, fraction, interrupted, tuple(notes))
+def _far_field(
+    solver: BandSolver, band: Findings, added: Misalignment, draw: np.ndarray
+) -> FarField:
+    """A trial's, with its tilt and decentre."""
+    none = jax.tree.map(lambda x: np.zeros((*x.shape, 0), x.dtype), band.outputs)
+    modes, outputs, slopes = misaligned(solver.order, band.outputs, none, added)
+    if draw.size:
+        # The new modes take their power from the old.
+        field = outputs.field + slopes.field @ draw
+        before, after = (mean_gain(x, modes, solver.polarization) for x in (outputs.field, field))
+        outputs = outputs._replace(field=field * np.sqrt(before / after)[:, None, None])
+    with quick_compilation():
+        return outputs.far_field(band.ratios, modes, solver.polarization)
 
 
 def _linearized(
     solver: BandSolver,
     structure: Structure,
     changes: Structure,
+    added: Misalignment,
+    far: FarField,
     draws: np.ndarray,
     target: Target,
     goal: Goal,
 ) -> Scores:
-    band = solver.checked(structure)
-    if band.resonances or not band.converged:
-        problem = f"cannot follow a resonance; leave it out, for full solves. {band.notes()[0]}"
-        raise InputError(problem, "linearized")
     with quick_compilation():
-        true = jax.device_get(score_by_frequency(band.far_field, target, goal))
+        true = jax.device_get(score_by_frequency(far, target, goal))
     # Every other frequency, the middle one, and those at which a score is at its worst.
-    count = len(band.far_field.frequency_ratios)
+    count = len(far.frequency_ratios)
     worst = [np.argmax(SENSES[n] * x) for n, x in arrays_of(true).items() if n in SENSES]
     rows = np.unique([*range(0, count, 2), count // 2, *worst])
     rows = np.union1d(rows, count - 1 - rows)
-    ratios, samples = np.asarray(band.far_field.frequency_ratios)[rows], solver.frequencies
-    with quick_compilation(outside_jit=True):
-        parts = [samples.interpolate(x, ratios) for x in solver.differentiate(structure, changes)]
-    model = Linearized.of(solver, structure, ratios, *parts)
+    ratios, samples = np.asarray(far.frequency_ratios)[rows], solver.frequencies
+    parts = [samples.interpolate(x, ratios) for x in slopes_at(solver, structure, changes)]
+    added = across(samples.interpolation(ratios), added)
+    model = Linearized.of(solver, structure, ratios, *parts, added)
     sampled = model.scores(np.vstack([0 * draws[:1], draws]), target, goal)
     return worst_over_band(calibrated(sampled, jax.tree.map(lambda x: x[rows], true)))
 

@@ -46,7 +46,9 @@ def analysis_section(run: RunData) -> Section:
         figures = {"analysis": methods, **figures}
     far = run.verdict.far_field
     text = "Scores are those of the co-polar gain"
-    if len(far.phi_deg) > 1:
+    if section.feed_x:
+        text += f", and the worst of {len(far.phi_deg)} planes round the axis"
+    elif len(far.phi_deg) > 1:
         text += ", and the worst of the planes φ = 0°, 45° and 90°"
     if goal.bandwidth:
         band = format_band(goal, run.spec.frequency)

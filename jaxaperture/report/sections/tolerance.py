@@ -16,20 +16,15 @@ PERCENTILES = (5, 50, 95)
 
 def tolerance_sections(run: RunData) -> Iterator[Section]:
     if (study := run.tolerance) and (errors := run.spec.tolerance):
-        from jaxaperture.optimize.studies.errors import ERRORS
+        from jaxaperture.optimize.studies.errors import ERRORS, OFF_AXIS
 
         sizes, how = f"{errors.amplitude_db:g} dB and {errors.phase_deg:g}°", ""
-        warnings = []
         if errors.is_of_metal:
             stated = errors.stated(*ERRORS).items()
             sizes = ", ".join(f"{_size(run, key, x)} in {ERRORS[key].part}" for key, x in stated)
             how = ", each taken to first order," if errors.linearized else ", each solved in full,"
-            warnings = [
-                f"{key} is taken to first order, which holds only up to about "
-                f"{_size(run, key, ERRORS[key].first_order)}."
-                for key, size in stated
-                if round(size / ERRORS[key].first_order, 1) > 1 and errors.linearized
-            ]
+            if not errors.linearized and errors.stated(*OFF_AXIS):
+                how = ", each solved in full but for tilt and decentre, which are of first order,"
         text = (
             f"{study.trials} trials{how} with random errors of rms size {sizes}. Errors of a "
             f"surface or a field are correlated over {errors.correlation_length:.4g} wavelengths, "
@@ -48,7 +43,7 @@ def tolerance_sections(run: RunData) -> Iterator[Section]:
         unshown = {name: np.nan for name in spread if name in hidden}
         shown = dataclasses.replace(study, scores=dataclasses.replace(study.scores, **unshown))
         figures = {"tolerance": ja.plots.plot_tolerance(shown, goal)}
-        yield Section("Tolerances", [text], [table], figures, warnings)
+        yield Section("Tolerances", [text], [table], figures)
 
 
 def yield_words(study: "ja.optimize.ToleranceStudy") -> str:
@@ -92,6 +87,11 @@ def fragility_sections(run: RunData) -> Iterator[Section]:
         f"or is 0.5 dB worse in {watched}. They are estimates, to first order and at the tightest "
         "frequencies; [tolerance] gives the yield under all the errors together."
     )
+    if not rows:
+        yield Section(
+            "Fragility", [band_words(run), "Errors are not sized for a feed off the axis."]
+        )
+        return
     table = TextTable(["Error of", *columns], rows, band_words(run))
     yield Section("Fragility", [text], [table])
 

@@ -40,4 +40,6 @@ class AnalysisSection(Section):
     """Where a model feed has its edge taper. Left out, at the first profile's rim."""
     feed_z: Length = 0.0
     """Moves the feed along the axis; `feed_facing` can turn it `"down"`."""
+    feed_x: Length = 0.0
+    """Moves a pattern feed off the axis, toward φ = 0. Scores are then the worst over all φ."""
     feed_facing: Literal["up", "down"] = "up"

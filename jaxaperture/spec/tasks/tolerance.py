@@ -10,7 +10,10 @@ if TYPE_CHECKING:
     from jaxaperture.optimize.studies.errors import Tolerance
 
 _FIELD_ERRORS = ("amplitude_db", "phase_deg")
-_METAL_ERRORS = ("surface_error", "wall_error", "feed_shift", "sub_shift", "permittivity_error")
+_METAL_ERRORS = (
+    *("surface_error", "wall_error", "feed_shift", "sub_shift", "permittivity_error"),
+    *("sub_tilt", "sub_decenter", "feed_decenter"),
+)
 _TRIAL_KEYS = ("correlation_length", "trials", "seed")
 _FULL_TRIALS, _LINEARIZED_TRIALS = 50, 1000
 
@@ -45,6 +48,12 @@ class ToleranceSection(_WithYield):
     """Of the feed's height."""
     sub_shift: Size | None = None
     """Of the subreflector's height."""
+    sub_tilt: Annotated[Angle, Field(ge=0)] | None = None
+    """Of the subreflector, about its vertex."""
+    sub_decenter: Size | None = None
+    """Of the subreflector, across the axis."""
+    feed_decenter: Size | None = None
+    """Of the feed or the horn, across the axis."""
     permittivity_error: Annotated[Number, Field(ge=0)] | None = None
     """Of each dielectric, as a fraction."""
     correlation_length: Length = 2.0

@@ -101,6 +101,7 @@ def _feed(run: RunData) -> tuple[dict[str, Any], dict[str, Any]]:
         facing = source.facing if source.facing == "down" else None
         return keys, {"feed_z": None, "feed_edge_angle": None, "feed_facing": facing}
     feed, placing = source.feed, {"feed_z": float(source.z), "feed_facing": source.facing}
+    placing["feed_x"] = source.x or None
     if isinstance(feed, ja.reflectors.CosineFeed):
         placing["feed_edge_angle"] = float(feed.edge_angle)
         return {"kind": "cosine", "edge_taper_db": float(feed.edge_taper_db)}, placing

@@ -119,10 +119,11 @@ def _write_band(run: RunData, far: FarField, by_frequency: Scores, path: Path) -
 def _write_pattern(run: RunData, result: MethodResult, path: Path) -> None:
     section, solution = run.spec.analysis, result.solution
     theta = solution.theta_deg()
-    co, cross = solution.gain_dbi(theta, PLANES_DEG, polarization=section.polarization)
+    planes = np.array(result.far_field.phi_deg if section.feed_x else PLANES_DEG)
+    co, cross = solution.gain_dbi(theta, planes, polarization=section.polarization)
     columns = {
-        "theta_deg": np.tile(theta, len(PLANES_DEG)),
-        "phi_deg": np.repeat(PLANES_DEG, len(theta)),
+        "theta_deg": np.tile(theta, len(planes)),
+        "phi_deg": np.repeat(planes, len(theta)),
         "co_dbi": np.round(np.ravel(co), 5),
         "cross_dbi": np.round(np.ravel(cross), 5),
     }

@@ -40,6 +40,14 @@ def validate(spec: Spec, inputs: Inputs) -> None:
             raise InputError('must be "linear" for an omnidirectional antenna', "polarization")
         if not spec.has_reflectors and "physical_optics" in spec.methods:
             raise InputError('must be ["moments"] for a horn alone', "methods")
+        if section.feed_x and (spec.has_horn or spec.varies_metal):
+            raise InputError(
+                "is for the analysis of a pattern feed, not a horn or a search", "feed_x"
+            )
+        if section.feed_x and section.export:
+            raise InputError(
+                "is for a feed on the axis; the pattern's CSV file has every plane", "export"
+            )
 
 
 def compute(run: RunData, bar: Bars) -> None:
@@ -76,7 +84,8 @@ def scored(run: RunData, band: Band) -> MethodResult:
     far = band.far_field
     by_frequency = jax.device_get(score_by_frequency(far, run.inputs.target, run.inputs.goal))
     checks = _measure(run, band)
-    return MethodResult(band.solution, far, worst_over(by_frequency), by_frequency, checks)
+    found = worst_over(by_frequency), by_frequency, checks, band.resonances, band.resonant_solution
+    return MethodResult(band.solution, far, *found)
 
 
 def seen_by(run: RunData, method: Method) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from jaxaperture.workflow.monitor import Bars
 from jaxaperture.workflow.stages.analysis import seen_by
 
 _MOST_UNKNOWNS = 2000
-"""It costs up to ten solves, which beyond this is a minute or more."""
+"""It costs up to ten solves, which beyond this is a minute or more. A feed off the axis has many
+modes, and so counts as four times the unknowns."""
 
 
 def validate(spec: Spec, inputs: Inputs) -> None:
@@ -22,7 +23,10 @@ def compute(run: RunData, bar: Bars) -> None:
     section, (_, target, _, goal) = run.spec.analysis, run.inputs[:4]
     method = "moments" if "moments" in run.analysis else "physical_optics"
     result, report = run.analysis[method], bar("Measuring fragility")
-    if not section.fragility and result.solution.unknowns > _MOST_UNKNOWNS:
+    if (
+        not section.fragility
+        and result.solution.unknowns * (1 + 3 * bool(section.feed_x)) > _MOST_UNKNOWNS
+    ):
         return
     assert run.metal is not None
     stated = run.spec.tolerance.stated("correlation_length") if run.spec.tolerance else {}

@@ -1,5 +1,7 @@
 """A run's parts: the reflectors that rays shaped, or the spec's own, with feed and dielectrics."""
 
+import dataclasses
+
 import numpy as np
 
 from jaxaperture import fullwave, io
@@ -49,7 +51,10 @@ def compute(run: RunData, bar: Bars) -> None:
         [*parts.extra.values(), *_read(spec, "extra_metal")],
         parts.dielectrics | own,
     )
-    run.metal = Metal(parts.reflectors, parts.source, extra, dielectrics, conductor, [*parts.extra])
+    source = parts.source
+    if isinstance(source, fullwave.PlacedFeed):
+        source = dataclasses.replace(source, x=spec.analysis.feed_x)
+    run.metal = Metal(parts.reflectors, source, extra, dielectrics, conductor, [*parts.extra])
     if spec.tolerance and spec.tolerance.is_of_metal:
         from jaxaperture.workflow.stages.metal_tolerance import check_parts
 
