@@ -43,6 +43,7 @@ _ROWS = {
     "basis": (1 + MOST_INNER_NODES, 2, FUNCTIONS),  # f or g, and the charge
     "currents": (1 + MOST_INNER_NODES, 2, 3, 2),
     "polynomials": (2, 3, 2, ALONG),
+    "source": (2, 3, 2),
     "pair": (3,),  # d², rho rho', and the end of a path
     "node": (6, 2),  # the integrand, 1/R, s, the two harmonics, and exp(-jk end)
     "green": (3, 5, 2),
@@ -113,6 +114,21 @@ def _three(rows: Any, lane: int) -> tuple[complex, complex, complex]:
 @_inlined
 def _five(rows: Any, lane: int) -> tuple[complex, ...]:
     return _three(rows, lane) + (_get(rows[3], lane), _get(rows[4], lane))  # noqa: RUF005
+
+
+@_inlined
+def _put_three(rows: Any, lane: int, values: Any) -> None:
+    _put(rows[0], lane, values[0])
+    _put(rows[1], lane, values[1])
+    _put(rows[2], lane, values[2])
+
+
+@_inlined
+def _put_four(rows: Any, lane: int, triples: Any) -> None:
+    _put_three(rows[0], lane, triples[0])
+    _put_three(rows[1], lane, triples[1])
+    _put_three(rows[2], lane, triples[2])
+    _put_three(rows[3], lane, triples[3])
 
 
 @_inlined
@@ -188,9 +204,10 @@ def _integrate(w: Any, batch: Any, ring: int, derivatives: int) -> None:
             node[1, 0, lane] = inverse
             for moment in range(3):
                 _add(w.green[0, moment], lane, value * weights[moment])
-        for n in range(derivatives):
-            for lane in range(LANES):
-                _add_slope(w, n, lane, k, node[1, 0, lane], _get(node[0], lane), weights)
+        for lane in range(LANES if derivatives else 0):
+            _add_derivatives(
+                w, derivatives, lane, k, node[1, 0, lane], _get(node[0], lane), weights
+            )
     if len(batch.rule.from_gap):
         _down_path(w, batch, batch.rule.from_gap, 1.0, derivatives)
         _down_path(w, batch, batch.rule.from_across, -1.0, derivatives)
@@ -221,21 +238,23 @@ def _down_path(w: Any, batch: Any, nodes: Any, side: float, derivatives: int) ->
             weights = green.angular_weights(cosine, sine, chord)
             for moment in range(3):
                 _add(w.green[0, moment], lane, weights[moment])
-        for n in range(derivatives):
-            for lane in range(LANES):
-                chord, cosine, sine = _three(node[2:], lane)
-                inverse = complex(w.pair[2, lane], tau) * (1 / (w.pair[2, lane] ** 2 + tau**2))
-                _add_slope(w, n, lane, k, inverse, 1.0, green.angular_weights(cosine, sine, chord))
+        for lane in range(LANES if derivatives else 0):
+            chord, cosine, sine = _three(node[2:], lane)
+            inverse = complex(w.pair[2, lane], tau) * (1 / (w.pair[2, lane] ** 2 + tau**2))
+            weights = green.angular_weights(cosine, sine, chord)
+            _add_derivatives(w, derivatives, lane, k, inverse, 1.0, weights)
 
 
 @_inlined
-def _add_slope(
-    w: Any, n: int, lane: int, k: complex, inverse: Any, value: Any, weights: Any
+def _add_derivatives(
+    w: Any, count: int, lane: int, k: Any, inverse: Any, value: Any, weights: Any
 ) -> None:
     first, second = green.radial_slopes(k, inverse)
-    slope = value * (second if n else first)
     for moment in range(5):
-        _add(w.green[1 + n, moment], lane, slope * weights[moment])
+        _add(w.green[1, moment], lane, value * first * weights[moment])
+    if count > 1:
+        for moment in range(5):
+            _add(w.green[2, moment], lane, value * second * weights[moment])
 
 
 @_compiled
@@ -280,9 +299,8 @@ def _add_reactions(w: Any, batch: Any, ring: int) -> None:
                 couplings = reactions.magnetic_couplings(moments, test, source)
             else:
                 couplings = reactions.electric_couplings(moments, test, source, batch.k)
-            for part in range(3):
-                _put(w.terms[0, part], lane, couplings[0][part])
-                _put(w.terms[1, part], lane, couplings[1][part])
+            _put_three(w.terms[0], lane, couplings[0])
+            _put_three(w.terms[1], lane, couplings[1])
         for part in range(3 - operator):
             for function in range(FUNCTIONS):
                 term, basis = w.terms[int(function >= ALONG), part], w.basis[ring, part // 2]
@@ -335,16 +353,25 @@ def _add_slopes(w: Any, batch: Any, ring: int, kind: int) -> None:
     if not batch.magnetic:  # K is left out, and the second derivative was not integrated.
         other = 0j
         _clear(w.green[2])
-    k, sign, currents = batch.k, 2.0 * kind - 1, w.currents[ring]
+    for which, factor in enumerate((own, other)):
+        for part in range(3):
+            current = w.currents[ring, kind ^ which, part]
+            for lane in range(LANES):
+                _put(
+                    w.source[which, part],
+                    lane,
+                    factor * w.weights[ring, lane] * _get(current, lane),
+                )
+    k, sign = batch.k, 2.0 * kind - 1
     for lane in range(LANES):
         moments = _five(w.green[0], lane), _five(w.green[1], lane), _five(w.green[2], lane)
         test, source = _ring(w.rings[0], lane), _ring(w.rings[ring], lane)
-        by_l = reactions.scaled(own * w.weights[ring, lane], _three(currents[kind], lane))
-        by_k = reactions.scaled(other * w.weights[ring, lane], _three(currents[1 - kind], lane))
+        by_l, by_k = _three(w.source[0], lane), _three(w.source[1], lane)
         slopes = reactions.reaction_slopes(moments, test, source, by_l, by_k, k, sign)
-        for row in range(9):
-            for part in range(3):
-                _put(w.terms[row, part], lane, slopes[row][part])
+        # A loop over a tuple would not be vectorised.
+        _put_four(w.terms, lane, slopes[:4])
+        _put_four(w.terms[4:], lane, slopes[4:8])
+        _put_three(w.terms[8], lane, slopes[8])
     for part in range(3):
         for row in range(4):
             for lane in range(LANES):

@@ -15,7 +15,7 @@ LANES = 64
 """A batch holds a multiple of so many pairs: eight vectors, whose work stays in the first cache."""
 SLOPES = 4 * TERMS + 1
 """Derivatives by the tested element's coefficients, by the source's, and by the medium."""
-_CLOSEST = 1e-7
+_CLOSEST = 1e-6
 """Points of a near pair that are closer than this part of an element carry no weight."""
 _DISTANT_GAP, _DISTANT_DEGREE = 1.5, 4
 """Small features up to this degree, and so many of their lengths apart, need fewer nodes."""

@@ -39,7 +39,7 @@ def tested(ring: Any, field: Vector, charge: Any) -> Vector:
 
 def electric_couplings(moments: Any, test: Any, source: Any, k: Any) -> tuple[Vector, Vector]:
     """L from f and from g, tested. The third entry of each is that from charge to charge."""
-    charge = moments[0] * (-1 / (k * k))
+    charge = moments[0] * _charge_factor(k)
     return (
         tested(test, potential(moments, (source[2], 0.0, source[3])), charge),
         tested(test, potential(moments, (0.0, source[0], 0.0)), charge),
@@ -67,7 +67,7 @@ def reaction_slopes(
     rho, source_rho, height = test[0], source[0], test[1] - source[1]
     first = source[2] * by_l[0], source_rho * by_l[1], source[3] * by_l[0]
     second = source[2] * by_k[0], source_rho * by_k[1], source[3] * by_k[0]
-    charge, none = by_l[2] * (-1 / (k * k)), 0 * by_l[0]
+    charge, none = by_l[2] * _charge_factor(k), 0 * by_l[0]
     place = rho, source_rho, height
 
     field = _field(green[0], green[1], place, first, second)
@@ -75,24 +75,24 @@ def reaction_slopes(
     # R² grows with rho rho' as s, which moves each moment to its partner with one more s.
     chord = (green[1][1], green[1][3], green[1][4]), (green[2][1], green[2][3], green[2][4])
     by_radii = tested(test, _field(chord[0], chord[1], place, first, second), charge * chord[0][0])
-    outward = scaled(2 * (rho - source_rho), by_gap)
+    outward = _scaled(2 * (rho - source_rho), by_gap)
 
-    by_rho = _sum(outward, scaled(source_rho, by_radii), (none, field[1], none))
+    by_rho = _sum(outward, _scaled(source_rho, by_radii), (none, field[1], none))
     by_rho = _sum(by_rho, tested(test, curl(green[1], 1.0, 0.0, 0.0, second), none))
     by_z = tested(test, curl(green[1], 0.0, 0.0, 1.0, second), none)
-    by_z = _sum(by_z, scaled(2 * height, by_gap))
+    by_z = _sum(by_z, _scaled(2 * height, by_gap))
     around = _field(green[0], green[1], place, (none, by_l[1], none), (none, by_k[1], none))
     around = _sum(around, curl(green[1], 0.0, 1.0, 0.0, second))
-    by_source_rho = _sum(scaled(-1.0, outward), scaled(rho, by_radii), tested(test, around, none))
+    by_source_rho = _sum(_scaled(-1.0, outward), _scaled(rho, by_radii), tested(test, around, none))
     across = _field(green[0], green[1], place, (by_l[0], none, none), (by_k[0], none, none))
     upward = _field(green[0], green[1], place, (none, none, by_l[0]), (none, none, by_k[0]))
     across, upward = tested(test, across, none), tested(test, upward, none)
 
     # A reaction depends on k only through k times each length, so k's derivative is their sum.
     by_index = _sum(
-        _sum(scaled(rho, by_rho), scaled(source_rho, by_source_rho), scaled(height, by_z)),
-        _sum(scaled(source[2], across), scaled(source[3], upward)),
-        scaled(sign, tested(test, potential(green[0], first), charge * green[0][0])),
+        _sum(_scaled(rho, by_rho), _scaled(source_rho, by_source_rho), _scaled(height, by_z)),
+        _sum(_scaled(source[2], across), _scaled(source[3], upward)),
+        _scaled(sign, tested(test, potential(green[0], first), charge * green[0][0])),
     )
     by_index = _sum(by_index, (test[2] * field[0] + test[3] * field[2], none, none))
     return (
@@ -101,18 +101,24 @@ def reaction_slopes(
         (field[0], none, none),
         (field[2], none, none),
         by_source_rho,
-        scaled(-1.0, by_z),
+        _scaled(-1.0, by_z),
         across,
         upward,
         by_index,
     )
 
 
+def _charge_factor(k: Any) -> Any:
+    """-1/k², without a complex division, whose branches keep a loop from being vectorised."""
+    inverse = k.conjugate() * (1 / (k.real**2 + k.imag**2))
+    return -inverse * inverse
+
+
 def _field(moments: Any, slopes: Any, place: Vector, by_l: Vector, by_k: Vector) -> Vector:
     return _sum(potential(moments, by_l), curl(slopes, place[0], place[1], place[2], by_k))
 
 
-def scaled(factor: Any, vector: Vector) -> Vector:
+def _scaled(factor: Any, vector: Vector) -> Vector:
     return factor * vector[0], factor * vector[1], factor * vector[2]
 
 
