@@ -1,5 +1,7 @@
 """The [array] stage: its elements, their search, and their tolerances."""
 
+import math
+
 import jax
 
 import jaxaperture as ja
@@ -99,6 +101,13 @@ def _build(spec: Spec, inputs: Inputs, field: ja.ApertureField | None = None) ->
     if (angle := array.grating_lobe_deg(target, goal.band_edges()[1])) is not None:
         spacing = f"A spacing of {section.spacing:.4g} wavelengths"
         warn(f"{spacing} lets in a grating lobe, from θ = {angle:.1f}°.")
+    if array.element is not None:
+        most = 10 * math.log10(4 * math.pi * array.lattice.areas.mean())
+        if (excess := float(array.element.to_far_field().gain_dbi(0.0)[0].max()) - most) > 1:
+            warn(
+                f"The element's gain is {excess:.1f} dB more than a cell's area can give, so the "
+                "array's gain is too high. Use the pattern that it has among its neighbours."
+            )
     if cell is not None and cell.size_mm is not None:
         if goal.bandwidth and cell.frequency_ratios.size == 1:
             warn("The cell's table has one frequency, so it is taken as the same over the band.")
