@@ -2,8 +2,8 @@
 
 Open CASCADE reads the file again, checks each solid and integrates its volume, which is compared
 with that of the part's outline by Pappus's theorem. The solids' sections show any overlap, and any
-metal in the guide behind the port. The antennas are as they start, before any search; name output
-folders of finished runs to check their final parts, or other specs to check those.
+metal in the guide behind the port. The antennas are as they start, before any search; to check the
+output folders of finished runs, or other specs, give them to `python -m benchmarks.antennas.solids`.
 """
 
 import functools
@@ -79,10 +79,9 @@ def examine(path: Path, parts: list[io.Part], horn: Any, wavelength_mm: float | 
         BRepGProp.VolumeProperties_s(shape, properties, 1e-6, True)
         errors.append(properties.Mass() / revolved_volume(size * part.outline.polyline(2e-6)) - 1)
         curves = chained([edge / size for edge in step._section(shape, [0, 1, 2], 1.0, sag=1e-6)])
-        # A closed shell has two curves, and the air within them is no part of it.
-        sections.append(
-            functools.reduce(shapely.symmetric_difference, map(shapely.Polygon, curves))
-        )
+        # Rounding closes a loop exactly. A closed shell has two curves, and holds air within.
+        regions = [shapely.make_valid(shapely.Polygon(curve.round(9))) for curve in curves]
+        sections.append(functools.reduce(shapely.symmetric_difference, regions))
     pairs = itertools.combinations(sections, 2)
     overlap = max((a.intersection(b).area / min(a.area, b.area) for a, b in pairs), default=0.0)
     is_open = None
