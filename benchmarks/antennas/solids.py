@@ -3,7 +3,7 @@
 Open CASCADE reads the file again, checks each solid and integrates its volume, which is compared
 with that of the part's outline by Pappus's theorem. The solids' sections show any overlap, and any
 metal in the guide behind the port. The antennas are as they start, before any search; to check the
-output folders of finished runs, or other specs, give them to `python -m benchmarks.antennas.solids`.
+output folders of runs, or other specs, pass them to `python -m benchmarks.antennas.solids`.
 """
 
 import functools
