@@ -158,7 +158,9 @@ class Round:
 
     def _has_settled(self) -> bool:
         is_flat = self.aim.objective == "ripple_db" and self.state.merits[-1] < _FLAT_DB
-        return is_flat or self._recent_gain() < _LEAST_GAIN_DB
+        # While the damping falls from too high a start, each step gains more than the last.
+        gains = -np.diff(self.state.merits[-3:])
+        return is_flat or bool(self._recent_gain() < _LEAST_GAIN_DB and gains[1] < 2 * gains[0])
 
     def _is_mended(self, scores: Scores) -> bool:
         """No step aims inside a limit on the objective, so only more steps give that a margin."""

@@ -22,7 +22,10 @@ from jaxaperture.validation import AnyArray, InputError, Real
 _TAPER_PER_UNIT = 2.0
 """A unit of a feed's parameter multiplies its taper or radii by e², as felt as a wavelength."""
 _AT_A_BOUND = 0.003
-"""Of a size's range. Steps aim a third of this inside it."""
+"""In a size's units. Steps aim a third of this inside its bounds."""
+_TRAVEL_PER_UNIT, _NUDGE = 0.5, 1e-4
+"""A unit of a size moves the furthest point so many wavelengths, as one of a horn's wall does; and
+the part of its range by which that is measured."""
 
 
 def outlines(structure: Structure) -> list[AnyArray]:
@@ -110,12 +113,14 @@ class FeedSettings(Variable):
 
 
 class Dimensions(Variable):
-    """Named sizes, from which the whole structure is built. A unit is each one's range."""
+    """Named sizes, from which the whole structure is built."""
 
     build: Callable[[dict[str, Real]], Structure] = eqx.field(static=True)
     start: dict[str, float]
     names: tuple[str, ...] = eqx.field(static=True)
     bounds: Float[np.ndarray, "names 2"]
+    units: Float[np.ndarray, " names"]
+    """Of each size. One damping then suits a slot's depth and a large dish's focal ratio alike."""
 
     @classmethod
     def checked(
@@ -134,29 +139,37 @@ class Dimensions(Variable):
             if not -np.inf < least < most < np.inf:
                 raise InputError(f"of {name} must be a least and then a greater value", "bounds")
             start[name] = float(np.clip(start[name], least, most))
-        return cls(build, start, tuple(bounds), np.array([*bounds.values()], float))
+        points, units = all_points(build(start)), []
+        for name, (least, most) in bounds.items():
+            nudged = build({**start, name: start[name] + _NUDGE * (most - least)})
+            travel = float(abs(all_points(nudged) - points).max()) / _NUDGE
+            # One that moves no point, such as a permittivity, has its range for a unit.
+            units.append((most - least) * (_TRAVEL_PER_UNIT / travel if travel > _NUDGE else 1))
+        return cls(
+            build, start, tuple(bounds), np.array([*bounds.values()], float), np.array(units)
+        )
 
     @property
     def size(self) -> int:
         return len(self.names)
 
     def sizes(self, values: AnyArray) -> dict[str, Real]:
-        changes = zip(self.names, values * (self.bounds[:, 1] - self.bounds[:, 0]), strict=True)
+        changes = zip(self.names, values * self.units, strict=True)
         return {**self.start, **{name: self.start[name] + change for name, change in changes}}
 
     def apply(self, structure: Structure, values: Array) -> Structure:
         return jax.tree.map(lambda leaf: 1.0 * leaf, self.build(self.sizes(values)))
 
     def constraints(self, points: Array, values: Array) -> Array:
-        fractions = self._fractions(values)
-        return jnp.concatenate([-fractions, fractions - 1])
+        return self._past_bounds(values).ravel()
 
     def at_bounds(self, values: np.ndarray) -> list[str]:
-        is_held = abs(self._fractions(values) - 0.5) > 0.5 - _AT_A_BOUND
+        is_held = self._past_bounds(values).max(axis=0) > -_AT_A_BOUND
         return [name for name, held in zip(self.names, is_held, strict=True) if held]
 
-    def _fractions(self, values: AnyArray) -> AnyArray:
-        """How far along its range each size is."""
-        least, most = self.bounds.T
-        start = array_module(self, values).stack([self.start[name] for name in self.names])
-        return (start - least) / (most - least) + values
+    def _past_bounds(self, values: AnyArray) -> AnyArray:
+        xp, (least, most) = array_module(self, values), self.bounds.T
+        start = xp.stack([self.start[name] for name in self.names])
+        return xp.stack(
+            [(least - start) / self.units - values, (start - most) / self.units + values]
+        )
