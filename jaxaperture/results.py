@@ -217,14 +217,9 @@ class RunData:
     trade_off: Sequence[optimize.Result] = ()
     tolerance: optimize.ToleranceStudy | None = None
     overlays: Sequence[ScoredFile] = ()
-    array: ArrayResult | None = None
     antenna: reflectors.Antenna | None = None
     """The reflectors that rays shape for the final field."""
     inspection: reflectors.Inspection | None = None
-    blueprint: Blueprint[reflectors.Assembly] | None = None
-    """A paraboloid, splash plate or lens, by its named sizes before any search."""
-    strut_loss_db: float | None = None
-    """An estimate, which no score includes."""
     mirrored: bool = False
     """Whether the antenna builds the field upside down."""
     phase_center: float = 0.0
@@ -246,6 +241,11 @@ class RunData:
     """The band over which the goal holds, and the errors that would use up its margin."""
     notes: Sequence[str] = ()
     """What was assumed or fitted in reading the spec and its files, and likely slips in them."""
+    array: ArrayResult | None = None
+    blueprint: Blueprint[reflectors.Assembly] | None = None
+    """A paraboloid, splash plate or lens, by its named sizes before any search."""
+    strut_loss_db: float | None = None
+    """An estimate, which no score includes."""
 
     @property
     def metal_search(self) -> optimize.MetalResult | None:

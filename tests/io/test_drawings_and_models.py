@@ -127,6 +127,7 @@ def test_a_dxf_without_a_header_is_not_in_metres(saved):
 @pytest.mark.parametrize(("axis", "order"), [("y", [1, 2, 0]), ("x", [2, 0, 1])])
 def test_a_mesh_may_be_round_about_any_axis(tmp_path, axis, order):
     mesh = trimesh.creation.revolve(dish(21), sections=20)
+    mesh.update_faces(np.ptp(mesh.triangles[..., 2], axis=1) < 1)  # older releases close the curve
     trimesh.Trimesh(mesh.vertices[:, order], mesh.faces).export(tmp_path / "a.stl")
     points, notes = read(tmp_path / "a.stl")
     assert_allclose(points, dish(21), atol=1e-5)
