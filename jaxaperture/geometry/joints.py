@@ -9,19 +9,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from jaxaperture.geometry.contact import joint_reach, signed_area, with_tangent_corners
 from jaxaperture.geometry.drawing import Drawing, Stations, foot
 from jaxaperture.geometry.points import encloses, place_text, steps
-from jaxaperture.geometry.profile import SAME_POINT, Profile, Vectors, cross
+from jaxaperture.geometry.profile import SAME_POINT, Profile, Vectors
 from jaxaperture.validation import InputError
 
-JOINT = 5e-3
-"""A dielectric this near another part, in wavelengths, is joined to it: 0.05 mm at 30 GHz, which
-is a drawing's rounding. A thin one must be within a quarter of its thickness."""
 _SAMPLES = np.linspace(0, 1, 7)[1:-1]
 """Where a segment is compared with others, in fractions of its length."""
 
@@ -76,8 +74,15 @@ class Layout:
 def join(points: Vectors, curves: Sequence[Curve], names: Sequence[str]) -> Layout:
     """Find where the curves meet, and refuse dielectrics that overlap. Metal must come first."""
     tolerance = SAME_POINT * min(1.0, *(steps(points[one.rows]).sum() for one in curves))
-    drawing = Drawing.of(points, [one.rows for one in curves], tolerance)
-    return _Joiner(points, drawing, curves, names, tolerance).layout()
+    curves, lines = list(curves), []
+    if curves[-1].medium:
+        lines = [Profile(points, one.rows).polyline(SAME_POINT / 2) for one in curves]
+    for index, one in enumerate(curves):
+        if one.medium:
+            rows = with_tangent_corners(points, one.rows, lines[:index] + lines[index + 1 :])
+            curves[index] = one._replace(rows=rows)
+    outlines = {one.medium: line for one, line in zip(curves, lines, strict=False) if one.medium}
+    return _Joiner(points, curves, outlines, names, tolerance).layout()
 
 
 class _Joiner:
@@ -86,26 +91,22 @@ class _Joiner:
     def __init__(
         self,
         points: Vectors,
-        drawing: Drawing,
         curves: Sequence[Curve],
+        outlines: dict[int, Vectors],
         names: Sequence[str],
         tolerance: float,
     ) -> None:
-        self.points, self.drawing, self.names, self.tolerance = points, drawing, names, tolerance
+        self.points, self.outlines, self.names, self.tolerance = points, outlines, names, tolerance
+        self.drawing = drawing = Drawing.of(points, [one.rows for one in curves], tolerance)
         self.curve, arcs = drawing.curve(points), drawing.arcs()
         # A dielectric's side on the axis has no surface.
         self.arcs = arcs[[drawing.is_off_axis[first : last + 1].any() for first, last in arcs]]
         starts = np.cumsum([0, *(len(one.rows) for one in curves)])
         self.owners = np.searchsorted(starts, self.arcs[:, 0], "right") - 1
         self.parts, self.media = np.array([one[1:] for one in curves])[self.owners].T
-        self.outlines = {
-            one.medium: Profile(points, one.rows).polyline(SAME_POINT)
-            for one in curves
-            if one.medium
-        }
         self.part_of = {one.medium: one.part for one in curves}
-        widths = {n: abs(_area(x)) / steps(x).sum() / 2 for n, x in self.outlines.items()}
-        self.reaches = np.array([np.clip(widths.get(n, 0), tolerance, JOINT) for n in self.media])
+        reaches = {n: joint_reach(outline) for n, outline in self.outlines.items()}
+        self.reaches = np.array([max(reaches.get(n, 0), tolerance) for n in self.media])
         self.gaps: dict[tuple[int, ...], tuple[float, np.ndarray]] = {}
 
     def layout(self) -> Layout:
@@ -228,7 +229,7 @@ class _Joiner:
             else:
                 earlier.append(segment)
             if medium := self.media[own]:
-                side = int((_area(self.outlines[medium]) < 0) != is_reversed)
+                side = int((signed_area(self.outlines[medium]) < 0) != is_reversed)
                 if media[twin, side] or media[twin, 1 - side] == medium:
                     raise self._overlap(medium, media[twin, side] or medium, middles[segment])
                 media[twin, side] = medium
@@ -246,8 +247,3 @@ class _Joiner:
         what = "doubles back on itself" if first == second else "overlap"
         fix = "an outline must leave out whatever lies within it"
         return InputError(f"{names}: {what} near {place_text(place)}; {fix}", "dielectrics")
-
-
-def _area(outline: Float[np.ndarray, "n 2"]) -> float:
-    """Positive if the inside is on the left."""
-    return float(cross(outline[:-1], outline[1:]).sum() / 2)

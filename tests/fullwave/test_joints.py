@@ -73,6 +73,27 @@ def test_metal_that_ends_on_other_metal_is_joined_to_it():
     assert found.delivered_power == pytest.approx(float(cut.delivered_power), rel=1e-6)
 
 
+@pytest.mark.parametrize("flat", [0, 0.3])
+@pytest.mark.parametrize("gap", [0, -1e-3])
+def test_an_outline_may_leave_metal_at_a_tangent(flat, gap):
+    turn = np.linspace(0, 2 * np.pi, 121)
+    ring = np.column_stack([0.9 - 0.3 * np.sin(turn), 0.3 - gap - 0.3 * np.cos(turn)])
+    ring[:60, 0] -= flat
+    ring = np.insert(ring, 60, np.linspace(ring[60] - [flat, 0], ring[60], 20)[:-1], axis=0)
+    metal = [np.array([(0, 0.6), (1.5, 0.6)])]
+    air = [Dielectric(ring, Material(1))]
+    assert unheld_parts(Structure.checked(metal, Dipole(-1.0), air)) == []
+    found, bare = (solve_moments(metal, Dipole(-1.0), dielectrics=each) for each in (air, []))
+    assert found.delivered_power == pytest.approx(float(bare.delivered_power), rel=1e-4)
+
+
+def test_a_cusp_with_too_few_points_is_refused():
+    turn = np.linspace(0, 2 * np.pi, 25)
+    ring = Dielectric(np.column_stack([1 + 0.3 * np.cos(turn), 0.7 + 0.3 * np.sin(turn)]), "PTFE")
+    with pytest.raises(InputError, match="cusp near rho = 1 wavelengths, z = 1 wavelengths"):
+        Plan.fit([np.array([(0, 1), (1.5, 1)])], GUIDE, dielectrics=[ring])
+
+
 def test_parts_that_nothing_holds_are_found():
     assert unheld_parts(Structure.checked([PLATE], GUIDE)) == [1]
     assert unheld_parts(Structure.checked([PLATE], GUIDE, parts(SPLASH))) == []

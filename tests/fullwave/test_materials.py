@@ -35,6 +35,7 @@ def block(radius, bottom, top, inner=0):
         [(8, 4, 0.1)],
         [(5, 10, 0), (5.3, 2.5, 0.02)],
         [(6, 1, 0), (6.12, 3.8, 0)],  # a wall 0.02 wavelength thick
+        [(6, 1, 0), (6.002, 3.8, 0)],  # and a film
         [(12, 1.4, 0.4)],
         [(30, 10, 0)],
         pytest.param([(30, 10, 0.01)], marks=pytest.mark.slow),

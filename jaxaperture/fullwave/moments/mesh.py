@@ -20,7 +20,7 @@ from scipy.spatial.distance import cdist
 from jaxaperture.fullwave.moments.basis import DEGREE, TERMS, Shape, geometry_at
 from jaxaperture.geometry.joints import Layout
 from jaxaperture.geometry.placement import Placement
-from jaxaperture.geometry.points import clearance, distance_to_segments, first_contact
+from jaxaperture.geometry.points import clearance, distance_to_segments, first_contact, place_text
 from jaxaperture.geometry.profile import Profile, Vectors
 
 LARGEST_TURN = np.radians(30.0)
@@ -32,6 +32,8 @@ SMALL_LENGTH, SMALL_FRACTION = 0.5, 0.04
 LEAST_DEGREE, DEGREE_STEPS = 3, (0.15, 0.25)
 """Its degree rises by one at each of these lengths. They are the least degrees that keep a horn
 with 60 corrugations within 0.01 dB of its converged pattern."""
+_SHARPEST_WEDGE = np.radians(0.3)
+"""Faces that meet at less than this may cross unseen, which puts the wrong medium between them."""
 _FITTED_AT = chebyshev.chebpts2(TERMS)
 _FIT = np.linalg.inv(polynomial.polyvander(_FITTED_AT, TERMS - 1))
 _OUTLINE = np.linspace(-1, 1, 9)
@@ -87,8 +89,8 @@ class Outlines:
 
     def nearest(
         self, elements: np.ndarray, points: Float[np.ndarray, "elements n 2"]
-    ) -> tuple[Float[np.ndarray, "elements n"], Float[np.ndarray, " elements"]]:
-        """The u on each element that lies nearest to each of its `points`, and the least gap."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The u on each element nearest to each of its `points`, the gap, and |r'| there."""
         samples = np.linspace(-1, 1, 16)
         terms, wanted = self.shape[elements] @ [1, 1j], points @ [1, 1j]
         offsets = wanted[..., None] - (terms @ polynomial.polyvander(samples, TERMS - 1).T)[:, None]
@@ -104,7 +106,7 @@ class Outlines:
             low, high = np.where(step > 0, u, low), np.where(step > 0, high, u)
         u = np.clip(u + step, low, high)
         position = polynomial.polyval(u, terms.T[..., None], tensor=False)
-        return u, abs(wanted - position).min(1, initial=np.inf)
+        return u, abs(wanted - position), abs(tangent)
 
     def heading(self, element: int, end: int, distance: float) -> float:
         """The angle from an end of an element to its point at that distance."""
@@ -255,6 +257,16 @@ def _refuse_contact(mesh: Mesh, layout: Layout) -> None:
         raise layout.error(mesh.segments[[element]], problem)
     pairs, gaps = outlines.near_pairs()
     first, second = mesh.nodes[pairs.T]
-    is_joined = (first[:, :, None] == second[:, None, :]).any(axis=(1, 2))
-    for pair in pairs[~is_joined & (gaps < layout.tolerance / 10)]:
-        raise layout.crossing(mesh.segments[pair], first_contact(*outlines.points[pair], np.inf))
+    is_joined = first[:, :, None] == second[:, None, :]
+    for pair in pairs[~is_joined.any(axis=(1, 2)) & (gaps < layout.tolerance / 10)]:
+        place = first_contact(*outlines.points[pair], layout.tolerance)
+        raise layout.crossing(mesh.segments[pair], place)
+    is_joined &= ~mesh.is_metal[pairs].all(1)[:, None, None] & ~mesh.on_axis[pairs[:, 0], :, None]
+    for row, *ends in np.argwhere(is_joined):
+        reach, sides = outlines.lengths[pairs[row]].min(), list(zip(pairs[row], ends, strict=True))
+        headings = [[outlines.heading(*side, x * reach) for side in sides] for x in (1e-3, 0.5)]
+        close, further = np.angle(np.exp(1j * np.diff(headings)[:, 0]))
+        if abs(close) < np.pi / 4 and close * np.sign(further) < _SHARPEST_WEDGE:
+            place = place_text(outlines.points[sides[0][0], -sides[0][1]])
+            fix = "give the outline more points there, or a short face in common"
+            raise layout.error(mesh.segments[pairs[row]], f"meet in a cusp near {place}; {fix}")

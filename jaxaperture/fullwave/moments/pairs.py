@@ -17,6 +17,8 @@ SLOPES = 4 * TERMS + 1
 """Derivatives by the tested element's coefficients, by the source's, and by the medium."""
 _CLOSEST = 1e-6
 """Points of a near pair that are closer than this part of an element carry no weight."""
+_NARROW = 0.003
+"""The narrowest peak that the inner nodes of a near pair resolve, over their reach."""
 _DISTANT_GAP, _DISTANT_DEGREE = 1.5, 4
 """Small features up to this degree, and so many of their lengths apart, need fewer nodes."""
 _NEAR_WORK = 12
@@ -95,15 +97,24 @@ class Pairs:
 
         # For each outer node the source is cut at its nearest point, into two sides.
         points = geometry_at(shape, NEAR.outer[None, :, 0])[near[:, 0], :, :2]
-        cuts, gaps = np.tile(NEAR.outer[:, 0], (len(near), 1)), np.zeros(len(near))
-        cuts[len(own) :], gaps[len(own) :] = outlines.nearest(
-            near[len(own) :, 1], points[len(own) :]
+        cuts, others = np.tile(NEAR.outer[:, 0], (len(near), 1)), np.s_[len(own) :]
+        gaps, speeds = np.zeros_like(cuts), np.ones_like(cuts)
+        cuts[others], gaps[others], speeds[others] = outlines.nearest(
+            near[others, 1], points[others]
         )
         reaches = np.stack([-1 - cuts, 1 - cuts], axis=1)
         reaches[np.abs(reaches) < 1e-9] = 0
         rows, sides = np.nonzero(reaches.any(axis=-1))
-        self.near, self.cuts = near[rows], np.stack([cuts[rows], reaches[rows, sides]], axis=-1)
-        self.near_gaps = np.maximum(gaps[rows], _CLOSEST * outlines.lengths[self.near].min(1))
+        cuts, reaches = cuts[rows], reaches[rows, sides]
+        # Across a film or a sharp wedge, K peaks too narrowly for one panel.
+        widths = gaps[rows] / (speeds[rows] * abs(reaches) + 1e-300)
+        is_narrow = (widths[:, 2:-2] < _NARROW).any(1) & (rows >= len(own)) & magnetic.any()
+        first = reaches * np.sqrt(widths.clip(_CLOSEST, 0.1))
+        rest = np.stack([cuts + first, reaches - first], axis=-1)[is_narrow]
+        reaches[is_narrow], rows = first[is_narrow], np.append(rows, rows[is_narrow])
+        self.near, self.cuts = near[rows], np.concatenate([np.stack([cuts, reaches], -1), rest])
+        closest = _CLOSEST * outlines.lengths[self.near].min(1)
+        self.near_gaps = np.maximum(gaps[rows].min(1), closest)
 
     def strips(self, least_work: int, is_half: bool) -> list[range]:
         """Runs of tested faces with about equal work."""

@@ -14,7 +14,8 @@ from jaxaperture.feeds.guides import TE11_ROOT, Guide
 from jaxaperture.feeds.horns import TOUCHING, Horn
 from jaxaperture.feeds.spherical_waves import power_scale
 from jaxaperture.fullwave.structure import Structure
-from jaxaperture.geometry.joints import JOINT, Layout
+from jaxaperture.geometry.contact import JOINT
+from jaxaperture.geometry.joints import Layout
 from jaxaperture.geometry.points import encloses, first_contact, place_text
 from jaxaperture.geometry.profile import Vectors
 from jaxaperture.numerics.jit import array_module
