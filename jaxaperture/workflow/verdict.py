@@ -1,7 +1,7 @@
 """The goal as judged by the most exact method that ran."""
 
 import jaxaperture as ja
-from jaxaperture.goals import stray_lobe
+from jaxaperture.goals import BeamFigures, stray_lobe
 from jaxaperture.goals.smooth import OPTIMISED_PER_CYCLE
 from jaxaperture.goals.targets import Target
 from jaxaperture.numerics.jit import quick_compilation
@@ -33,6 +33,8 @@ def judge(run: RunData) -> Verdict:
     figures = ja.beam_figures(source, target, aperture)
     if is_mouth and aperture.kind == "cylindrical":
         figures = figures._replace(aperture_efficiency=None)
+    if run.spec.analysis.feed_x:  # The others are measured from the axis, which the beam has left.
+        figures = BeamFigures(figures.aperture_efficiency, None, None, None)
     is_backward = _is_backward(float(scores.peak_theta_deg), target)
     # A horn has lobes everywhere, and a spec with no target has not said where it wants none.
     lobe = stray_lobe(source, target, goal) if run.spec.has_ideal else None

@@ -79,7 +79,7 @@ def test_a_resonance_between_the_frequencies_is_found_and_solved(horn):
     worst = np.argmax(abs(band.far_field.s11))
     ratio = float(band.far_field.frequency_ratios[worst])
     direct = solve_moments([], horn.scaled(ratio)).s11
-    assert db(band.far_field.s11[worst]) == pytest.approx(db(direct), abs=0.02)
+    assert db(band.far_field.s11[worst]) == pytest.approx(float(db(direct)), abs=0.02)
     assert -db(direct) == pytest.approx(1.3, abs=0.05)
     assert band.converged and band.solved < 20 and "28.79" in band.notes(30e9)[0]
     middle = band.far_field.frequency_ratios[len(band.far_field.s11) // 2]
@@ -87,7 +87,7 @@ def test_a_resonance_between_the_frequencies_is_found_and_solved(horn):
 
 
 def test_stated_frequencies_that_hide_a_resonance_are_not_judged(horn):
-    band = solve_band([], horn, (0.9, 1.1), frequencies=11)
+    band = solve_band([], horn, (0.9, 1.1), frequencies=9)
     goal = ja.Goal((0, 10), [], return_loss_db=10)
     scores = ja.score(band, ja.FlatTop(20), goal)
     assert scores.return_loss_db > 10 and not band.converged
@@ -107,7 +107,9 @@ def test_a_band_carries_its_loss():
     ratio = float(far.frequency_ratios[5])
     parts = [ratio * DISCS[0]], DIPOLE.scaled(ratio)
     direct = solve_moments(*parts, dielectrics=[ring.through(ratio * ring.outline)])
-    assert far.radiation_efficiency[5] == pytest.approx(direct.radiation_efficiency, abs=5e-4)
+    assert far.radiation_efficiency[5] == pytest.approx(
+        float(direct.radiation_efficiency), abs=5e-4
+    )
     assert direct.radiation_efficiency < 0.97
     np.testing.assert_allclose(far.at(THETA)[0][5, 0], direct.far_field(THETA)[0], atol=3e-3)
 

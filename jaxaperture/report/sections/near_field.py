@@ -27,4 +27,5 @@ def near_field_sections(run: RunData) -> Iterator[Section]:
         for name, (solution, ratio) in shown.items()
     }
     text = text if len(figures) > 1 else text.replace("first picture", "picture")
-    yield Section("Near field", [f"{text}."], figures=figures)
+    port = " The line across the guide is its port." if run.horn else ""
+    yield Section("Near field", [f"{text}.{port}"], figures=figures)
