@@ -31,9 +31,12 @@ hyphens and underscores. An unknown key is an error. Defaults follow the `=`.
 
 
 def descriptions(section: type[Section]) -> dict[str, str]:
-    found = {}
+    found = {name: x.description for name, x in section.model_fields.items() if x.description}
     for base in reversed([each for each in section.__mro__ if issubclass(each, Section)]):
-        (node,) = ast.parse(inspect.getsource(base)).body
+        try:
+            (node,) = ast.parse(inspect.getsource(base)).body
+        except OSError:  # made by `create_model`, for a key that is a word of Python's
+            continue
         for field, text in itertools.pairwise(node.body):
             if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr):
                 found[field.target.id] = " ".join(text.value.value.split())
