@@ -30,6 +30,7 @@ class ArraySection(Section):
     lattice: Literal["square", "triangular", "rings"] | None = None
     """Left out, `square` on a disc. A cylinder is a stack of `rings`."""
     spacing: Annotated[Length, Field(gt=0)] = 0.5
+    """Between elements."""
     focal_length: Annotated[Length, Field(gt=0)] | None = None
     """To the `[feed]`, whose edge taper (−12) is at the rim. Left out, the diameter."""
     bits: Count | None = None

@@ -28,6 +28,7 @@ class StrutsSection(Section):
     """Struts from the rim. No solver sees them; the report estimates the gain that they cost."""
 
     count: Count = 3
+    """Each needs a `width`."""
     width: Length
 
 
