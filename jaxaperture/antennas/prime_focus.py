@@ -22,7 +22,7 @@ WIDEST_BEAM = 85.0
 # Wavelengths by which a search may move the feed: at a half, the rim is 120° out of phase.
 _MOST_DEFOCUS = 0.5
 # The bounce between dish and feed repeats with each half wavelength of focal length, so a search
-# by gradients stays within one period. A wider range would only scale its steps badly.
+# by gradients could not leave one period of it.
 _MOST_FOCAL_CHANGE = 0.3
 
 

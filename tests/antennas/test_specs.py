@@ -65,7 +65,7 @@ def test_a_dual_reflector_solves_its_horn_once_and_carries_its_fittings():
     [
         dish(struts={"width": 0.2}, shroud={"length": 1}),
         dish("splash_plate"),
-        {**LENS, "aperture": {**DISC, "diameter": 6}, "feed": {"shape": "conical"}, "analysis": {}},
+        {**LENS, "aperture": {**DISC, "diameter": 6}, "feed": {"shape": "conical"}},
     ],
     ids=["paraboloid", "splash_plate", "lens"],
 )
