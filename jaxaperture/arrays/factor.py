@@ -17,6 +17,7 @@ from scipy.fft import next_fast_len
 
 from jaxaperture.arrays.lattices import Lattice
 from jaxaperture.numerics.elementary import sincos_turns
+from jaxaperture.validation import Real
 
 _TAPS = 8
 """On a grid at twice the Nyquist rate, these leave an error near 1e-7 of the pattern's peak."""
@@ -26,7 +27,7 @@ _BATCH = 2**14
 """Directions interpolated at a time, which bounds the memory at 16 MB."""
 
 
-def phasor(turns: Array) -> Array:
+def phasor(turns: Real) -> Array:
     """exp(2πj·turns)."""
     sine, cosine = sincos_turns(jnp.asarray(turns))
     return jax.lax.complex(cosine, sine)

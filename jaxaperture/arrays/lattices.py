@@ -46,8 +46,8 @@ class Lattice(eqx.Module):
             raise InputError("cannot be traced, since it sets the number of elements", "spacing")
         enforce([positive("spacing", spacing)])
         span, spacing, is_flat = float(aperture.size), float(spacing), aperture.kind == "circular"
-        kinds = ("square", "triangular", "rings") if is_flat else ("rings",)
-        kind = kind or kinds[0]  # type: ignore[assignment]
+        kinds: list[LatticeKind] = ["square", "triangular", "rings"] if is_flat else ["rings"]
+        kind = kind or kinds[0]
         if kind not in kinds:
             choices = " or ".join(f'"{each}"' for each in kinds)
             raise InputError(f"must be {choices} on a {aperture.kind} aperture", "lattice")

@@ -106,7 +106,7 @@ def planar_field(array: Elements, ratio: Real, reach: float) -> Callable[..., Ar
     return field
 
 
-def spatial_frequencies(ratio: Real, theta_deg: Array, phi_deg: Array) -> tuple[Array, Array]:
+def spatial_frequencies(ratio: Real, theta_deg: Real, phi_deg: Real) -> tuple[Array, Array]:
     """u and v, times the frequency ratio."""
     both = ratio * factor.phasor(theta_deg / 360).imag * factor.phasor(phi_deg / 360)
     return both.real, both.imag
@@ -161,7 +161,7 @@ def _stack_samples(array: Elements, ratios: Array, theta_deg: Array) -> Array:
 
     A ring has the aperture method's pattern, scaled so that the stack radiates what leaves it.
     """
-    heights = jnp.outer(jnp.cos(jnp.radians(theta_deg)), array.lattice.positions[:, 2])
+    heights = jnp.outer(jnp.cos(jnp.radians(theta_deg)), jnp.asarray(array.lattice.positions)[:, 2])
 
     def at_ratio(ratio: Array) -> Array:
         waves = array.excitation(ratio)

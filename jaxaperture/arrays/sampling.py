@@ -141,7 +141,7 @@ def _worst_cuts(
     def at_ratio(ratio: Array) -> tuple[Array, Array]:
         # A maximum is stationary in φ, so the planes carry no derivative.
         fixed = jax.tree.map(_without_derivative, (array, target, goal, directions))
-        phi = _worst_planes(*fixed, ratio)
+        phi = _worst_planes(ratio, *fixed)
         return patterns.cuts(array, ratio, directions.reach, phi), phi
 
     return jax.lax.map(at_ratio, ratios)
@@ -152,7 +152,7 @@ def _without_derivative(leaf: Array) -> Array:
 
 
 def _worst_planes(
-    array: Elements, target: Target, goal: Goal, directions: Directions, ratio: Array
+    ratio: Array, array: Elements, target: Target, goal: Goal, directions: Directions
 ) -> Array:
     """The φ at which each of the goal's terms is greatest."""
 

@@ -42,7 +42,7 @@ def plot_elements(array: ElementArray) -> Figure:
             width, width, 0, units="xy", offsets=positions[:, :2], offset_transform=axes.transData
         )
         dots.set(array=values, cmap="viridis" if values is level else "twilight")
-        dots.set_clim((None, 0) if values is level else (0, 360))
+        dots.set_clim(*((None, 0) if values is level else (0, 360)))
         figure.colorbar(axes.add_collection(dots), shrink=0.8)
         axes.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect=1, xlabel="x (wavelengths)")
         axes.set_facecolor(style.BEFORE)  # The phases' colours run through white.

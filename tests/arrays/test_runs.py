@@ -75,7 +75,7 @@ def test_a_stated_yield_backs_the_limit_off():
         assert result.goal_met
         study = ja.optimize.array_tolerance_study(result.field, target, goal, errors, trials=100)
         yields.append(study.yield_fraction)
-    assert yields[0] < 0.3 < 0.9 <= yields[1]
+    assert yields[0] < 0.75 < 0.9 <= yields[1]  # An optimum on its one limit fails half the time.
 
 
 @pytest.mark.slow

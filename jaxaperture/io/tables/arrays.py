@@ -65,8 +65,9 @@ def read_cell(
         raise InputError(f"{path} must have one row for each size" + " and frequency" * len(bands))
     if ratios.size == 1 and abs(ratios[0] - 1) > 0.005:
         raise InputError(f"{path} is for {ratios[0]:.4g} times the design frequency, and no other")
+    phases, losses = rows[:, 2:].T.reshape(2, ratios.size, -1)
     try:
-        cell = Cell.from_table(sizes, *rows[:, 2:].T.reshape(2, ratios.size, -1), ratios)
+        cell = Cell.from_table(sizes, phases, losses, ratios)
     except InputError as error:
         raise InputError(f"{path}: {error.key} {error.problem}") from None
     if 360 - cell.range_deg > max(_WIDEST_GAP_DEG, 1.25 * 360 / max(cell.setting_deg.size, 4)):

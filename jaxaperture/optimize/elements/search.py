@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import optax
 
+from jaxaperture.aperture.tapers import Taper
 from jaxaperture.arrays import ElementArray
 from jaxaperture.goals import Goal
 from jaxaperture.goals.goal import as_goal
@@ -88,7 +89,7 @@ def vary_elements(
             raise InputError("goes together with errors, and not with a loss", "required_yield")
         enforce([Rule("required_yield", required_yield, 0 < required_yield <= 1, "be from 0 to 1")])
     array, target = jax.device_get(array), target.sized(array.aperture.size)
-    space = ElementSpace(array, np.ones(array.path.size, bool))
+    space = ElementSpace(array.aperture, array, np.ones(array.path.size, bool))
     design = space, array.rounded(), None, target, [goal], objective, loss, optimizer
     search = ElementSearch(*design, on_step=on_step, errors=errors, required_yield=required_yield)
     return run_search(search, starts, steps, seed, progress)[0]
@@ -98,6 +99,7 @@ def vary_elements(
 class ElementSearch(Search):
     """`start_field` is the array. Screening takes every phase, and the states come in after it."""
 
+    space: ElementSpace
     errors: ElementErrors | None = None
     required_yield: float | None = None
 
@@ -109,7 +111,7 @@ class ElementSearch(Search):
         optimizer = as_optimizer(self.optimizer or _LBFGS)
         return Problem(self.space, self.loss or self._sampler, self.objective, optimizer)
 
-    def _candidate(self, field: ElementArray, taper: None = None) -> Found:
+    def _candidate(self, field: ElementArray, taper: Taper | None = None) -> Found:
         found = super()._candidate(jax.device_get(field), taper)
         names = list(self.goals[0].excess_db(found.scores))
         if self.errors is None or self.required_yield is None or not names:

@@ -21,16 +21,13 @@ _SHAKE = 0.3
 class ElementSpace(Space):
     """The change of each phase in radians, and then for a phased array of each amplitude."""
 
+    aperture: Aperture
     array: ElementArray
     is_free: Bool[Array | np.ndarray, " elements"]
     """Whether an element's phase may still change, as it may not once it has been rounded."""
     batch = 1
     screening = (4.0, 16.0)
     restart_spread = 0.0
-
-    @property
-    def aperture(self) -> Aperture:  # type: ignore[override]
-        return self.array.aperture
 
     @compiled
     def field(self, point: Array) -> ElementArray:
@@ -57,7 +54,7 @@ class ElementSpace(Space):
         change = np.where(self.is_free, change, -1)
         is_free = change > np.quantile(change, 1 - left_free)
         settings = np.where(is_free, array.setting_deg, states)
-        return ElementSpace(array.with_elements(settings), is_free)
+        return ElementSpace(self.aperture, array.with_elements(settings), is_free)
 
     def starts(self, count: int, seed: int) -> np.ndarray:
         noise = np.random.default_rng(seed).standard_normal((count, self.is_free.size))

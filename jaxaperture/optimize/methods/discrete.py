@@ -90,12 +90,13 @@ def change_states(
         (value, soft), gradient = evaluate(jnp.ones(count, complex), sharpness, bounds)
         seen = (value - walk.value - slopes[side, element]) / sizes[side, element]
         learnt = walk.curvature + _LEARNING_RATE * (seen - walk.curvature)
-        kept = jax.tree.map(
+        states, value, soft, gradient = jax.tree.map(
             lambda new, old: jnp.where(value < walk.value, new, old),
             (states, value, soft, gradient),
             walk[:4],
         )
         rest = (walk.rest - 1).at[element].set(min(_REST, count // 2))
-        return Walk(*kept, jnp.where(jnp.isfinite(seen), learnt, walk.curvature), rest), kept[1]
+        curvature = jnp.where(jnp.isfinite(seen), learnt, walk.curvature)
+        return Walk(states, value, soft, gradient, curvature, rest), value
 
     return jax.lax.scan(step, walk, length=CHUNK)
