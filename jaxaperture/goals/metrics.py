@@ -268,7 +268,9 @@ def objective_words(key: str) -> tuple[str, ...]:
 
 
 if TYPE_CHECKING:
-    Minimize = Maximize = ScoreWord = str
+    Minimize = str
+    Maximize = str
+    ScoreWord = str
 else:
     Minimize, Maximize = (Literal[objective_words(key)] for key in ("minimize", "maximize"))
     ScoreWord = Literal[tuple(WORDS)]

@@ -1,6 +1,7 @@
 """Several stored results in one figure. Each keeps its colour from its place in `labels`."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ def plot_patterns(patterns: Mapping[str, Columns], labels: Sequence[str]) -> Fig
     for label, table in patterns.items():
         theta, row = np.unique(table["theta_deg"], return_inverse=True)
         dbi = np.full(len(theta), -np.inf)
-        np.fmax.at(dbi, row, table.get("co_dbi", table.get("directivity_dbi")))
+        np.fmax.at(dbi, row, table["co_dbi" if "co_dbi" in table else "directivity_dbi"])
         for axes in (whole, close):
             axes.plot(theta, dbi, linewidth=1, **_look(label, labels))
         strong += theta[dbi > dbi.max() - _CLOSE_VIEW_DB].tolist()
@@ -65,7 +66,7 @@ def plot_shapes(
     return figure
 
 
-def _look(label: str, labels: Sequence[str]) -> dict[str, str]:
+def _look(label: str, labels: Sequence[str]) -> dict[str, Any]:
     turn, place = divmod(labels.index(label), len(style.COLOURS))
     dashes = ("-", "--", ":", "-.")[turn % 4]
     return {"label": style.literal(label), "color": style.COLOURS[place], "linestyle": dashes}

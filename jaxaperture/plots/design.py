@@ -200,10 +200,10 @@ def _draw_limits(
     if (mask := goal.mask) is not None:
         axes.plot(mask.theta_deg, mask.upper_dbi, linestyle="-.", label="Mask", **_LIMIT)
         axes.plot(mask.theta_deg, mask.lower_dbi, linestyle="-.", **_LIMIT)
-        levels.append(np.nanmin(mask._limits()))
+        levels.append(np.nanmin(np.asarray(mask._limits())))
         if (cross := mask.cross_upper_dbi) is not None:
             axes.plot(mask.theta_deg, cross, linestyle=":", label="Cross-polar mask", **_LIMIT)
-    looks = {
+    looks: dict[str, dict[str, Any]] = {
         "envelope": {"linestyle": (0, (5, 1)), "label": " and ".join(goal._envelopes())},
         "envelope_cross": {"linestyle": ":", "label": "Cross-polar envelope"},
     }

@@ -1,5 +1,6 @@
 """From a file or a bundled name to a checked spec, with one plain message for any fault."""
 
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,7 +37,10 @@ def bundled_text(name: str) -> str:
     """The TOML text of a bundled spec."""
     if name not in bundled_names():
         raise InputError(f"{name!r} is not a bundled spec; {suggest(name, bundled_names())}")
-    return read_text(_BUNDLED[name])
+    text = read_text(_BUNDLED[name])
+    for table in _BUNDLED[name].parent.glob("*.csv"):  # so that a copy runs from any folder
+        text = text.replace(f'"{table.name}"', json.dumps(table.as_posix(), ensure_ascii=False))
+    return text
 
 
 def load(name: str | os.PathLike[str] | Mapping[str, Any]) -> Spec:

@@ -94,7 +94,7 @@ def _digests(spec: Spec) -> dict[str, str]:
         text = json.dumps(value, sort_keys=True, default=_file_digest)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
-    found = {}
+    found: dict[str, str] = {}
     for name, value in spec.model_dump(exclude_defaults=True).items():
         keys = {f"{name}.{k}": x for k, x in value.items()} if isinstance(value, dict) else {}
         found |= {key: digest(each) for key, each in (keys or {name: value}).items()}

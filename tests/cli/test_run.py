@@ -9,6 +9,7 @@ import pytest
 
 import jaxaperture as ja
 from jaxaperture import spec
+from jaxaperture.spec import load
 from tests.cases import SMALL
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -205,3 +206,9 @@ def test_examples_are_listed_printed_and_valid(cli):
         Path("copy.toml").write_text(cli("example", name).out, encoding="utf-8")
         assert spec.load("copy.toml").design().aperture == spec.load(name).design().aperture
     assert 'did you mean "isoflux"' in cli("run", "isoflex").err
+
+
+def test_a_printed_example_finds_its_table_from_any_folder(cli):
+    Path("copy.toml").write_text(cli("example", "reflectarray").out, "utf-8")
+    (table,) = load("copy.toml").files
+    assert table.is_file()

@@ -40,6 +40,7 @@ class MetalSection(Section):
         roughness = self.roughness * SPEED_OF_LIGHT / hertz
         if self.material is not None:
             return Conductor.named(self.material, hertz, roughness)
+        assert self.conductivity is not None
         return Conductor(self.conductivity, hertz, roughness)
 
 

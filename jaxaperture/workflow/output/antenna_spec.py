@@ -100,7 +100,8 @@ def _feed(run: RunData) -> tuple[dict[str, Any], dict[str, Any]]:
         keys = {"kind": "horn", "port": source.port, "file": "horn.csv", **inner}
         facing = source.facing if source.facing == "down" else None
         return keys, {"feed_z": None, "feed_edge_angle": None, "feed_facing": facing}
-    feed, placing = source.feed, {"feed_z": float(source.z), "feed_facing": source.facing}
+    feed = source.feed
+    placing: dict[str, Any] = {"feed_z": float(source.z), "feed_facing": source.facing}
     placing["feed_x"] = source.x or None
     if isinstance(feed, ja.reflectors.CosineFeed):
         placing["feed_edge_angle"] = float(feed.edge_angle)

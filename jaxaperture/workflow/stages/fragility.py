@@ -6,6 +6,7 @@ from jaxaperture.optimize.studies.errors import Tolerance
 from jaxaperture.optimize.studies.fragility import measure_fragility
 from jaxaperture.results import RunData
 from jaxaperture.spec import Inputs, Spec
+from jaxaperture.spec.tasks.analysis import Method
 from jaxaperture.validation import InputError
 from jaxaperture.workflow.monitor import Bars
 from jaxaperture.workflow.stages.analysis import seen_by
@@ -21,7 +22,7 @@ def validate(spec: Spec, inputs: Inputs) -> None:
 
 def compute(run: RunData, bar: Bars) -> None:
     section, (_, target, _, goal) = run.spec.analysis, run.inputs[:4]
-    method = "moments" if "moments" in run.analysis else "physical_optics"
+    method: Method = "moments" if "moments" in run.analysis else "physical_optics"
     result, report = run.analysis[method], bar("Measuring fragility")
     if (
         not section.fragility
