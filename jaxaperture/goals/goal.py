@@ -1,7 +1,6 @@
 """What a design is asked to do: where it is scored, and the limits that it must meet."""
 
 import dataclasses
-import itertools
 import math
 from typing import Any
 
@@ -13,8 +12,14 @@ from jaxaperture.geometry.apertures import SIZE_LIMIT, Aperture, CircularApertur
 from jaxaperture.goals.envelopes import ENVELOPES, Band, Curve, curves, scope_notes
 from jaxaperture.goals.masks import Mask
 from jaxaperture.goals.metrics import METRICS
-from jaxaperture.goals.noise import Noise, sky_rules
-from jaxaperture.goals.regions import Interval, default_regions
+from jaxaperture.goals.noise import Noise, plain_number, sky_rules
+from jaxaperture.goals.regions import (
+    Interval,
+    as_interval,
+    as_intervals,
+    default_regions,
+    region_rules,
+)
 from jaxaperture.goals.scores import SENSES, Scores
 from jaxaperture.goals.targets import Pencil, Target
 from jaxaperture.numerics.jit import any_traced, array_module, on_host
@@ -26,7 +31,6 @@ from jaxaperture.validation import (
     Numbers,
     Real,
     Rule,
-    as_real,
     enforce,
     optional_real,
     positive,
@@ -34,31 +38,11 @@ from jaxaperture.validation import (
 )
 
 
-def _optional_number(value: Any) -> float | None:
-    return None if value is None else _plain_number(value)
-
-
-def _plain_number(value: Any) -> float:
-    return float(as_real(value))
-
-
 def _names(names: Any) -> Any:
     """One name stays a string, and several become a tuple."""
     if not isinstance(names, list | tuple):
         return names
     return tuple(names) if len(names) > 1 else next(iter(names), None)
-
-
-def _interval(pair: Any, key: str = "coverage") -> Interval | None:
-    if pair is None:
-        return None
-    if not hasattr(pair, "__len__") or len(pair) != 2 or any(np.ndim(end) for end in pair):
-        raise InputError(f"expected a first and a last angle, such as [23, 90], not {pair}", key)
-    return as_real(pair[0]), as_real(pair[1])
-
-
-def _intervals(pairs: Any) -> tuple[Interval | None, ...] | None:
-    return None if pairs is None else tuple(_interval(pair, "sidelobe_regions") for pair in pairs)
 
 
 class Goal(Checked):
@@ -94,32 +78,30 @@ class Goal(Checked):
         ({'sidelobe_db': 2.0}, ['cross_polar_db'])
     """
 
-    coverage: Interval | MaybeNone = eqx.field(converter=_interval, default=None)
+    coverage: Interval | MaybeNone = eqx.field(converter=as_interval, default=None)
     sidelobe_regions: tuple[Interval, ...] | MaybeNone = eqx.field(
-        converter=_intervals, default=None
+        converter=as_intervals, default=None
     )
     _: dataclasses.KW_ONLY
     ripple_db: Real | None = eqx.field(converter=optional_real, default=None)
     sidelobe_db: Real | None = eqx.field(converter=optional_real, default=None)
     gain_margin_db: Real | None = eqx.field(converter=optional_real, default=None)
     mask: Mask | None = None
-    bandwidth: float = eqx.field(converter=_plain_number, default=0.0, static=True)
+    bandwidth: float = eqx.field(converter=plain_number, default=0.0, static=True)
     gain_dbi: Real | None = eqx.field(converter=optional_real, default=None)
     envelope: str | tuple[str, ...] | None = eqx.field(converter=_names, default=None, static=True)
     cross_polar_db: Real | None = eqx.field(converter=optional_real, default=None)
     axial_ratio_db: Real | None = eqx.field(converter=optional_real, default=None)
     return_loss_db: Real | None = eqx.field(converter=optional_real, default=None)
-    band_center: float | None = eqx.field(converter=_optional_number, default=None, static=True)
+    band_center: float | None = eqx.field(converter=plain_number, default=None, static=True)
     diameter: Real | MaybeNone = eqx.field(converter=optional_real, default=None)
     objective: str | None = eqx.field(default=None, static=True)
     g_over_t_db: Real | None = eqx.field(converter=optional_real, default=None)
     noise: Noise | None = None
-    frequency: float | None = eqx.field(converter=_optional_number, default=None, static=True)
+    frequency: float | None = eqx.field(converter=plain_number, default=None, static=True)
 
     def rules(self) -> list[Rule]:
         """The conditions on the goal's own values."""
-        regions = [("sidelobe_regions", region) for region in self.sidelobe_regions or ()]
-        regions += [] if self.coverage is None else [("coverage", self.coverage)]
         if self.mask is not None:
             require_type(mask=(self.mask, Mask))
         rules = [Rule("bandwidth", self.bandwidth, 0 <= self.bandwidth <= 1, "be from 0 to 1")]
@@ -139,16 +121,7 @@ class Goal(Checked):
             )
         above_zero = 0 < self.band_edges()[0] < math.inf
         rules.append(Rule("band_center", self.band_center, above_zero, "keep the band above 0"))
-        for key, (first, last) in regions:
-            # Shapes are static, so a traced default region is left empty rather than left out.
-            has_width = first <= last if any_traced(first, last) else first < last
-            rising = (first >= 0) & has_width & (last <= 180)
-            rules.append(Rule(key, None, rising, "run upward, within 0° to 180°"))
-        for (key, one), (other_key, other) in itertools.combinations(regions, 2):
-            apart = (one[1] <= other[0]) | (other[1] <= one[0])
-            what = "the coverage" if other_key == "coverage" else "one another"
-            rules.append(Rule(key, None, apart, f"not overlap {what}"))
-        return rules
+        return rules + region_rules(self.coverage, self.sidelobe_regions)
 
     def _envelopes(self) -> tuple[str, ...]:
         names = self.envelope

@@ -31,7 +31,8 @@ _OVERSAMPLING, _LEAST_ANGLES = 8, 3600
 """Of the midpoint rule in θ, which then weighs a main lobe within 0.05 %."""
 
 
-def _number(value: Any) -> float | None:
+def plain_number(value: Any) -> Any:
+    """A float for a static field, or None."""
     return None if value is None else float(as_real(value))
 
 
@@ -55,11 +56,11 @@ class Noise(Checked):
         [150.0]
     """
 
-    elevation: float = eqx.field(converter=_number, default=90.0, static=True)
-    receiver_k: float = eqx.field(converter=_number, default=0.0, static=True)
-    ground_k: float = eqx.field(converter=_number, default=290.0, static=True)
-    sky_k: float | None = eqx.field(converter=_number, default=None, static=True)
-    altitude_km: float = eqx.field(converter=_number, default=0.4, static=True)
+    elevation: float = eqx.field(converter=plain_number, default=90.0, static=True)
+    receiver_k: float = eqx.field(converter=plain_number, default=0.0, static=True)
+    ground_k: float = eqx.field(converter=plain_number, default=290.0, static=True)
+    sky_k: float | None = eqx.field(converter=plain_number, default=None, static=True)
+    altitude_km: float = eqx.field(converter=plain_number, default=0.4, static=True)
 
     def rules(self) -> list[Rule]:
         """The conditions on its own values."""

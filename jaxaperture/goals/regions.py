@@ -1,11 +1,15 @@
-"""Where a pattern is judged when the goal does not say."""
+"""The angles at which a pattern is judged: what they may be, and their defaults."""
 
+import itertools
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from jaxaperture.geometry.apertures import Aperture
 from jaxaperture.goals.targets import Pencil, Target
 from jaxaperture.numerics.jit import any_traced, array_module
-from jaxaperture.validation import Real
+from jaxaperture.validation import InputError, Real, Rule, as_real
 
 Interval = tuple[Real, Real]
 _COVERAGE_INSET = 2.0
@@ -16,6 +20,33 @@ _HALF_POWER = 0.5145
 _FIRST_SIDELOBE = 1.6
 """For an evenly lit disc, in the same units: its half-power point, and just short of its first
 sidelobe at 1.635. A parabolic taper has its first null there."""
+
+
+def as_interval(pair: Any, key: str = "coverage") -> Interval | None:
+    if pair is None:
+        return None
+    if not hasattr(pair, "__len__") or len(pair) != 2 or any(np.ndim(end) for end in pair):
+        raise InputError(f"expected a first and a last angle, such as [23, 90], not {pair}", key)
+    return as_real(pair[0]), as_real(pair[1])
+
+
+def as_intervals(pairs: Any) -> tuple[Interval | None, ...] | None:
+    return None if pairs is None else tuple(as_interval(pair, "sidelobe_regions") for pair in pairs)
+
+
+def region_rules(coverage: Interval | None, sidelobes: Sequence[Interval] | None) -> list[Rule]:
+    rules, regions = [], [("sidelobe_regions", region) for region in sidelobes or ()]
+    regions += [] if coverage is None else [("coverage", coverage)]
+    for key, (first, last) in regions:
+        # Shapes are static, so a traced default region is left empty rather than left out.
+        has_width = first <= last if any_traced(first, last) else first < last
+        rising = (first >= 0) & has_width & (last <= 180)
+        rules.append(Rule(key, None, rising, "run upward, within 0° to 180°"))
+    for (key, one), (other_key, other) in itertools.combinations(regions, 2):
+        apart = (one[1] <= other[0]) | (other[1] <= one[0])
+        what = "the coverage" if other_key == "coverage" else "one another"
+        rules.append(Rule(key, None, apart, f"not overlap {what}"))
+    return rules
 
 
 def default_regions(aperture: Aperture, target: Target) -> tuple[Interval, list[Interval]]:

@@ -93,7 +93,13 @@ def run(
     with jax.enable_x64(True):
         scorers = [
             Scorer(
-                group, goal, dtype=dtype, gradients=gradients, devices=devices, is_static=is_static
+                group,
+                goal,
+                dtype=dtype,
+                gradients=gradients,
+                devices=devices,
+                is_static=is_static,
+                chunk_size=chunk_size or math.inf,
             )
             for group in designs.groups
         ]

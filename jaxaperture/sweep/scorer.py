@@ -1,6 +1,7 @@
 """The aperture method's scores for a group: by the fast scorer, or else by `score`."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 
 import jax
@@ -31,11 +32,14 @@ class Scorer:
         gradients: bool,
         devices: Sequence[jax.Device],
         is_static: bool = False,
+        chunk_size: float = math.inf,
     ) -> None:
         self.keys = tuple(group.columns)
         self.gradient_keys = self.keys if gradients else ()
         self.family = Family.spanning(group.design, goal, group.columns)
-        self.fast = FastScorer(group, self.family, dtype, self.gradient_keys, devices, is_static)
+        self.fast = FastScorer(
+            group, self.family, dtype, self.gradient_keys, devices, is_static, chunk_size
+        )
 
     def __call__(
         self, values: Float[np.ndarray, "keys designs"]

@@ -37,3 +37,14 @@ def test_noise_without_an_analysis_is_not_passed_over():
         load({**dish, "noise": {"sky_k": 5}}).design()
     with pytest.raises(ja.InputError, match=r"noise\.sky_k: must be given"):
         load({**dish, "goal": {"g_over_t_db": 5}}).design()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxaperture.io.InputWarning")
+def test_a_search_raises_g_over_t_while_it_holds_a_limit_on_both_polarisations():
+    mask = {"theta_deg": [30, 90], "upper_dbi": [7, 0], "cross_upper_dbi": [-4, -4]}
+    search = {"vary": "horn", "maximize": "g_over_t", "steps": 2}
+    spec = {"frequency": "18 GHz", "feed": HORN["feed"], "goal": {"mask": mask}, "optimize": search}
+    found = ja.run(spec).optimization
+    assert found.goal_met and found.scores.g_over_t_db > found.start_scores.g_over_t_db + 0.3
+    assert found.scores.noise_temperature_k < found.start_scores.noise_temperature_k

@@ -61,8 +61,6 @@ def assert_matches(stored, wanted, tolerance=0.02):
 def launch(spec, out, *options, stderr=None, **variables):
     command = [sys.executable, "-m", "jaxaperture", "sweep", spec, "--out", out, *options]
     environment = {**os.environ, **variables}
-    if "JAXAPERTURE_CACHE" in variables:  # the suite's own cache would take its place
-        del environment["JAX_COMPILATION_CACHE_DIR"]
     return subprocess.Popen(
         command, env=environment, stdout=subprocess.PIPE, stderr=stderr, text=True
     )

@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 import time
 
 import pytest
@@ -126,12 +129,20 @@ def test_several_devices_give_what_one_does(spec, results, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_second_command_traces_and_compiles_nothing(spec, tmp_path):
+def test_a_second_compiled_command_traces_and_compiles_nothing(spec, results, tmp_path):
+    """On three devices, too. A sweep this short would not compile of its own accord."""
+    script = (
+        "from jaxaperture.sweep._fast import loop; loop._COMPILING_SECONDS = 0;"
+        "from jaxaperture.cli import main; main()"
+    )
     cache, kept = tmp_path / "cache", []
+    variables = {**os.environ, "JAXAPERTURE_CACHE": str(cache), "JAX_NUM_CPU_DEVICES": "3"}
+    variables.pop("JAX_COMPILATION_CACHE_DIR", None)
     for name, blockage in (("first", "0.12"), ("second", "0.07")):
         spec.write_text(SPEC.replace("0.12", blockage))
-        with launch(spec, tmp_path / name, JAXAPERTURE_CACHE=str(cache)) as process:
-            assert process.wait(200) == 0
+        command = [sys.executable, "-c", script, "sweep", spec, "--out", tmp_path / name]
+        subprocess.run(command, env=variables, check=True, capture_output=True)
         kept.append({path.name: path.stat().st_mtime_ns for path in cache.iterdir()})
     assert kept[0] == kept[1]
     assert {name.rpartition("-")[2] for name in kept[0]} == {"trace", "cache"}
+    xr.testing.assert_allclose(stored(tmp_path / "first"), results, atol=1e-8)

@@ -10,7 +10,7 @@ import xarray as xr
 import jaxaperture as ja
 from jaxaperture import cli
 from jaxaperture.plots.sweep import plot_sweep
-from tests.sweep.helpers import GOAL
+from tests.sweep.helpers import GOAL, assert_matches, exact
 
 DISHES = """
 frequency = "12 GHz"
@@ -82,3 +82,12 @@ def test_ties_in_a_swept_key_go_to_the_better_design(results):
     met = results["ripple_db"].where(results["goal_met"]).dropna("aperture.diameter", how="all")
     leader = ja.sweep.best(results, "aperture.diameter", count=1)
     assert leader["ripple_db"] == met.isel({"aperture.diameter": 0}).min()
+
+
+@pytest.mark.parametrize("envelope", ["ETSI class 2", "FCC 25.209(b)(1)"])
+def test_an_envelope_on_the_cross_polar_gain_is_never_met_by_the_aperture_method(envelope):
+    parts = ja.CircularAperture(16), ja.Pencil(), ja.tapers.GA4()
+    goal = ja.Goal(envelope=envelope, frequency=18e9)
+    found = ja.sweep.run(ja.sweep.Grid(*parts, {"taper.m": np.linspace(0.5, 0.7, 64)}), goal)
+    assert found.attrs["not_judged"] == "envelope_margin_db" and not found["goal_met"].any()
+    assert_matches(found.isel({"taper.m": 0}), exact(*parts, goal))

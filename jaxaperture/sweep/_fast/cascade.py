@@ -50,7 +50,9 @@ class FastScorer:
         gradient_keys: tuple[str, ...],
         devices: Sequence[jax.Device],
         is_static: bool,
+        chunk_size: float,
     ) -> None:
+        self._chunk_size = chunk_size
         self._shape = 1 + len(gradient_keys), len(family.score_names)
         frequencies = int(family.frequency_counts({})[0])
         self.patterns_per_design = self._shape[0] * frequencies
@@ -100,8 +102,8 @@ class FastScorer:
             if not waiting.size:
                 break
             chosen = slice(None) if waiting.size == values.shape[1] else waiting
-            expected = self._patterns * waiting.size / values.shape[1]
-            compiled = loop.repays_compiling(expected)
+            share = waiting.size / values.shape[1]
+            expected, compiled = share * self._patterns, self._repays_compiling(loop, share)
             loop.note_use()
             if not compiled and expected < _WORTH_TRACING[1] and loop in self.loops[1:-1]:
                 continue
@@ -112,17 +114,20 @@ class FastScorer:
             waiting = waiting[~(is_trusted(found) & np.isfinite(slopes.worst).all(axis=(0, 1)))]
         return rows, waiting
 
+    def _repays_compiling(self, loop: Loop, share: float) -> bool:
+        return share > 0 and loop.repays_compiling(share * self._patterns, share * self._chunk_size)
+
     def _compile_ahead(self, values: np.ndarray, waiting: np.ndarray) -> None:
         """While one thread compiles a level, another compiles the next if designs will need it."""
-        sample, expected = waiting[:: waiting.size // _SAMPLE + 1], self._patterns
+        sample, share = waiting[:: waiting.size // _SAMPLE + 1], 1.0
         for loop in self.loops if sample.size else ():
             if loop.recurs:
                 loop.compile(wait=False)
                 continue
-            is_wanted = loop.repays_compiling(expected) and not loop.plan.is_static
+            is_wanted = self._repays_compiling(loop, share) and not loop.plan.is_static
             if not is_wanted or loop.compile(wait=False):
                 return
-            expected = self._patterns * (1 - is_trusted(loop(values[:, sample])[0]).mean())
+            share = 1 - is_trusted(loop(values[:, sample])[0]).mean()
 
     @staticmethod
     def clear_cache() -> None:

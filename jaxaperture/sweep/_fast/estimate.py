@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxaperture.goals.metrics import METRICS
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.sweep._fast.criteria import Criteria, ScoreTerm
 from jaxaperture.sweep._fast.extrema import Extremum, extrema, interpolate
@@ -104,16 +105,16 @@ def estimate(
     )
 
     def scores(db: Callable[[_Bounded], Array]) -> Array:
-        by_name = {
-            "ripple_db": db(above) + db(below),
-            "sidelobe_db": db(sidelobe) - criteria.peak_ideal_dbi,
-            "gain_margin_db": db(below) + criteria.peak_ideal_dbi,
-            "mask_margin_db": jnp.maximum(db(under), db(over)),
-            "gain_dbi": db(levels.get("gain", below)),  # the same, if the ideal is flat
-            "envelope_margin_db": db(envelope),
-            "peak_directivity_dbi": db(peak),
+        highest = {
+            "above": db(above) - criteria.peak_ideal_dbi,
+            "below": db(below) + criteria.peak_ideal_dbi,
+            "sidelobe": db(sidelobe) - criteria.peak_ideal_dbi,
+            "mask": jnp.maximum(db(under), db(over)),
+            "gain": db(levels.get("gain", below)),  # the same, if the ideal is flat
+            "envelope": db(envelope),
         }
-        return jnp.stack([by_name[name] for name in layout.scores if name in by_name])
+        parts = (METRICS[name].term_names for name in layout.scores if name in METRICS)
+        return jnp.stack([*(sum(highest[term] for term in each) for each in parts), db(peak)])
 
     angles = {
         "peak_theta_deg": peak.theta_deg,

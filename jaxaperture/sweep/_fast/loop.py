@@ -56,13 +56,13 @@ class Loop:
         self._compiling = threading.Lock()
         self._compiled: jax.stages.Compiled | None = None
 
-    def repays_compiling(self, patterns: float) -> bool:
-        """Whether it does for a sweep that sends this level so many."""
-        if self.recurs or self.plan.is_static or self._devices != (jax.local_devices()[0],):
+    def repays_compiling(self, patterns: float, per_call: float) -> bool:
+        """Whether it does if a sweep sends this level so many, `per_call` designs at a time."""
+        if self.recurs or self.plan.is_static or self._devices[0].platform != "cpu":
             return True
-        values = self.plan.layout.rule.size + self.plan.layout.samples
-        saved = _VALUE_SECONDS * values + _TILE_SECONDS / self._interpreted.tile
-        return patterns * saved > _COMPILING_SECONDS or self._devices[0].platform != "cpu"
+        tile, layout = self._interpreted.tile, self.plan.layout
+        saved = _TILE_SECONDS + _VALUE_SECONDS * tile * (layout.rule.size + layout.samples)
+        return patterns / min(tile, max(per_call, 1)) * saved > _COMPILING_SECONDS
 
     def note_use(self) -> None:
         if self._is_sizeable:
