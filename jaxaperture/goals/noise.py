@@ -110,7 +110,7 @@ class Noise(Checked):
             raise InputError(f"must have {needs}, as a full-wave solution does", "field")
         weights = _weights(self.elevation, len(far.theta_deg) - 1)
         # A pattern all round the axis holds samples past the poles.
-        fields = far.at(far.theta_deg) if max(far.phi_deg) > 180 else (far.co, far.cross)
+        fields: Any = far.at(far.theta_deg) if max(far.phi_deg) > 180 else (far.co, far.cross)
         gain = sum(each.real**2 + each.imag**2 for each in fields)
         planes = (gain[:, None] * np.asarray(_to_principal_planes(far))[None, ..., None]).sum(2)
         # Sums, as a GPU's matrix product is too coarse in single precision.

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +19,7 @@ from jaxaperture.numerics.elementary import level_db
 from jaxaperture.numerics.extrema import maxima
 from jaxaperture.numerics.jit import any_traced, array_module, compiled, on_host
 from jaxaperture.patterns import FarField, Radiator, as_far_field
-from jaxaperture.validation import InputError, Numbers, Real, all_hold
+from jaxaperture.validation import InputError, Numbers, all_hold
 
 CHECKED_PER_CYCLE = 4.0
 """Frequencies for each cycle of the pattern's fastest change, which find the worst to 0.02 dB."""
@@ -120,7 +121,7 @@ def worst_over(band: Scores) -> Scores:
     return dataclasses.replace(band, **worst)
 
 
-def noise_levels(far: FarField, goal: Goal) -> tuple[Real, Real] | tuple[None, None]:
+def noise_levels(far: FarField, goal: Goal) -> tuple[Any, Any]:
     """At each frequency, the antenna's noise in kelvin and the system's in dBK, if known."""
     if (noise := goal._noise()) is None or not shows_noise(far):
         return None, None
@@ -157,7 +158,8 @@ def _judge(far: FarField, target: Target, goal: Goal, worst: bool) -> Scores:
     scores = _worst_over(scores) if worst else scores
     if scores.envelope_margin_db is None or far.is_band_limited:
         return scores
-    diameter, judged = goal.diameter * far.frequency_ratios[-1], np.True_
+    diameter = goal.diameter * far.frequency_ratios[-1]
+    judged: Any = np.True_
     for curve in goal._curves():
         judged &= far.theta_deg[0] <= curve.first_deg(diameter)
         judged &= far.theta_deg[-1] >= curve.ends_deg[-1] - 1e-4

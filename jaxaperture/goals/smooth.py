@@ -95,7 +95,7 @@ class GoalSamples(eqx.Module):
         cross_dbi: Array | None = None,
         *,
         sharpness: Real,
-        noise_db: Real | None = None,
+        noise_db: Array | None = None,
     ) -> dict[str, Array]:
         """By name, the greatest term at each of these angles, or −inf where nothing is asked.
 
@@ -123,7 +123,7 @@ class GoalSamples(eqx.Module):
         s11_db: Array | None = None,
         *,
         sharpness: Real,
-        noise_db: Real | None = None,
+        noise_db: Array | None = None,
     ) -> Scores:
         """The smooth scores, from gains in dBi at these angles as [frequency, plane, angle]."""
         excess = self.excess(co_dbi, cross_dbi, sharpness=sharpness, noise_db=noise_db)

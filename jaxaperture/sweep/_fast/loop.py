@@ -65,6 +65,7 @@ class Loop:
         return patterns / min(tile, max(per_call, 1)) * saved > _COMPILING_SECONDS
 
     def note_use(self) -> None:
+        """Let the next sweep know that this level is needed."""
         if self._is_sizeable:
             recurring.add(self._key)
 
