@@ -30,7 +30,7 @@ def main(quick: bool) -> None:
 def _at_size(diameter: float, rows: np.ndarray) -> list[str]:
     aperture = ja.CircularAperture(diameter, blockage=0.05)
     designs = measuring.as_points(rows, aperture)
-    ours = timed(lambda: ja.sweep.run(designs, GOAL), repeats=1)
+    ours = timed(lambda: ja.sweep.run(designs, GOAL), repeats=2)  # the second run compiles
 
     scale, some = diameter / 100, rows[:2048]
     model = NumpyModel(diameter, round(NODES * scale), round((ANGLES - 1) * scale) + 1)

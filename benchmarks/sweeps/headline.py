@@ -19,7 +19,7 @@ from jaxaperture.numerics.elementary import matmul
 from jaxaperture.sweep.designs import DesignSet
 from jaxaperture.sweep.scorer import Scorer
 
-HEADER = ("", "Designs/s", "× NumPy", "Worst error (dB)", "Over 0.02 dB", "Compile (s)")
+HEADER = ("", "Designs/s", "× NumPy", "Worst error (dB)", "Over 0.02 dB")
 
 
 def main(quick: bool) -> None:
@@ -52,11 +52,11 @@ def _compare(
     timings = measuring.in_turn(runs, rounds=1 if quick else 5)
     rates = {x: len(part if "NumPy" in x else rows) / timings[x].seconds for x in timings}
 
-    def line(name: str, rate: float, scores: np.ndarray, compile_seconds: str = "") -> list[str]:
+    def line(name: str, rate: float, scores: np.ndarray) -> list[str]:
         error = np.abs(scores - exact[: len(scores)]).max(axis=1)
         errors = f"{error.max():.4f}", f"{np.sum(error > 0.02)} of {error.size}"
         rival = rates[f"Batched NumPy, {'float32' if 'float32' in name else 'float64'}"]
-        return [name, f"{rate:,.1f}", f"{rate / rival:.3g}", *errors, compile_seconds]
+        return [name, f"{rate:,.1f}", f"{rate / rival:.3g}", *errors]
 
     few, some, model = rows[sample[: 1 if quick else 5]], rows[sample[:100]], models["float64"]
     recipe = timed(lambda: np.array([thesis_recipe.score(row, model) for row in few]), repeats=0)
@@ -69,7 +69,7 @@ def _compare(
         rival, name = f"Batched NumPy, {precision}", f"sweep.run, {precision}"
         scores = measuring.score_rows(timings[name].result)[sample]
         lines.append(line(rival, rates[rival], model.score_block(rows[sample])))
-        lines.append(line(name, rates[name], scores, f"{timings[name].first_extra:.1f}"))
+        lines.append(line(name, rates[name], scores))
     measuring.show(f"{title}: {len(rows):,} designs", HEADER, lines)
     return rates
 

@@ -114,12 +114,12 @@ def main(quick: bool, against: str | None) -> None:
         error = np.abs(timing.result[sample] - exact).max(axis=1)
         rates = f"{side**2 / timing.seconds:,.0f}", f"{timing.seconds / ours:.2f}"
         errors = f"{error.max():.4f}", f"{np.sum(error > 0.02)} of {error.size}"
-        lines.append([name, *rates, *errors, f"{timing.first_extra:.1f}"])
+        lines.append([name, *rates, *errors])
     with checkouts(against) as roots:
         for name in (name for name in roots if roots[name] != HERE):
             seconds, _ = call(roots[name], sweep_again, {k: x.tolist() for k, x in axes.items()})
-            lines.append([name, f"{side**2 / seconds:,.0f}", f"{seconds / ours:.2f}", "", "", ""])
-    header = ("", "Designs/s", "× our time", "Worst error (dB)", "Over 0.02 dB", "Compile (s)")
+            lines.append([name, f"{side**2 / seconds:,.0f}", f"{seconds / ours:.2f}", "", ""])
+    header = ("", "Designs/s", "× our time", "Worst error (dB)", "Over 0.02 dB")
     measuring.show(f"Diameter × half angle: {side**2:,} designs", header, lines)
 
 
