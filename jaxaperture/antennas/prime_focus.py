@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from jaxaperture.feeds.horn_shapes import horn_blueprint
-from jaxaperture.feeds.horns import Horn, Outline, first_contact
+from jaxaperture.feeds.horns import Horn, Outline
 from jaxaperture.feeds.models import Feed
 from jaxaperture.feeds.sources import PlacedFeed
 from jaxaperture.fullwave.horn_pattern import horn_feed
 from jaxaperture.geometry.blueprint import Blueprint, Ranges, Sizes, blueprint
+from jaxaperture.geometry.points import first_contact
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.reflectors.assembly import Assembly
 from jaxaperture.validation import InputError, Rule, enforce, finite

@@ -6,10 +6,11 @@ from typing import Literal, Self
 import numpy as np
 from jaxtyping import Float
 
-from jaxaperture.feeds.horns import Horn, first_contact
+from jaxaperture.feeds.horns import Horn
 from jaxaperture.feeds.sources import PlacedFeed
 from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.materials import Material
+from jaxaperture.geometry.points import first_contact
 from jaxaperture.reflectors import fittings
 from jaxaperture.reflectors.mounting import Curve
 from jaxaperture.validation import AnyArray, InputError, Rule, enforce, require_type

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxaperture.feeds.horns import Horn, first_contact, rim_rows
+from jaxaperture.feeds.horns import Horn, rim_rows
+from jaxaperture.geometry.points import first_contact
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.reflectors.mounting import Curve
 from jaxaperture.validation import InputError

@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.feeds.horn_shapes import usual_edge_angle
-from jaxaperture.feeds.horns import HornFeed, first_contact
+from jaxaperture.feeds.horns import HornFeed
 from jaxaperture.feeds.illumination import beam_edge, mouth_radius
 from jaxaperture.feeds.models import CoaxialFeed, CosineFeed, Feed
+from jaxaperture.geometry.points import first_contact
 from jaxaperture.numerics.jit import any_traced
 from jaxaperture.reflectors.balance import Balance
 from jaxaperture.reflectors.checks import SMOOTH_IT, blockage, reversals, traced_errors

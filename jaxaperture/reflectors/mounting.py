@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxaperture.feeds.horns import Horn, first_contact
-from jaxaperture.geometry.points import distance_to_segments
+from jaxaperture.feeds.horns import Horn
+from jaxaperture.geometry.points import distance_to_segments, first_contact
 from jaxaperture.validation import InputError
 
 Curve = Float[np.ndarray, "_ 2"]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import jaxaperture as ja
 from jaxaperture import antennas, fullwave
-from jaxaperture.feeds.horns import first_contact
+from jaxaperture.geometry.points import first_contact
 from jaxaperture.geometry.profile import Profile
 from jaxaperture.reflectors import CosineFeed
 

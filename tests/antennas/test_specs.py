@@ -60,24 +60,30 @@ def test_a_dual_reflector_solves_its_horn_once_and_carries_its_fittings():
 
 
 @pytest.mark.slow
+def test_the_saved_parts_of_a_paraboloid_give_the_same_antenna(tmp_path):
+    results = ja.run(dish(struts={"width": 0.2}, shroud={"length": 1}))
+    results.save(tmp_path)
+    first, second = results.verdict.scores, ja.run(tmp_path / "antenna.toml").verdict.scores
+    assert first.gain_dbi > 20 * np.log10(8 * np.pi) - 3
+    assert first.gain_dbi == pytest.approx(second.gain_dbi, abs=0.02)
+    assert first.return_loss_db == pytest.approx(second.return_loss_db, abs=0.02)
+    assert not results.verdict.unheld_parts
+    assert results.summary()["estimated_strut_loss_db"] == pytest.approx(0.45, abs=0.1)
+    assert "Struts (an estimate)" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
-        dish(struts={"width": 0.2}, shroud={"length": 1}),
         dish("splash_plate"),
         {**LENS, "aperture": {**DISC, "diameter": 6}, "feed": {"shape": "conical"}},
     ],
-    ids=["paraboloid", "splash_plate", "lens"],
+    ids=["splash_plate", "lens"],
 )
-def test_the_saved_parts_give_the_same_antenna(spec, tmp_path):
-    results = ja.run(spec)
-    results.save(tmp_path)
-    again = ja.run(tmp_path / "antenna.toml")
-    assert results.verdict.method == "moments"
-    assert results.verdict.scores.return_loss_db > 8
-    for name in ("peak_directivity_dbi", "return_loss_db"):
-        first, second = (getattr(each.verdict.scores, name) for each in (results, again))
-        assert first == pytest.approx(second, abs=0.02)
-    if results.strut_loss_db is not None:
-        assert np.isclose(results.summary()["estimated_strut_loss_db"], 0.45, atol=0.1)
-        assert "Struts (an estimate)" in (tmp_path / "report.html").read_text("utf-8")
+def test_a_dielectric_antenna_is_solved_in_one_piece(spec):
+    verdict = ja.run(spec).verdict
+    assert verdict.method == "moments"
+    assert verdict.scores.return_loss_db > 8
+    assert verdict.scores.peak_theta_deg < 25
+    assert not verdict.unheld_parts

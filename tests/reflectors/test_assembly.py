@@ -5,9 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaperture as ja
-from jaxaperture.feeds.horns import first_contact
 from jaxaperture.fullwave import PlacedFeed, design_horn
-from jaxaperture.geometry.points import distance_to_nearest
+from jaxaperture.geometry.points import distance_to_nearest, first_contact
 from jaxaperture.geometry.profile import Profile, cross
 from jaxaperture.reflectors import Assembly, CoaxialFeed, CosineFeed, strut_loss_db
 
