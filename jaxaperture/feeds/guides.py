@@ -67,7 +67,7 @@ class Guide(NamedTuple):
         cutoff, wavenumber = self.second_cutoff(), 2 * np.pi * highest
         mode, where = (
             "TM11" if self.port == "TE11" else "TM01",
-            " at the top of the band" * (highest != 1),
+            " at the top of the band" * bool(highest != 1),
         )
         if wavenumber >= cutoff:
             name = "radius" if self.port == "TE11" else "gap between the conductors"
