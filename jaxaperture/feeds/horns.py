@@ -13,7 +13,7 @@ from jaxaperture.feeds.models import Feed, PrincipalPlanes, TableFeed
 from jaxaperture.geometry.points import checked, first_contact
 from jaxaperture.geometry.profile import Profile, drawn_rows
 from jaxaperture.numerics.jit import any_traced, array_module
-from jaxaperture.validation import InputError, Real, Rule, enforce
+from jaxaperture.validation import AnyArray, InputError, Real, Rule, enforce
 
 Outline = Float[Array | np.ndarray, "_ 2"]
 
@@ -166,7 +166,7 @@ class Horn(eqx.Module):
         ]
 
     @property
-    def _conductors(self) -> list[Outline]:
+    def _conductors(self) -> list[AnyArray]:
         return [self.wall] if self.inner is None else [self.wall, self.inner]
 
 

@@ -27,7 +27,7 @@ def tested(batch: Batch, tests: np.ndarray) -> jax.Array:
     pairs, rule = batch.pairs[rows], green.Rule(*map(_padded, batch.rule))
     currents = None if batch.currents is None else batch.currents[pairs[:, 1]]
     arrays = {"shapes": batch.shapes[pairs], "cuts": batch.cuts[rows], "currents": currents}
-    gathered = batch._replace(**arrays, pairs=None, rule=rule, magnetic=None, order=None)
+    gathered = batch._replace(**arrays, pairs=None, rule=rule, magnetic=False, order=0)
     with jax.enable_x64(True):  # a setting that each thread has for itself
         return blocks(gathered, tests, magnetic=bool(batch.magnetic), order=batch.order)
 
@@ -120,8 +120,8 @@ def _slopes(
 ) -> jax.Array:
     by_l = tuple(batch.factors[kind, kind] * currents[kind])
     by_k = tuple(magnetic * batch.factors[kind, 1 - kind] * currents[1 - kind])
-    rows = reactions.reaction_slopes(moments, test, source, by_l, by_k, batch.k, 2.0 * kind - 1)
-    rows = jnp.array([jnp.broadcast_arrays(*row, moments[0, 0])[:3] for row in rows])
+    slopes = reactions.reaction_slopes(moments, test, source, by_l, by_k, batch.k, 2.0 * kind - 1)
+    rows = jnp.array([jnp.broadcast_arrays(*row, moments[0, 0])[:3] for row in slopes])
     # From [position or slope, axis, part] at each ring to [part, term, axis] of each element.
     by_shape = [
         (
@@ -160,7 +160,7 @@ def _moments(batch: Batch, test: Any, source: Any, order: int, derivatives: int)
         return added(total, *harmonics, chord, 1 / (end - 1j * node[0]))
 
     total = jnp.zeros((1 + derivatives, 5, *gap.shape), complex)
-    steps = along_ring, partial(down_path, 1.0), partial(down_path, -1.0)
+    steps: Any = along_ring, partial(down_path, 1.0), partial(down_path, -1.0)
     for step, nodes in zip(steps, batch.rule, strict=True):
         total = jax.lax.scan(step, total, nodes)[0] if len(nodes) else total
     return jnp.pad(total, [(0, 2 - derivatives)] + [(0, 0)] * 4)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxaperture.feeds.guides import Guide
-from jaxaperture.feeds.sources import PointSource, expand
+from jaxaperture.feeds.sources import PlaneWave, PointSource, expand
 from jaxaperture.feeds.spherical_waves import Fields, SphericalWaves, power_scale
 from jaxaperture.fullwave.moments import ports
 from jaxaperture.fullwave.moments.basis import GAUSS_NODES, geometry_at
@@ -31,10 +31,10 @@ class Excitation:
         self.system, self.faces, self.conductor = system, faces, structure.conductor
         self.has_loss = structure.conductor is not None or bool(structure.dielectrics)
         # Apart, a source that alone is traced needs no derivative of the matrix.
-        source, parts = structure.source, dataclasses.replace(structure, conductor=None)
-        parts = parts if structure.horn else dataclasses.replace(parts, source=None)
+        source, dielectrics = structure.source, structure.dielectrics
+        parts = Structure(structure.profiles, structure.horn or PlaneWave(), dielectrics)
         self.shape = system.mesh.placement.shape(_run(Structure.points, parts))
-        self.indices = _run(Structure.indices, dataclasses.replace(parts, profiles=[], source=None))
+        self.indices = _run(Structure.indices, Structure([], PlaneWave(), dielectrics))
         self.guide = structure.horn and _run(_guide, structure.horn)
         self.waves, self.fit = None, 1.0
         if isinstance(source, PointSource):
@@ -60,7 +60,7 @@ class Excitation:
         if not any_traced(coefficients):
             surfaces = Surfaces(ratio * self.shape, coefficients, faces.media, self.indices)
         radiating = Rings(points, currents[0], system.order, *currents[1:])
-        common = radiating, waves, delivered, self.fit, system.size
+        common: Any = radiating, waves, delivered, self.fit, system.size
         return Solution(*common, s11=s11, absorbed_power=absorbed, _surfaces=surfaces)
 
 

@@ -99,7 +99,7 @@ class Outlines:
         # Newton's steps alone wander where the parameter stalls, at an end that is graded.
         for _ in range(_BISECTIONS):
             u = (low + high) / 2
-            position, tangent = terms[:, -1:] + 0 * u, 0j
+            position, tangent = terms[:, -1:] + 0 * u, 0j * u
             for term in terms.T[-2::-1, :, None]:
                 position, tangent = position * u + term, tangent * u + position
             step = ((wanted - position) / tangent).real
@@ -259,7 +259,7 @@ def _refuse_contact(mesh: Mesh, layout: Layout) -> None:
     first, second = mesh.nodes[pairs.T]
     is_joined = first[:, :, None] == second[:, None, :]
     for pair in pairs[~is_joined.any(axis=(1, 2)) & (gaps < layout.tolerance / 10)]:
-        place = first_contact(*outlines.points[pair], layout.tolerance)
+        place = first_contact(outlines.points[pair[0]], outlines.points[pair[1]], layout.tolerance)
         raise layout.crossing(mesh.segments[pair], place)
     is_joined &= ~mesh.is_metal[pairs].all(1)[:, None, None] & ~mesh.on_axis[pairs[:, 0], :, None]
     for row, *ends in np.argwhere(is_joined):
@@ -267,6 +267,6 @@ def _refuse_contact(mesh: Mesh, layout: Layout) -> None:
         headings = [[outlines.heading(*side, x * reach) for side in sides] for x in (1e-3, 0.5)]
         close, further = np.angle(np.exp(1j * np.diff(headings)[:, 0]))
         if abs(close) < np.pi / 4 and close * np.sign(further) < _SHARPEST_WEDGE:
-            place = place_text(outlines.points[sides[0][0], -sides[0][1]])
+            where = place_text(outlines.points[sides[0][0], -sides[0][1]])
             fix = "give the outline more points there, or a short face in common"
-            raise layout.error(mesh.segments[pairs[row]], f"meet in a cusp near {place}; {fix}")
+            raise layout.error(mesh.segments[pairs[row]], f"meet in a cusp near {where}; {fix}")

@@ -143,7 +143,7 @@ class Pairs:
         is_distant = np.maximum(*self.degrees[pairs.T]) <= _DISTANT_DEGREE
         is_distant &= gaps > _DISTANT_GAP * longer
         for quadrature, here in ((SEPARATED, ~is_distant), (DISTANT, is_distant)):
-            whole = np.broadcast_to([0.0, 1.0], (np.count_nonzero(here), 1, 2))
+            whole = np.broadcast_to([0.0, 1.0], (int(here.sum()), 1, 2))
             yield from self._batches(quadrature, medium, size, pairs[here], gaps[here], whole)
 
     def _distances(self, pairs: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from jaxaperture.geometry.joints import Layout
 from jaxaperture.geometry.points import encloses, first_contact, place_text
 from jaxaperture.geometry.profile import Vectors
 from jaxaperture.numerics.jit import array_module
-from jaxaperture.validation import AnyArray, InputError
+from jaxaperture.validation import AnyArray, InputError, Real
 
 # J1(x)/x as a series in (x/2)², exact to rounding up to the wall of the guide.
 _JINC = (-1.0) ** np.arange(12) / (
@@ -112,7 +112,7 @@ def check_guide(structure: Structure, top: float) -> list[str]:
 
 
 def _in_guide(
-    horn: Horn, points: Vectors, length: float, is_solid: bool = False
+    horn: Horn, points: Vectors, length: Real, is_solid: bool = False
 ) -> np.ndarray | None:
     """A place where a polyline, or what it encloses, is inside this much of the guide."""
     (_, z, _, outer, inner), points = horn.guide, points * horn.mirror

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 from jaxaperture.feeds.models import Feed
 from jaxaperture.fullwave.moments.plan import Plan
@@ -60,7 +61,7 @@ def solve_moments(
     if plan is not None:
         require_type(plan=(plan, Plan))
         return next(plan.solutions(structure, [1.0], progress))
-    options = {"refinement": refinement, "max_memory_gb": max_memory_gb}
+    options: dict[str, Any] = {"refinement": refinement, "max_memory_gb": max_memory_gb}
     plan = Plan.fit(
         structure.profiles, structure.source, dielectrics=structure.dielectrics, **options
     )

@@ -197,10 +197,10 @@ def _solved(
 ) -> Any:
     arrays = shape, indices, voltages, *([] if loads is None else [loads])
     if not any_traced(arrays):
-        return system.solve(ratio, *map(np.asarray, arrays))
+        return system.solve(ratio, *jax.device_get(arrays))
     types = (system.on_faces, complex), ((system.size,) * 2, complex), ((system.size,), np.int32)
 
-    def solve(*arrays: np.ndarray) -> Any:
+    def solve(*arrays: Any) -> Any:
         """Compiled code cannot raise, so there a refusal is NaN."""
         try:
             return system.solve(ratio, *arrays)

@@ -94,7 +94,9 @@ def _nodes(mesh: Mesh) -> Iterator[list[_End]]:
         if len(ends) > 2:
             # Faces may leave at a tangent, so they are compared at one distance from the node.
             reach = min(outlines.lengths[element] for element, _ in ends) / 2
-            ends.sort(key=lambda end, reach=reach: outlines.heading(*end, reach))
+            ends.sort(
+                key={end: outlines.heading(end[0], end[1], reach) for end in ends}.__getitem__
+            )
         yield ends
 
 
