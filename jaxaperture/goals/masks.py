@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxaperture.numerics.jit import array_module
-from jaxaperture.validation import Checked, InputError, Numbers, Real, Rule, as_real
+from jaxaperture.validation import AnyArray, Checked, InputError, Numbers, Real, Rule, as_real
 
 
 class Mask(Checked):
@@ -50,7 +50,7 @@ class Mask(Checked):
         if absent.ndim != 1 or any(np.shape(each) != absent.shape for each in self._limits()):
             raise InputError("needs one value of each limit for each theta_deg", "mask")
 
-    def _limits(self) -> list[Real]:
+    def _limits(self) -> list[AnyArray]:
         limits = self.lower_dbi, self.upper_dbi, self.cross_upper_dbi
         return [each for each in limits if each is not None]
 

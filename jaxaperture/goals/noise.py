@@ -111,7 +111,7 @@ class Noise(Checked):
         weights = _weights(self.elevation, len(far.theta_deg) - 1)
         # A pattern all round the axis holds samples past the poles.
         fields: Any = far.at(far.theta_deg) if max(far.phi_deg) > 180 else (far.co, far.cross)
-        gain = sum(each.real**2 + each.imag**2 for each in fields)
+        gain: Any = sum(each.real**2 + each.imag**2 for each in fields)
         planes = (gain[:, None] * np.asarray(_to_principal_planes(far))[None, ..., None]).sum(2)
         # Sums, as a GPU's matrix product is too coarse in single precision.
         shares = (planes[:, None] * weights[None]).sum(axis=(2, 3))

@@ -1,5 +1,8 @@
 """The scores of a design, and how they follow from the greatest values of their terms."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -69,7 +72,7 @@ class Scores(eqx.Module):
     noise_temperature_k: Real | None = None
     converged: bool = eqx.field(default=True, static=True)
 
-    def _known(self) -> dict[str, Real]:
+    def _known(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if name in LABELS and x is not None}
 
     def as_dict(self) -> dict[str, float]:
@@ -86,6 +89,10 @@ class Scores(eqx.Module):
         return f"Scores({', '.join(shown)})"
 
 
+def named_scores(values: Mapping[str, Any]) -> Scores:
+    return Scores(**values)
+
+
 def assemble(highest: dict[str, Array], where: dict[str, Array]) -> Scores:
     """The scores, from the greatest term of each name in dB, and its angle in degrees."""
     found = {"peak_directivity_dbi": highest["peak"], "peak_theta_deg": where["peak"]}
@@ -95,4 +102,4 @@ def assemble(highest: dict[str, Array], where: dict[str, Array]) -> Scores:
             found[name] = metric.from_level(sum(highest[each] for each in metric.term_names))
             if isinstance(metric, Margin):
                 found[f"{metric.key}_theta_deg"] = where[metric.key]
-    return Scores(**found)
+    return named_scores(found)

@@ -109,7 +109,8 @@ def prepare(
 
 def worst_over(band: Scores) -> Scores:
     """The worst of scores that are stacked over frequency, with the peak of the middle one."""
-    xp, worst = array_module(band), {}
+    xp = array_module(band)
+    worst: dict[str, Any] = {}
     for name, values in band._known().items():
         ranked = name.replace("_theta_deg", "_margin_db")
         if ranked in SENSES:

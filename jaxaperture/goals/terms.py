@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxaperture.goals.targets import Target
-from jaxaperture.validation import Real
+from jaxaperture.validation import AnyArray, Real
 
 
 class Quantity(NamedTuple):
@@ -25,10 +25,9 @@ class Quantity(NamedTuple):
     """The base: none, the co-polar level at the same angle, the co-polar peak at the same
     frequency, or minus the system's noise temperature in dBK."""
 
-    def level(self, co_dbi: Array, cross_dbi: Array | None) -> Array:
+    def level(self, co_dbi: AnyArray, cross_dbi: AnyArray) -> Array:
         """At each angle, but for a base that is the same at all of them."""
         level = co_dbi if self.channel == "co" else cross_dbi
-        assert level is not None
         return self.sign * level - co_dbi if self.relative_to == "co" else self.sign * level
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from jaxaperture.goals import Goal, Scores
+from jaxaperture.goals.scores import named_scores
 from jaxaperture.sweep.family import SCORE_NAMES
 from jaxaperture.sweep.ranking import blocks, judged_limits, worst_miss
 from jaxaperture.sweep.schema import INVALID, SCORED, swept_keys
@@ -60,7 +61,7 @@ class Outcome:
     @property
     def scores(self) -> Scores:
         """The best design's."""
-        return Scores(**{x: float(self.best[x][0]) for x in SCORE_NAMES if x in self.best})
+        return named_scores({x: float(self.best[x][0]) for x in SCORE_NAMES if x in self.best})
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -9,8 +9,8 @@ import xarray as xr
 from jaxtyping import PyTree
 
 import jaxaperture
-from jaxaperture.goals import Goal, Scores
-from jaxaperture.goals.scores import SENSES
+from jaxaperture.goals import Goal
+from jaxaperture.goals.scores import SENSES, named_scores
 from jaxaperture.sweep.fingerprint import fingerprint
 
 FORMAT_VERSION = 1
@@ -55,7 +55,7 @@ class Schema(NamedTuple):
             "keys": " ".join(coordinates),
             **{f"limit_{name}": float(limit) for name, limit in goal.limits().items()},
         }
-        if not_judged := goal.not_judged(Scores(**dict.fromkeys(scores, 0.0))):
+        if not_judged := goal.not_judged(named_scores(dict.fromkeys(scores, 0.0))):
             attributes["not_judged"] = " ".join(not_judged)
         return cls(sizes, coordinates, scores, slopes, dtype, attributes, {}, goal)
 
@@ -97,7 +97,9 @@ class Schema(NamedTuple):
 
     def judged(self, scores: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The scores with their `status` and `goal_met`. A limit with no score is never met."""
-        met = np.asarray(self.goal.is_met(Scores(**{name: scores[name] for name in self.scores})))
+        met = np.asarray(
+            self.goal.is_met(named_scores({name: scores[name] for name in self.scores}))
+        )
         status = np.where(np.isnan(scores["ripple_db"]), np.int8(INVALID), np.int8(SCORED))
         return {**scores, "goal_met": met, "status": status}
 

@@ -130,7 +130,10 @@ class Program:
             ):
                 return [
                     self._add(
-                        lambda *x: np.searchsorted(*x, "right").astype(dtype), inputs, shape, dtype
+                        lambda knots, x: knots.searchsorted(x, "right").astype(dtype),
+                        inputs,
+                        shape,
+                        dtype,
                     )
                 ]
             if called != "log_positive":

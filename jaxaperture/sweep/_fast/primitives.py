@@ -34,7 +34,7 @@ ELEMENTWISE: dict[str, Callable[..., Operation]] = {
     "select_n": lambda **_: _select,
 }
 """From a primitive's parameters to a function that broadcasts, and returns a new array."""
-_REDUCTIONS = {"sum": np.add, "max": np.maximum, "min": np.minimum}
+_REDUCTIONS: dict[str, Any] = {"sum": np.add, "max": np.maximum, "min": np.minimum}
 _REDUCTIONS |= {"and": np.bitwise_and, "or": np.bitwise_or}
 
 
