@@ -26,7 +26,7 @@ def test_dielectrics_move_with_their_metal_and_keep_the_gain_that_was_reported()
     found = ja.optimize.vary_antenna([PLATE], HORN, target, goal, **options)
     assert found.scores.return_loss_db > found.start_scores.return_loss_db + 3
     np.testing.assert_array_equal(found.source.wall, HORN.wall)
-    assert abs(found.dielectrics[1].outline[:, 1].min() + 0.4) > 1e-3
+    assert abs(found.dielectrics[1].outline[0, 1] + 0.4) > 1e-3
     parts = found.profiles, found.source, found.dielectrics
     assert not ja.fullwave.structure.unheld_parts(ja.fullwave.structure.Structure(*parts))
     again = solve_moments(*parts[:2], dielectrics=parts[2], refinement=1.5, **metal)
