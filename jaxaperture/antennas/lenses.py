@@ -17,7 +17,7 @@ from jaxaperture.geometry.dielectric import Dielectric
 from jaxaperture.geometry.materials import Material
 from jaxaperture.numerics.jit import array_module
 from jaxaperture.reflectors import fittings
-from jaxaperture.reflectors.assembly import SUPPORT_THICKNESS, Assembly, as_material, wall_thickness
+from jaxaperture.reflectors.assembly import Assembly, as_material, wall_thickness
 from jaxaperture.reflectors.balance import pair_rays
 from jaxaperture.reflectors.geometry import Geometry, check_feed, exit_rays
 from jaxaperture.reflectors.layout import default_edge_angle
@@ -29,6 +29,9 @@ from jaxaperture.validation import InputError, Rule, enforce, require_type
 EDGE_ANGLE = 35.0
 # What passes the rim, and what the rim diffracts, is then too weak to ripple a shaped beam much.
 EDGE_TAPER_DB = -20.0
+# With exactly the feed's taper, a weak lens curves round the feed and reflects straight back into
+# it. One that is deeper by this factor, in dB, bends the lens the other way.
+_NARROWING = 1.1
 
 # Lengths are in wavelengths. The thinnest rim that works is taken; these are in radii of the lens.
 _RIM_THICKNESSES = (0.1, 0.15, 0.22, 0.33, 0.5, 0.75)
@@ -37,6 +40,7 @@ _RAYS, _TAPER_POINTS = 401, 25  # which follow any smooth beam within 0.1 % of i
 # The outline has a point this often, and each face a size this often: enough to turn a ray by 40°.
 _POINT_STEP, _CONTROL_STEP, _MOST_CONTROLS = 0.2, 0.75, 16
 _MOST_MOVE = 1.0
+_FOAM_WALL = 0.12  # it delays a wave as much as 0.006 of PTFE
 _SEAT = 0.3  # this much of the rim stays where it is, for the support
 
 
@@ -48,6 +52,7 @@ def lens(
     edge_angle: float | None = None,
     thickness: float | None = None,
     support: Literal["cone", "none"] = "cone",
+    support_material: Material | str = "Rohacell 31",
     support_thickness: float | None = None,
 ) -> Blueprint[Assembly]:
     """Shape a lens by rays, which leave out its reflections. The feed is at the origin.
@@ -58,8 +63,9 @@ def lens(
         material: A `Material`, or the name of a stock one.
         edge_angle: Degrees from the axis at which the feed sees the rim; by default its own.
         thickness: At the rim, in wavelengths. By default the least of a few that works.
-        support: "cone" stands the lens on a horn's mouth, on a wall of the same material.
-        support_thickness: That wall's, in wavelengths; by default 0.04.
+        support: "cone" stands the lens on a horn's mouth, on a wall of `support_material`.
+        support_material: By default a foam, as rays graze the wall and plastic would reflect them.
+        support_thickness: That wall's, in wavelengths; by default 0.12.
 
     Returns:
         The blueprint. Its sizes, "lens.back_1" and "lens.front_1" outward from the axis, move the
@@ -88,9 +94,9 @@ def lens(
         if back[:, 1].min() < source.wall[:, 1].max() + _THINNEST:
             raise InputError("puts the lens against the horn; lower it", "edge_angle")
         if support == "cone":
-            wall = wall_thickness("support_thickness", support_thickness, SUPPORT_THICKNESS, _SEAT)
+            wall = wall_thickness("support_thickness", support_thickness, _FOAM_WALL, _SEAT)
             outline = fittings.cone_on_horn(source, fittings.outward(back), wall)
-            held["support"] = Dielectric(outline, material, name="support")
+            held["support"] = Dielectric(outline, support_material, name="support")
 
     count = int(np.clip(radius / _CONTROL_STEP, 3, _MOST_CONTROLS))
     faces = {"back": back, "front": front}
@@ -115,7 +121,7 @@ def lens(
 
 
 def lens_taper(feed: Feed, edge_angle: float | None = None) -> Table:
-    """The taper that a feed casts on a plane. Any other makes a lens deeper or thicker.
+    """About the taper that a feed casts on a plane. Any other makes a lens deeper or thicker.
 
     Args:
         feed: A pattern, or a horn from `fullwave.horn_feed`.
@@ -130,7 +136,7 @@ def lens_taper(feed: Feed, edge_angle: float | None = None) -> Table:
     xi = np.linspace(0, 1, _TAPER_POINTS)
     angle = np.arctan(xi * np.tan(np.radians(edge)))
     power = np.asarray(feed.intensity(np.degrees(angle))) * np.cos(angle) ** 3
-    return Table(xi, np.sqrt(power / power.max()))
+    return Table(xi, (power / power.max()) ** (_NARROWING / 2))
 
 
 def check_aperture(aperture: Aperture) -> None:

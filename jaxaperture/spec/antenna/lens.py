@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
 from jaxaperture.spec.antenna.feed import FeedSection
+from jaxaperture.spec.antenna.fittings import stock_material
 from jaxaperture.spec.antenna.materials import MaterialKeys
 from jaxaperture.spec.base import Angle, Length, under
 
@@ -14,16 +15,19 @@ if TYPE_CHECKING:
     from jaxaperture.geometry.blueprint import Blueprint
     from jaxaperture.reflectors import Assembly
 
+_SUPPORT_KEYS = ("support_material", "support_thickness")
+
 
 class LensSection(MaterialKeys):
-    """A lens shaped by rays, in place of `[reflector]`. With no `[taper]` it keeps the feed's."""
+    """A lens shaped by rays, in place of `[reflector]`. With no `[taper]`, about the feed's."""
 
     edge_angle: Angle | None = None
     """At which the feed sees the rim. Left out, 35 or a given horn's own."""
     thickness: Length | None = None
     """At the rim. Left out, the least of a few that works."""
     support: Literal["cone", "none"] = "cone"
-    """A wall of the same material from the horn's mouth, `support_thickness` (0.04) thick."""
+    """From the horn, of `support_material` (Rohacell 31) and `support_thickness` (0.12)."""
+    support_material: str | None = None
     support_thickness: Length | None = None
 
     def check(self, aperture: "Aperture", feed: FeedSection, hertz: float | None) -> None:
@@ -35,7 +39,9 @@ class LensSection(MaterialKeys):
         with under("lens"):
             self.build_material()
             if self.support == "none" or not feed.is_horn:
-                self.refuse("needs a cone that stands on a horn", "support_thickness")
+                self.refuse("needs a cone that stands on a horn", *_SUPPORT_KEYS)
+            if self.support_material is not None:
+                stock_material(self.support_material, "support_material")
         with under("feed"):
             source = self._feed(feed).unsolved("ADC", self._angle(feed), hertz)
         check_feed("ADC", source, antenna="a lens")
@@ -54,7 +60,7 @@ class LensSection(MaterialKeys):
 
         with under("feed"):
             built = self._feed(feed).build("ADC", self._angle(feed), hertz)
-        options = self.stated("thickness", "support", "support_thickness")
+        options = self.stated("thickness", "support", *_SUPPORT_KEYS)
         with under("lens"):
             material = self.build_material()
             field = field_for(lens_taper(built.feed, built.edge_angle))
