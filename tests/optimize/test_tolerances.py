@@ -99,18 +99,20 @@ def test_a_stopped_study_keeps_its_finished_trials():
 
 def test_fragility_gives_the_shift_and_the_frequencies_at_which_the_goal_fails():
     def margin(ratio=1.0, lift=0.0):
-        parts = [ratio * (SUB + np.array([[0, lift]])), ratio * MAIN]
-        return ja.score(solve_moments(parts, FEED), TARGET, GOAL).gain_margin_db
+        solution = solve_moments([ratio * SUB, ratio * MAIN], PlacedFeed(FEED.feed, lift))
+        return float(ja.score(solution, TARGET, GOAL).gain_margin_db)
 
-    goal = dataclasses.replace(GOAL, gain_margin_db=float(margin()) - 0.02)
+    goal = dataclasses.replace(GOAL, gain_margin_db=margin() - 0.02)
     far = solve_band([SUB, MAIN], FEED).far_field
     scores = jax.device_get(score_by_frequency(far, TARGET, goal))
     structure, errors = Structure.checked([SUB, MAIN], FEED), optimize.Tolerance(reflectors=2)
     found = measure_fragility(structure, far, scores, TARGET, goal, errors)
     # One Gaussian error in ten is over 1.28 deviations, on the side that does harm.
-    lifts = 1.28 * found.margin_sizes["sub_shift"] * np.array([-1, 1])
-    assert min(margin(lift=x) for x in lifts) == pytest.approx(goal.gain_margin_db, abs=0.004)
-    assert min(map(margin, found.band)) == pytest.approx(goal.gain_margin_db, abs=0.004)
+    lifts = 1.28 * found.margin_sizes["feed_shift"] * np.array([-1, 1])
+    assert min(margin(lift=x) for x in lifts) == pytest.approx(
+        float(goal.gain_margin_db), abs=0.004
+    )
+    assert min(map(margin, found.band)) == pytest.approx(float(goal.gain_margin_db), abs=0.004)
     assert found.half_db_sizes["surface_error"] > 3 * found.margin_sizes["surface_error"]
 
 
