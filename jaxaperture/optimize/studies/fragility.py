@@ -5,6 +5,7 @@ import math
 
 import jax
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
@@ -150,8 +151,12 @@ def _holding(ratios: np.ndarray, excess: np.ndarray) -> tuple[float, float] | No
     for outward in (np.s_[middle::-1], np.s_[middle:]):
         places, values = ratios[outward], excess[outward]
         first = np.argmax(values > 0)
-        pair = np.s_[first - 1 : first + 1]
-        ends.append(float(np.interp(0, values[pair], places[pair]) if first else places[-1]))
+        if not first:
+            ends.append(float(places[-1]))
+            continue
+        # A small margin is gone within a part of one step, over which a straight line is poor.
+        between = np.linspace(places[first - 1], places[first], 200)
+        ends.append(float(between[np.argmax(CubicSpline(ratios, excess)(between) > 0)]))
     return ends[0], ends[1]
 
 
