@@ -107,7 +107,7 @@ class PlacedFeed(Checked):
 
     def scaled(self, ratio: Real) -> Self:
         """The feed in the same place at `ratio` times the frequency, with the same pattern."""
-        return dataclasses.replace(self, z=self.z * ratio, x=self.x and self.x * ratio)
+        return dataclasses.replace(self, z=self.z * ratio, x=self.x and self.x * float(ratio))
 
     def pattern(self, theta: Float[Array, " n"]) -> Complex[Array, "2 n"]:
         """The far field about the feed's own position."""

@@ -7,7 +7,7 @@ complex field is a smooth function of frequency, and Chebyshev samples give it e
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Complex, Float
@@ -16,7 +16,6 @@ from scipy.spatial.distance import pdist
 
 from jaxaperture.fullwave.outputs import Outputs
 from jaxaperture.fullwave.structure import Structure
-from jaxaperture.geometry.profile import Profile
 from jaxaperture.numerics.elementary import matmul
 from jaxaperture.numerics.jit import any_traced
 from jaxaperture.validation import AnyArray
@@ -35,10 +34,8 @@ class Frequencies:
     count: int
 
     @classmethod
-    def fit(
-        cls, structure: Structure | Sequence[Profile], edges: tuple[float, float]
-    ) -> "Frequencies":
-        """Enough for the delays of a structure, or of its curves."""
+    def fit(cls, structure: Structure, edges: tuple[float, float]) -> "Frequencies":
+        """Enough for the delays of a structure."""
         return cls.of_delay(longest_delay(structure), edges)
 
     @classmethod
@@ -83,14 +80,13 @@ class Frequencies:
         return np.mean(self.edges) + np.ptp(self.edges) / 2 * steps
 
 
-def longest_delay(structure: Structure | Sequence[Profile]) -> float:
+def longest_delay(structure: Structure) -> float:
     """A wave crosses the section, perhaps twice, and then leaves from either rim."""
-    curves = structure.curves() if isinstance(structure, Structure) else structure
-    points = np.concatenate([one(np.linspace(0, one.length, 50)) for one in curves])
+    points = np.concatenate([one(np.linspace(0, one.length, 50)) for one in structure.curves()])
     return float(2 * pdist(points).max() + points[:, 0].max())
 
 
-def across(matrix: AnyArray, values: AnyArray | None) -> AnyArray | None:
+def across(matrix: AnyArray, values: AnyArray | None) -> Any:
     """A matrix applied to the first axis, in NumPy unless it is traced."""
     if values is None:
         return None

@@ -90,7 +90,7 @@ def near_field(
     total, phi = np.zeros((2, 3, phi.size), complex), np.radians(phi.ravel())
     for order, coefficients in zip(solution._modes.orders, surfaces.by_mode(), strict=True):
         # Each medium's currents cancel their own field outside it, so all can simply be added.
-        terms = sum(one.terms(points) for one in sheets(surfaces, coefficients, order))
+        terms = np.sum([one.terms(points) for one in sheets(surfaces, coefficients, order)], 0)
         field = (terms[:, :3] - terms[:, 4:])[..., rows.ravel()]
         total += _at_azimuth(field, order, phi, solution, polarization)
     total += _incident(solution, rho.ravel(), z.ravel(), phi, polarization)
@@ -123,7 +123,7 @@ def surface_currents(
         density = np.stack([outward * f / rho, g, upward * f / rho], axis=1) / speed
         density = np.concatenate([density, 0 * density])[:2]
         total += _at_azimuth(density, order, np.radians(phi_deg), solution, polarization)
-    return SurfaceCurrents(rings[..., :2], *total, is_metal)
+    return SurfaceCurrents(rings[..., :2], total[0], total[1], is_metal)
 
 
 def sheets(
@@ -166,9 +166,9 @@ def _incident(
     place = rho * np.exp(1j * phi) - solution._feed_x
     own_phi = np.where(place == 0, phi, np.angle(place))
     points, powers = np.column_stack([abs(place), z]), abs(np.array([waves.tm, waves.te])) ** 2
-    turns, field = 2 * np.pi * np.hypot(abs(place), z - float(waves.z)), np.nan
+    turns, field = 2 * np.pi * np.hypot(abs(place), z - float(waves.z)), np.array(np.nan)
     # A wave is huge where kr is under its degree, so nearer than that the faint ones are left out.
-    strong = 1 + np.argmax(np.cumsum(powers.sum(0)) > _STRONG_WAVES * powers.sum())
+    strong = 1 + int(np.argmax(np.cumsum(powers.sum(0)) > _STRONG_WAVES * powers.sum()))
     for degree in sorted({strong, len(waves.tm)}):
         kept = dataclasses.replace(waves, tm=waves.tm[:degree], te=waves.te[:degree])
         field = np.where(turns > degree - 1, feed_fields(kept, points)[:2], field)

@@ -37,8 +37,7 @@ class Sheets(NamedTuple):
     shape: Shape
     coefficients: Complex[np.ndarray, "kinds elements functions"]
     order: int
-    index: complex
-    """The medium's refractive index."""
+    refractive_index: complex
 
     def terms(self, points: Points) -> Terms:
         """Their field in that medium, which is zero at points that lie in another."""
@@ -77,11 +76,12 @@ class Sheets(NamedTuple):
                 yield *pairs, currents[:, :, far].reshape(len(f), 4, -1)
             if not is_near.any():
                 return
-            rows, panels = np.repeat(rows[is_near], 2), (2 * panels[is_near, None] + [0, 1]).ravel()
+            rows = np.repeat(rows[is_near], 2)
+            panels = np.add.outer(2 * panels[is_near], [0, 1]).ravel().astype(int)
 
     def between(self, points: Points, rings: Points, currents: np.ndarray) -> Terms:
         """The field at each point of its own ring, whose currents are [kind, vector or charge]."""
-        k = complex(2 * np.pi * self.index)
+        k = complex(2 * np.pi * self.refractive_index)
         rho, source_rho, height = points[:, 0], rings[:, 0], points[:, 1] - rings[:, 1]
         gaps = np.maximum(np.hypot(rho - source_rho, height), 1e-6)
         moments, slopes = _moments(k, self.order, gaps, np.maximum(rho * source_rho, 1e-12))
@@ -89,7 +89,7 @@ class Sheets(NamedTuple):
         of_charge = moments[0], outward, -2 * source_rho * slopes[2], 2 * height * slopes[0]
         terms = np.zeros((2, 7, len(rho)), complex)
         for kind, (*vector, charge) in enumerate(currents):
-            factor = 1j * k * self.index ** (2 * kind - 1)
+            factor = 1j * k * self.refractive_index ** (2 * kind - 1)
             terms[kind, :3] -= factor * np.array(reactions.potential(moments, vector))
             terms[kind, 3:] = np.array(of_charge) * (factor / k**2 * charge)
             terms[1 - kind, :3] += reactions.curl(slopes, rho, source_rho, height, vector)
@@ -107,7 +107,9 @@ def _moments(
     for rows in np.array_split(ranks, -(-len(gaps) // _PAIRS_PER_RULE)):
         bounds = gaps[rows], radii[rows], np.zeros(1), spans[rows] + 0.1
         chords, *harmonics = green.Rule.fit(k, abs(order), *bounds).ring.T
-        weights = np.float32([harmonics[0], harmonics[0] * chords, np.sign(order) * harmonics[1]])
+        weights = np.array(
+            [harmonics[0], harmonics[0] * chords, np.sign(order) * harmonics[1]], np.float32
+        )
         distance = np.sqrt(gaps[rows] ** 2 + np.outer(chords, radii[rows]))
         # Single precision is enough once whole turns are gone, and its sine is ten times quicker.
         turns = distance * (k.real / (2 * np.pi))

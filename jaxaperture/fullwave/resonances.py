@@ -123,7 +123,7 @@ def relative_size(change: Outputs, outputs: Outputs) -> Float[np.ndarray, " chan
     """The largest change of any output, over the largest value that it has in the band."""
     size = np.abs(outputs.field).max(0, keepdims=True)
     largest = (np.abs(change.field) / size.clip(_FLOOR * min(size.max(), 3))).max((1, 2))
-    if outputs.s11 is None:
+    if outputs.s11 is None or change.s11 is None:
         return largest
     return np.maximum(largest, np.abs(change.s11) / max(np.median(np.abs(outputs.s11)), _FLOOR))
 

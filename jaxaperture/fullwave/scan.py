@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -87,7 +87,7 @@ class Scan:
         fit, errors, is_done = self._fit(ratios, known=True), [], False
         while not is_done and len(ratios) < most:
             check = np.array(_keys([self._least_sure(fit)]))
-            direct = known_values(self.at(check))
+            direct: Any = known_values(self.at(check))
             change = jax.tree.map(np.subtract, direct, fit(check))
             errors.append(relative_size(change, Outputs.joined([fit.outputs, direct])).item())
             ratios = np.union1d(ratios, check)
@@ -117,8 +117,9 @@ class Scan:
         return known_values(next(iter(self.solved.values()))[1]) is not None
 
     def _fit(self, ratios: np.ndarray, known: bool = False) -> RationalFit:
-        solutions, each = zip(*(self.solved[key] for key in _keys(ratios)), strict=True)
-        solutions, each = known_values((solutions, each)) if known else (solutions, each)
+        pairs: Any = [self.solved[key] for key in _keys(ratios)]
+        pairs = known_values(pairs) if known else pairs
+        solutions, each = zip(*pairs, strict=True)
         currents, drive = zip(*(one._state() for one in solutions), strict=True)
         xp = array_module(currents, drive)
         drive = None if drive[0] is None else xp.stack(drive)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -72,11 +72,11 @@ class Solution(eqx.Module):
     _currents: Rings
     _source: SphericalWaves | None
     delivered_power: Float[Array, ""]
-    feed_fit: Float[Array, ""]
+    feed_fit: Float[AnyArray, ""]
     unknowns: int = eqx.field(static=True)
     max_radius: float | None = eqx.field(static=True, default=None)
     s11: Complex[Array, ""] | None = None
-    absorbed_power: Float[Array, " parts"] | None = None
+    absorbed_power: Float[AnyArray, " parts"] | None = None
     _surfaces: Surfaces | None = None
     _off_axis: OffAxis | None = None
 
@@ -189,7 +189,10 @@ class Solution(eqx.Module):
         radius = self._radius()
         field = _resolved_field(self._radiating(), even_angles(radius), radius, polarization)[None]
         efficiency = self._efficiency(polarization)
-        options = {"phi_deg": phi_deg, "backward": False if self._is_scattered else None}
+        options: dict[str, Any] = {
+            "phi_deg": phi_deg,
+            "backward": False if self._is_scattered else None,
+        }
         return from_modes(field, self._modes, polarization, 1.0, self.s11, efficiency, **options)
 
     @property
@@ -210,8 +213,9 @@ class Solution(eqx.Module):
 
     def _radiating(self) -> "Solution":
         """With only what the far field needs, so that a new mesh compiles nothing."""
-        idle = dict.fromkeys(("max_radius", "absorbed_power", "_surfaces"))
-        return dataclasses.replace(self, unknowns=0, **idle)
+        return dataclasses.replace(
+            self, unknowns=0, max_radius=None, absorbed_power=None, _surfaces=None
+        )
 
     def _state(self) -> tuple[Complex[AnyArray, " _"], Float[AnyArray, ""] | None]:
         """All the currents in one row, and the root of the power by which gain divides them."""

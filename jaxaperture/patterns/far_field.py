@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import equinox as eqx
 import jax
@@ -130,7 +130,7 @@ class FarField(eqx.Module):
         enforce([Rule("azimuthal_order", None, azimuthal_order in (0, 1), "be 0 or 1")])
         xp, modes = array_module(e_theta, e_phi), Modes.of(azimuthal_order)
         field = xp.stack([xp.atleast_2d(e_theta), xp.atleast_2d(e_phi)], axis=1)
-        options = {"phi_deg": phi_deg, "normalize": normalize, "backward": backward}
+        options: dict[str, Any] = {"phi_deg": phi_deg, "normalize": normalize, "backward": backward}
         return from_modes(field, modes, polarization, frequency_ratios, s11, **options)
 
     @classmethod
@@ -265,9 +265,9 @@ class FarField(eqx.Module):
     def _sampled_like(self, other: "FarField") -> tuple[Samples, Samples | None]:
         if self._parity:
             return self.at(other.theta_deg)
-        theta, half = other.theta_deg, len(self.phi_deg) // 2
+        theta, half = np.asarray(other.theta_deg), len(self.phi_deg) // 2
         beyond = ((theta < 0) | (theta > 180))[None, None]
-        folded = self.at(180 - abs(180 - abs(theta)))
+        folded = self.at(180 - np.abs(180 - np.abs(theta)))
         return jax.tree.map(lambda x: jnp.where(beyond, jnp.roll(x, half, 1), x), folded)
 
     def _interpolant(self) -> Callable[[Array], tuple[Array, Array | None]]:

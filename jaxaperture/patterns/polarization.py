@@ -104,8 +104,9 @@ def faces_backward(*rows: AnyArray) -> AnyArray:
     Each direction counts by its gain squared. By power alone, wide spillover could outweigh a
     pencil beam; by the peak alone, a narrow back lobe could outweigh a wide beam.
     """
-    xp, gain = array_module(rows), sum(map(squared_magnitude, rows))
-    gain = np.asarray(gain) if xp is np else jax.lax.stop_gradient(gain)
+    xp = array_module(rows)
+    gain = squared_magnitude(xp.stack(rows)).sum(0)
+    gain = gain if xp is np else jax.lax.stop_gradient(gain)
     count = gain.shape[-1]
     weights = clenshaw_curtis(count) * (np.cos(np.linspace(0, np.pi, count)) + _FORWARD_BIAS)
     return xp.sum(gain**2 * xp.broadcast_to(weights, gain.shape)) < 0
@@ -114,5 +115,5 @@ def faces_backward(*rows: AnyArray) -> AnyArray:
 def mean_gain(field: AnyArray, modes: Modes, polarization: Polarization = "linear") -> Array:
     """The gain averaged over the sphere, from rows at even angles that include both poles."""
     matrices = modes.to_planes(modes.planes_deg(polarization), polarization)
-    power = sum(map(squared_magnitude, in_planes(field, matrices))).mean(axis=-2)
+    power = squared_magnitude(jnp.stack(in_planes(field, matrices))).sum(0).mean(axis=-2)
     return jnp.sum(power * jnp.broadcast_to(clenshaw_curtis(power.shape[-1]) / 2, power.shape), -1)

@@ -1,5 +1,7 @@
 """The field and the currents in a section through an antenna."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
@@ -52,7 +54,12 @@ def plot_near_field(
     levels = Normalize(-_RANGE_DB, 0)
     step = rho[1] - rho[0]
     extent = scale * (np.array([-rho[-1], rho[-1], z[0], z[-1]]) + step / 2 * np.tile([-1, 1], 2))
-    options = {"origin": "lower", "interpolation": "bilinear", "cmap": "bone", "norm": levels}
+    options: dict[str, Any] = {
+        "origin": "lower",
+        "interpolation": "bilinear",
+        "cmap": "bone",
+        "norm": levels,
+    }
     picture = axes.imshow(np.hstack([energy[1, :, ::-1], energy[0]]), extent=extent, **options)
     for side, size in sizes.items():
         curves = scale * points * [side, 1]

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Complex
@@ -81,7 +82,7 @@ def by_moments(
     currents = np.array([faces.currents(rings, one) for one in coefficients])
     solution = combined(waves, ratio * x, modes, points, currents, incident, excitation.fit)
     absorbed, off_axis = None, solution._off_axis
-    if excitation.has_loss:
+    if excitation.has_loss and off_axis is not None:
 
         def loss(each: Iterable[np.ndarray]) -> np.ndarray:
             parts = [faces.absorbed(one, loads, excitation.indices) for one in each]
@@ -111,11 +112,11 @@ def combined(
     points: Points,
     currents: Complex[np.ndarray, "orders kinds 3 rings"],
     incident: Complex[np.ndarray, "orders _ 3 rings"],
-    fit: float,
+    fit: Any,
 ) -> Solution:
     """The solution whose modes have these ring currents, under these `incident_modes`."""
     own, orders = waves.order, modes.orders
-    reach = np.hypot(x, float(waves.z)) + len(waves.tm) / (2 * np.pi)
+    reach = np.hypot(x, np.asarray(waves.z)) + len(waves.tm) / (2 * np.pi)
     theta = np.radians(even_angles(max(reach, np.hypot(*points.T).max())))
     fields = ring_far_fields(points, dict(zip(orders, currents, strict=True)), theta)
     alone, turns = feed_far_field(waves, theta), 2 * np.pi * x * np.sin(theta)

@@ -79,8 +79,8 @@ def misalignment_slopes(
             field = ring_far_fields(points, {own: currents}, angles)[own]
             field = field if waves is None else field + feed_far_field(waves, angles)
             field = _moved_far_field(field.reshape(2, 2, -1), theta, own, pivot)
-            for joint in _joints(plan, is_moved):
-                drive, radiated = _bridge(solution, panels, *joint, pivot, theta)
+            for element, end in _joints(plan, is_moved):
+                drive, radiated = _bridge(solution, panels, element, end, pivot, theta)
                 tested, field = tested + size * drive, field + radiated
             voltages.append(tested)
             moved.append(size * field)
@@ -111,21 +111,23 @@ def _cross_fields(
             side, element = np.nonzero((faces & ~is_source)[:, panels.elements])
             if not len(element):
                 continue
-            points, total = rings[element, :, :2].reshape(-1, 2), 0
+            points = rings[element, :, :2].reshape(-1, 2)
+            total = np.zeros((3, 2, 4, len(points)), complex)
             if len(sheet.shape):
                 # Where parts touch, a step must not reach across the other surface.
                 gaps = _outline(sheet.shape).query(points)[0]
-                total = _with_slopes(lambda at, s=sheet: s.terms(at)[:, :4], points, gaps / 4)
+                total += _with_slopes(sheet.terms, points, gaps / 4)[:, :, :4]
             if has_feed and waves is not None and medium == 0:
                 vectors = _with_slopes(lambda at: feed_fields(waves, at)[:2], points, np.inf)
                 total += np.pad(vectors, [(0, 0), (0, 0), (0, 1), (0, 0)])
-            if np.ndim(total):
-                total = total[:, :kinds].reshape(3, kinds, 4, len(element), -1)
-                found[:, side, :, :, element] = sign * np.moveaxis(total, 3, 0)
+            by_panel = total[:, :kinds].reshape(3, kinds, 4, len(element), -1)
+            found[:, side, :, :, element] = sign * np.moveaxis(by_panel, 3, 0)
     return found
 
 
-def _with_slopes(field: Callable[[Points], np.ndarray], points: Points, most: object) -> np.ndarray:
+def _with_slopes(
+    field: Callable[[Points], np.ndarray], points: Points, most: np.ndarray | float
+) -> np.ndarray:
     steps = np.minimum(np.minimum(most, _STEP), points[:, 0] / 2).clip(1e-7)
     ways = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])[:, None]
     values = field((points + steps[:, None] * ways).reshape(-1, 2))
@@ -158,8 +160,7 @@ class _Panels(NamedTuple):
     u: Float[np.ndarray, "panels nodes"]
     weights: Float[np.ndarray, "panels nodes"]
     rings: Float[np.ndarray, "panels nodes 4"]
-    count: int
-    """That of the elements."""
+    element_count: int
 
     @classmethod
     def fit(cls, surfaces: Surfaces, is_moved: np.ndarray) -> "_Panels":
@@ -181,7 +182,8 @@ class _Panels(NamedTuple):
             middles = (middles[is_long, None] + [-half / 2, half / 2]).ravel()
             if not is_long.any():
                 break
-        return cls(*map(np.concatenate, zip(*found, strict=True)), len(shape))
+        elements, u, weights, rings = map(np.concatenate, zip(*found, strict=True))
+        return cls(elements, u, weights, rings, len(shape))
 
     def tested(self, fields: np.ndarray, order: int) -> np.ndarray:
         """As `Faces.voltages`, for a vector and a scalar on every face."""
@@ -190,7 +192,7 @@ class _Panels(NamedTuple):
         basis = basis_at(self.u.ravel(), order).reshape(*self.u.shape, 3, -1)
         each = np.einsum("cskpn,pncf->skpf", [outward * a + upward * c, rho * b, scalar], basis)
         signs = np.array([1, -1])[: fields.shape[1], None, None]
-        return signs * ((np.arange(self.count)[:, None] == self.elements) @ each)
+        return signs * ((np.arange(self.element_count)[:, None] == self.elements) @ each)
 
 
 def _outline(shape: np.ndarray) -> KDTree:

@@ -31,12 +31,13 @@ class Systems:
 
         `setting` is the frequency ratio, the shape, the indices and the loads of `System.currents`.
         """
-        found = {}
+        found: dict[int, OnFaces] = {}
+        ratio, shape, indices, loads = setting
         for size in {abs(order) for order in voltages}:
             orders = [order for order in {size, -size} if order in voltages]
             drive = np.array([mirrored(voltages[m]) if m < 0 else voltages[m] for m in orders])
-            halves = (False, True) if size == 0 else (False,)
-            solved = sum(self._system(size, half).currents(*setting, drive) for half in halves)
+            systems = [self._system(size, half) for half in (False, True)[: 1 + (size == 0)]]
+            solved = np.sum([x.currents(ratio, shape, indices, loads, drive) for x in systems], 0)
             found |= {m: mirrored(x) if m < 0 else x for m, x in zip(orders, solved, strict=True)}
         return found
 

@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float
 from scipy.special import roots_legendre
 
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import PointSource, as_point_source, expand, offset_of
+from jaxaperture.feeds.sources import PlacedFeed, PointSource, as_point_source, expand
 from jaxaperture.fullwave.off_axis.feed import combined, incident_modes, refuse_tracing
 from jaxaperture.fullwave.optics.sampling import Sampling, Surface
 from jaxaperture.fullwave.rings import Rings, coupling, magnetic_field
@@ -55,7 +55,7 @@ def solve_physical_optics(
     if not any_traced(arrays):
         outlines.checked(arrays)
     surfaces = list(map(_surface, arrays, sampling.rings))
-    if offset_of(source):
+    if isinstance(source, PlacedFeed) and source.x:
         return _off_axis(surfaces, source, sampling, int(bounces))
     solution = _solve(surfaces, source, sampling, int(bounces))
     if not is_traced(solution.delivered_power) and np.isnan(solution.delivered_power):
@@ -132,12 +132,12 @@ def _solve(
 
 
 def _off_axis(
-    surfaces: list[Surface], source: PointSource, sampling: Sampling, bounces: int
+    surfaces: list[Surface], source: PlacedFeed, sampling: Sampling, bounces: int
 ) -> Solution:
     refuse_tracing(surfaces, source)
     if (modes := sampling.modes) is None or not _serves(sampling, surfaces, source.z):
         raise InputError("does not suit this antenna; fit it again, or leave it out", "sampling")
-    x, points = offset_of(source), np.concatenate([surface[0] for surface in surfaces])
+    x, points = source.x, np.concatenate([surface[0] for surface in surfaces])
     waves, fit = on_host(expand(dataclasses.replace(source, x=0.0), sampling.feed_degree))
     incident = incident_modes(waves, x, points, modes.orders)
     currents = [

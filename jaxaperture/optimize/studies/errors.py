@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -206,7 +206,7 @@ def _zeros(structure: Structure, count: int) -> Structure:
     )
 
 
-def _outlines(structure: Structure) -> list[np.ndarray]:
+def _outlines(structure: Structure) -> list[Any]:
     """The profiles, any horn's conductors in its own frame, and the dielectrics."""
     horn = structure.horn
     conductors = [] if horn is None else [x for x in (horn.wall, horn.inner) if x is not None]
@@ -234,7 +234,7 @@ def _as_changes(structure: Structure, moves: list[Moves]) -> Structure:
 
 
 def _of_permittivities(structure: Structure) -> Structure:
-    def of(tree: Structure) -> list[np.ndarray]:
+    def of(tree: Structure) -> list[Any]:
         return [one.material.permittivity for one in tree.dielectrics]
 
     rows = np.diag(np.array(of(structure), float))

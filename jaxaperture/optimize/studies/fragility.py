@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import jax
 import numpy as np
@@ -83,7 +84,7 @@ def measure_fragility(
     errors: Tolerance,
     *,
     method: Method = "moments",
-    **options: float | None,
+    **options: Any,
 ) -> Fragility:
     """From a design's analysis. `errors` gives the reflectors and the correlation length."""
     ratios, edges = np.asarray(far.frequency_ratios), goal.band_edges()
@@ -173,7 +174,9 @@ def _high_costs(
     kinds = kinds_for(structure, errors.reflectors)
     if not errors.reflectors:
         del kinds["surface_error"]  # which would be the horn's wall again
-    sizes = {key: 0.0 if kinds.get(key, True) else ERRORS[key].first_order for key in ERRORS}
+    sizes: dict[str, Any] = {
+        key: 0.0 if kinds.get(key, True) else ERRORS[key].first_order for key in ERRORS
+    }
     if not isinstance(solver.plan, Plan):
         sizes |= dict.fromkeys(OFF_AXIS, 0.0)
     errors = dataclasses.replace(errors, **sizes)

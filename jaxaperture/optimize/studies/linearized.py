@@ -7,6 +7,7 @@ that is of second order in the errors (Ruze's).
 
 import dataclasses
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -116,8 +117,8 @@ class Linearized:
         scattered = 10 * np.log10(1 + _scattered_power(field, matrices, weights))
         asked = {q: np.flatnonzero(np.isfinite(one[row])) for q, one in references.items()}
         asked = {quantity: columns for quantity, columns in asked.items() if len(columns)}
-        crossed = [columns for quantity, columns in asked.items() if quantity.channel == "cross"]
-        crossed = np.unique(np.concatenate([np.zeros(0, int), *crossed]))
+        wanted = [columns for quantity, columns in asked.items() if quantity.channel == "cross"]
+        crossed = np.unique(np.concatenate([np.zeros(0, int), *wanted]))
         co, cross = (
             np.tensordot(matrices[0], fine, 1),
             np.tensordot(matrices[1], fine[:, crossed], 1),
@@ -169,7 +170,9 @@ def worst_over_band(by_frequency: Scores) -> Scores:
         rows = np.argmax(SENSES[ranked] * getattr(by_frequency, ranked), axis=0)
         return np.take_along_axis(values, rows[None], 0)[0]
 
-    found = {name: worst(name, values) for name, values in arrays_of(by_frequency).items()}
+    found: dict[str, Any] = {
+        name: worst(name, values) for name, values in arrays_of(by_frequency).items()
+    }
     return dataclasses.replace(by_frequency, **found)
 
 
@@ -203,10 +206,10 @@ def yield_margins(
     """
     # Every other frequency is enough, as only differences from the nominal scores are taken.
     samples, ratios = solver.frequencies, solver.frequencies.shown[::2]
-    parts = (samples.interpolate(each, ratios) for each in (outputs, slopes))
+    outputs, slopes = (samples.interpolate(each, ratios) for each in (outputs, slopes))
     added = misalignment(errors, solver, structure, samples.solved.tolist())
     added = across(samples.interpolation(ratios), added)
-    model = Linearized.of(solver, structure, ratios, *parts, added)
+    model = Linearized.of(solver, structure, ratios, outputs, slopes, added)
     # Another stream than a study's, so that its trials are fresh. Each draw is used both ways.
     random = np.random.default_rng([errors.seed, 1])
     draws = random.standard_normal((model.slopes.field.shape[-1], _STEERING_TRIALS // 2)).T

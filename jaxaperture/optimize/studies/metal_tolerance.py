@@ -8,9 +8,10 @@ import jax
 import numpy as np
 
 from jaxaperture.feeds.models import Feed
-from jaxaperture.feeds.sources import PlaneWave, PointSource
+from jaxaperture.feeds.sources import PlaneWave, PointSource, offset_of
 from jaxaperture.fullwave.band import BandSolver
 from jaxaperture.fullwave.frequencies import across
+from jaxaperture.fullwave.moments.plan import Plan
 from jaxaperture.fullwave.scan import Findings
 from jaxaperture.fullwave.structure import Source, Structure
 from jaxaperture.geometry.dielectric import Dielectric
@@ -152,8 +153,8 @@ def metal_tolerance_study(
             own = across(samples.interpolation(band.ratios), added)
             far = _far_field(solver, band, own, draw[count_of(changes) :])
             with quick_compilation(trials < _WORTH_OPTIMISING):
-                scores = arrays_of(jax.device_get(score(far, target, goal)))
-            found.append((scores, band.converged, bool(band.resonances)))
+                row = arrays_of(jax.device_get(score(far, target, goal)))
+            found.append((row, band.converged, bool(band.resonances)))
             report(len(found), trials)
     except KeyboardInterrupt:
         if not found:
@@ -197,8 +198,8 @@ def _solved(
     solver: BandSolver, structure: Structure, changes: Structure, draw: np.ndarray
 ) -> Findings:
     flawed = jax.tree.map(lambda x, dx: x + np.tensordot(draw, dx, 1), structure, changes)
-    if isinstance(flawed.source, PointSource):
-        _refuse_collision(flawed, solver.plan.feed_degree)
+    if isinstance(flawed.source, PointSource) and isinstance(solver.plan, Plan):
+        _refuse_collision(flawed, flawed.source, solver.plan.feed_degree)
     return solver.scanned(flawed)[1]
 
 
@@ -235,9 +236,11 @@ def _linearized(
     rows = np.unique([*range(0, count, 2), count // 2, *worst])
     rows = np.union1d(rows, count - 1 - rows)
     ratios, samples = np.asarray(far.frequency_ratios)[rows], solver.frequencies
-    parts = [samples.interpolate(x, ratios) for x in slopes_at(solver, structure, changes)]
+    outputs, slopes = (
+        samples.interpolate(x, ratios) for x in slopes_at(solver, structure, changes)
+    )
     added = across(samples.interpolation(ratios), added)
-    model = Linearized.of(solver, structure, ratios, *parts, added)
+    model = Linearized.of(solver, structure, ratios, outputs, slopes, added)
     sampled = model.scores(np.vstack([0 * draws[:1], draws]), target, goal)
     return worst_over_band(calibrated(sampled, jax.tree.map(lambda x: x[rows], true)))
 
@@ -250,8 +253,8 @@ def _dense(points: Vectors, step: float) -> Vectors:
     return np.vstack([profile(np.concatenate(along)), points[-1:]])
 
 
-def _refuse_collision(structure: Structure, feed_degree: int) -> None:
+def _refuse_collision(structure: Structure, feed: PointSource, feed_degree: int) -> None:
     """A pattern feed's waves grow without bound inside the sphere that they come from."""
-    distance = clearance([one.points for one in structure.curves()], float(structure.source.z))
+    distance = clearance([one.points for one in structure.curves()], float(feed.z), offset_of(feed))
     if 2 * np.pi * distance < 0.7 * (feed_degree - 1):
         raise InputError("brings the metal into the feed; make the errors smaller", "tolerance")

@@ -41,7 +41,7 @@ class ToleranceStudy:
     @property
     def trials(self) -> int:
         """How many were scored."""
-        return len(self.scores.ripple_db)
+        return int(np.size(self.scores.ripple_db))
 
     @property
     def yield_interval(self) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def tolerance_sections(run: RunData) -> Iterator[Section]:
         rows = [[LABELS[n], *map(format_score, x)] for n, x in spread.items() if n not in hidden]
         caption = f"Yield against the goal: {yield_words(study)}" if goal.limits() else ""
         table = TextTable(["Percentile", *(f"{level} %" for level in PERCENTILES)], rows, caption)
-        unshown = {name: np.nan for name in spread if name in hidden}
+        unshown: dict[str, Any] = {name: np.nan for name in spread if name in hidden}
         shown = dataclasses.replace(study, scores=dataclasses.replace(study.scores, **unshown))
         figures = {"tolerance": ja.plots.plot_tolerance(shown, goal)}
         yield Section("Tolerances", [text], [table], figures)
