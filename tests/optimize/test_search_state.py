@@ -68,7 +68,8 @@ def test_a_search_whose_trials_all_fail_keeps_its_start_and_says_why(monkeypatch
     solve = BandSolver.solve
 
     def failing(solver, structure, ratios=None):
-        if isinstance(structure.horn.wall, np.ndarray):
+        wall = structure.horn.wall
+        if isinstance(wall, np.ndarray) and not np.allclose(wall, PLAN.build().wall, 0, 1e-12):
             raise ValueError("metal across the axis")
         return solve(solver, structure, ratios)
 

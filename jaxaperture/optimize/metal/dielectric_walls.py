@@ -61,7 +61,7 @@ class Follower(NamedTuple):
             here, along = zip(
                 *((n, x) for n, (one, x) in enumerate(self.places) if one is owner), strict=True
             )
-            columns = owner.start.displacement(np.hstack(moves[:, owner.rows]))
+            columns = owner.start.displacement(np.hstack([*moves[:, owner.rows]]))
             joined[list(here)] = columns(np.array(along)).reshape(len(here), -1, 2)
         return np.stack([joined[..., n].T @ self.spread[..., n].T for n in (0, 1)], axis=-1)
 

@@ -51,10 +51,11 @@ def horn_wall(
     flare = float(horn.guide.z + horn.guide.length), float(horn.wall[:, 1].max())
     # Points of the tightest bend must not turn so much as to make a corner.
     step = min(1 / POINTS_PER_WAVELENGTH, radius / 4)
-    conductors, moves, shifts, smooth, flares = [], [], [], [], []
+    conductors: list[Vectors] = []
+    moves, shifts, smooth, flares = [], [], [], []
     for name, profile in upright.profiles().items():
-        is_wall, first = name == "horn", sum(map(len, conductors))
-        if _is_square(horn.wall) and _is_square(points := _distinct(profile)):
+        is_wall, first = name == "horn", sum(len(one) for one in conductors)
+        if _is_square(np.asarray(horn.wall)) and _is_square(points := _distinct(profile)):
             own, is_smooth, first_face = np.zeros((0, len(points), 2)), np.zeros(0, bool), 1
         else:
             points, own, is_smooth, first_face = _flare_moves(profile, flare, step, is_wall)
@@ -75,12 +76,13 @@ def horn_wall(
     ]
     every = np.concatenate([*moves, np.concatenate(shifts)[None]]) * horn.mirror[None]
     wall = Wall.turned(points * horn.mirror, every, np.concatenate(smooth), radius)
-    return Horn(*conductors, facing=horn.facing), wall, np.reshape(flares, (-1, 3))
+    return Horn(*conductors, facing=horn.facing), wall, np.array(flares).reshape(-1, 3)
 
 
 def has_square_faces(horn: Horn) -> bool:
     """Whether some of its wall moves face by face."""
-    return _is_square(horn.wall) or _has_grooves(horn.wall)
+    wall = np.asarray(horn.wall)
+    return _is_square(wall) or _has_grooves(wall)
 
 
 def shortest_guide(horn: Horn, highest: float) -> float:

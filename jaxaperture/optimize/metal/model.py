@@ -216,8 +216,8 @@ class MetalModel:
                 own = _taken(slopes, [samples.count + row])
                 parts.append(self._following(structure, peaks[row], width, own))
         slopes = Outputs.joined(parts)
-        own = State(_taken(slopes, np.s_[..., : point.size]), constraint_slopes.T)
-        return own, _taken(slopes, np.s_[..., point.size :])
+        jacobian = State(_taken(slopes, np.s_[..., : point.size]), constraint_slopes.T)
+        return jacobian, _taken(slopes, np.s_[..., point.size :])
 
     def _fewer_frequencies(self, outputs: Outputs) -> Frequencies:
         """The fewest that give these outputs well enough to steer by, for their Jacobian."""

@@ -113,7 +113,10 @@ class MetalSearch:
             except KeyboardInterrupt:
                 interrupted = True
             leader = self.driver.best[0]
-            if leader.design is None or np.array_equal(leader.design, best.found.design):
+            if (
+                leader.design is None
+                or leader.design.tolist() == np.array(best.found.design).tolist()
+            ):
                 break
             try:
                 fresh = self._analysed(leader)

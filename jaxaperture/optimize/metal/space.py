@@ -78,7 +78,7 @@ class MetalSpace(eqx.Module):
             radius = (min_radius or TURNED_RADIUS) if first + number in moving else None
             start, placed = _with_dielectric(given, start, placed, radius)
 
-        rules = list(_clearances(start, CLEARANCE))
+        rules: list[Gap | Span | Extent] = list(_clearances(start, CLEARANCE))
         if flares is not None:
             rules += _horn_rules(start, flares, min_thickness, highest)
         points, rows = all_points(start), outline_rows(start)

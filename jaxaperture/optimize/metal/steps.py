@@ -127,9 +127,11 @@ class Round:
         solved, scores = self.here()
         jacobian, slopes = model.differentiate(point, solved, aim.tolerance)
         if aim.tolerance is not None:
-            smooth = jax.tree.map(lambda x: x[: model.sampled.count], (solved.outputs, slopes))
-            design = model.solver, model.design(point)[0], *smooth
-            found = yield_margins(aim.tolerance, *design, aim.target, aim.goal)
+            outputs, slopes = jax.tree.map(
+                lambda x: x[: model.sampled.count], (solved.outputs, slopes)
+            )
+            design = model.solver, model.design(point)[0]
+            found = yield_margins(aim.tolerance, *design, outputs, slopes, aim.target, aim.goal)
             self._backoff = {
                 name: float(x) for name, x in found.items() if name in scores.as_dict()
             }

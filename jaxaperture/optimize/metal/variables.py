@@ -6,6 +6,7 @@ Walls and clearances address the points of all the parts as the rows of one arra
 import abc
 from collections.abc import Callable, Mapping
 from itertools import pairwise
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -130,7 +131,7 @@ class Dimensions(Variable):
         bounds: Mapping[str, tuple[float, float]],
     ) -> "Dimensions":
         """The sizes that have bounds vary, and start from the nearest value within them."""
-        start = {name: float(value) for name, value in sizes.items()}
+        start: dict[str, Any] = {name: float(value) for name, value in sizes.items()}
         if not bounds:
             raise InputError("must give the range of at least one size", "bounds")
         for name, (least, most) in bounds.items():

@@ -144,7 +144,7 @@ class GoalRows:
         if self.has_noise:
             weights = on_host(_noise_gradient(self.goal, resampling, state.outputs))
             pairs = zip(*map(jax.tree.leaves, (weights, self.band_slopes)), strict=True)
-            self.noise_slopes = sum(
+            self.noise_slopes: Any = sum(
                 (w.reshape(len(w), 1, -1) @ x.reshape(len(w), -1, x.shape[-1]))[:, 0].real
                 for w, x in pairs
             )

@@ -96,7 +96,7 @@ class Surrogate:
         if self._saved:
             leaves, tree = jax.tree.flatten(runs.optimizer_state)
             leaves = [np.array(x, like.dtype) for x, like in zip(self._saved, leaves, strict=True)]
-            runs, self._saved = runs._replace(optimizer_state=tree.unflatten(leaves)), []
+            runs, self._saved = runs._replace(optimizer_state=jax.tree.unflatten(tree, leaves)), []
         for _ in range(_CHUNKS):
             runs, _ = descend(problem, runs, _SHARPNESS)
         # A user's optimiser keeps its state, so that its schedule runs on.
