@@ -8,7 +8,7 @@ from jaxtyping import Array
 
 from jaxaperture.aperture.fields import ApertureField
 from jaxaperture.aperture.tapers import Table
-from jaxaperture.feeds.horns import HornFeed
+from jaxaperture.feeds.horns import Horn, HornFeed
 from jaxaperture.feeds.models import Feed, edge_rules
 from jaxaperture.feeds.sources import PlacedFeed
 from jaxaperture.geometry.apertures import Aperture, CircularAperture
@@ -88,7 +88,8 @@ def lens(
     back, front = _faces(field, feed, angle, index, thickness)
 
     body = Dielectric(np.concatenate([back, front[::-1]]), material, name="lens")
-    source, held = PlacedFeed(feed), {}
+    source: Horn | PlacedFeed = PlacedFeed(feed)
+    held = {}
     if isinstance(feed, HornFeed):
         source = feed.horn
         if back[:, 1].min() < source.wall[:, 1].max() + _THINNEST:
@@ -106,8 +107,8 @@ def lens(
         depth = np.interp(face[:, 0], *front.T) - np.interp(face[:, 0], *back.T)
         for row, spline in enumerate(splines[name].T, 1):
             inward = min(_MOST_MOVE, 0.45 * depth[spline > 0].min())  # the faces cannot meet
-            bounds = (-_MOST_MOVE, inward) if name == "back" else (-inward, _MOST_MOVE)
-            ranges[f"lens.{name}_{row}"] = 0.0, *bounds
+            down, up = (_MOST_MOVE, inward) if name == "back" else (inward, _MOST_MOVE)
+            ranges[f"lens.{name}_{row}"] = 0.0, -down, up
 
     def draw(sizes: Sizes) -> Assembly:
         xp, moved = array_module(sizes), []
@@ -152,7 +153,10 @@ def _faces(
     """The face toward the feed and the one away from it, both from the axis outward."""
     radius, layout = float(field.aperture.size) / 2, Geometry("ADC", 1, edge_angle, 0)
     pairing = pair_rays(field, feed, layout, "field", _RAYS)
-    xi, angle = pairing.xi[::-1], np.radians(pairing.feed_angle_deg)[::-1]  # from the rim inward
+    xi, angle = (
+        pairing.xi[::-1],
+        pairing.feed_angle_deg[::-1] * (np.pi / 180),
+    )  # from the rim inward
     crossing, direction = exit_rays(layout, field.aperture, xi, field.direction(xi))
     delay = field.delay(xi) - field.delay(xi[0])
     # Each face does half of the bending of the rim's ray.

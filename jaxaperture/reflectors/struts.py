@@ -39,7 +39,7 @@ def strut_loss_db(lit: ApertureField | Aperture, count: int, width: float) -> fl
         field = 1 - (1 - _RIM_FIELD) * xi**2
         if isinstance(lit, ApertureField):
             field = np.asarray(lit.amplitude(xi))
-        shadowed *= np.trapezoid(field, xi) / np.trapezoid(field * xi, xi)
+        shadowed *= float(np.trapezoid(field, xi) / np.trapezoid(field * xi, xi))
     if shadowed > _MOST_SHADOWED:
         problem = f"makes the struts shadow {shadowed:.0%} of the field, too much to estimate"
         raise InputError(problem, "width")
