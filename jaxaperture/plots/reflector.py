@@ -103,7 +103,7 @@ def plot_metal(
     for axes in panels:
         for index, points in enumerate((before or {}).values()):
             label = "" if index else "Start"
-            axes.plot(*_both_sides(line(points)), color=style.BEFORE, linewidth=1.2, label=label)
+            axes.plot(*_both_sides(line(points)), color=style.BEFORE, label=label, zorder=0.9)
         for name, points in lines.items():
             axes.plot(*_both_sides(points), color=_colour(name), linewidth=1.6, label=_label(name))
         for (rho, z), (label, colour) in zip((x.T for x in outlines), fills, strict=True):
