@@ -31,8 +31,8 @@ def test_each_way_of_installing(tmp_path, monkeypatch):
 
     shell("git init -q && git add . && git -c user.name=test -c user.email=@ commit -qm test")
     readme = (ROOT / "README.md").read_text("utf-8")
-    shell(sys.executable + re.search(r"^python( -m venv .* run reflector)$", readme, re.M)[1])
-    assert_designed(clone / "reflector-results")
+    shell(sys.executable + re.search(r"^python( -m venv .* run ku-flat-top)$", readme, re.M)[1])
+    assert_designed(clone / "ku-flat-top-results")
 
     shell(".venv/bin/pip wheel --no-deps -w dist .")
     for source in ("dist/*.whl", f"git+{clone.as_uri()}"):
