@@ -5,8 +5,6 @@ one is stopped at the first step that meets the limits and comes within 0.02 dB 
 Both times include shaping, compiling and the fresh analysis whose score is printed.
 """
 
-from typing import Any
-
 import jaxaperture as ja
 from benchmarks import measuring
 from benchmarks.antennas.metal import TINY, reference
@@ -15,13 +13,13 @@ from benchmarks.checkouts import call, checkouts
 SPECS = ("downlink-horn", "adc-analysis, 10 % band", "flat-top-horn")
 
 
-def search(spec: dict[str, Any], wanted: float | None) -> tuple[float, str, float, bool]:
+def search(spec: dict, wanted: float | None) -> tuple[float, str, float, bool]:
     """The seconds, the objective's name and value, and whether the goal is met."""
     import time
 
     from jaxaperture.goals.scores import SENSES
 
-    def stop_there(step: Any) -> None:
+    def stop_there(step: "ja.optimize.Step") -> None:
         if SENSES[step.objective] * (step.value - wanted) <= 0.02 and step.excess_db <= 0:
             raise KeyboardInterrupt
 
