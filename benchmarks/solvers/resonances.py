@@ -42,7 +42,7 @@ def antennas(count: int) -> Iterator[tuple[str, Structure, float, ja.Goal]]:
             yield f"dual, {size:.1f} λ", structure, 0.04, ja.Goal((0, 2), [])
             continue
         shape, angle = SHAPES[(number - number // 5) % len(SHAPES)], random.uniform(30, 55)
-        sizes = {"pitch": random.uniform(0.15, 0.3)} if shape == "corrugated" else {}
+        sizes = {"pitch": random.uniform(0.14, 0.2)} if shape == "corrugated" else {}
         horn = fullwave.design_horn(shape, None if shape == "choke" else angle, **sizes)
         width = random.uniform(0.1, 0.25)
         yield f"{shape}, {width:.0%}", Structure.checked([], horn), width, ja.Goal((0, 20), [])
