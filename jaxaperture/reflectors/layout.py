@@ -136,8 +136,9 @@ def check_ray_order(kind: Kind, ray_order: RayOrder | None) -> None:
 
 
 def edge_angle_of(kind: Kind) -> float:
-    """The usual one, in degrees. Rays that cross the axis need a narrow one to clear the feed."""
-    return usual_edge_angle("coaxial" if kind in ("OADC", "OADE") else "conical")
+    """The usual one, in degrees. A coaxial feed spills least past a wide one, but an OADH's edge
+    ray would then come back on the feed."""
+    return usual_edge_angle("coaxial" if kind in ("OADC", "OADE", "OADG") else "conical")
 
 
 def default_edge_angle(feed: Feed) -> float:
