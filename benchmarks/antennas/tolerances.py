@@ -33,7 +33,7 @@ def reflector(**sections: Any) -> dict[str, Any]:
 def antennas(quick: bool) -> Iterator[tuple[str, tuple, dict[str, Any]]]:
     horn, goal = (
         fullwave.design_horn("conical", 40, -10),
-        ja.Goal((0, 12), [(60, 180)], bandwidth=0.04),
+        ja.Goal((0, 12), [(60, 180)], bandwidth=0 if quick else 0.04),
     )
     top = float(horn.wall[:, 1].max()) + 0.5
     lens = fullwave.Dielectric([(0, top), (1.5, top), (1.5, top + 0.2), (0, top + 0.8)], "Rexolite")
