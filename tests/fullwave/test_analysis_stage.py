@@ -59,7 +59,7 @@ def read_csv(path):
 )
 def test_bad_keys_are_refused_before_any_work(tmp_path, monkeypatch, keys, message):
     monkeypatch.delattr(ja, "synthesize")
-    (tmp_path / "left.csv").write_text("z,rho\n0,-1\n0,1\n")
+    (tmp_path / "left.csv").write_text("z,rho\n0,-1\n0,2\n")
     (tmp_path / "mm.csv").write_text("rho [mm],z [mm]\n0,1\n1,1\n")
     (tmp_path / "ab.csv").write_text("a,b\n0,1\n1,1\n")
     (tmp_path / "disc.csv").write_text("rho,z\n0,-9\n1,-9\n")

@@ -36,7 +36,8 @@ class Excitation:
         self.shape = system.mesh.placement.shape(_run(Structure.points, parts))
         self.indices = _run(Structure.indices, Structure([], PlaneWave(), dielectrics))
         self.guide = structure.horn and _run(_guide, structure.horn)
-        self.waves, self.fit = None, 1.0
+        self.waves: SphericalWaves | None = None
+        self.fit: Any = 1.0
         if isinstance(source, PointSource):
             self.waves, self.fit = on_host(expand(source, degree))
 
@@ -60,8 +61,9 @@ class Excitation:
         if not any_traced(coefficients):
             surfaces = Surfaces(ratio * self.shape, coefficients, faces.media, self.indices)
         radiating = Rings(points, currents[0], system.order, *currents[1:])
-        common: Any = radiating, waves, delivered, self.fit, system.size
-        return Solution(*common, s11=s11, absorbed_power=absorbed, _surfaces=surfaces)
+        return Solution(
+            radiating, waves, delivered, self.fit, system.size, None, s11, absorbed, surfaces
+        )
 
 
 def _guide(horn: Any) -> Guide:
