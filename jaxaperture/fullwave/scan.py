@@ -120,9 +120,9 @@ class Scan:
         pairs: Any = [self.solved[key] for key in _keys(ratios)]
         pairs = known_values(pairs) if known else pairs
         solutions, each = zip(*pairs, strict=True)
-        currents, drive = zip(*(one._state() for one in solutions), strict=True)
-        xp = array_module(currents, drive)
-        drive = None if drive[0] is None else xp.stack(drive)
+        currents, roots = zip(*(one._state() for one in solutions), strict=True)
+        xp = array_module(currents, roots)
+        drive = None if roots[0] is None else xp.stack(roots)
         return RationalFit.through(ratios, on_host(Outputs.joined(each)), xp.stack(currents), drive)
 
     def _narrow(self, fit: RationalFit, steps: float = 1) -> list[Pole]:
