@@ -41,8 +41,8 @@ class ReflectorSection(Section):
     """Of the subreflector. Left out, it is searched for; a splash plate's is 3 wavelengths."""
     edge_angle: Angle | None = None
     """At which the feed sees the subreflector's edge. Left out: 30 for a cosine feed, 58 for the
-    default coaxial one, a horn's own, or else the feed's −20 dB point or first deep dip, up to 70.
-    """
+    default coaxial one (30 in OADH, which then spills 25 %), a horn's own, or else the feed's
+    −20 dB point or first deep dip, up to 70."""
     feed_height: Length | None = None
     """Above the main reflector's rim; negative inside a dish. Left out, it is searched for."""
     ray_order: Literal["diverging", "crossing"] | None = None
