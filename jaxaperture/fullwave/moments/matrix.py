@@ -6,9 +6,9 @@ electric-field equation. Z is symmetric, so separated pairs are visited once.
 """
 
 import os
-import threading
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from types import ModuleType
 from typing import Any
 
@@ -65,23 +65,19 @@ class Fill:
         self, size: int, ratio: float, indices: Any, loads: Any, progress: Progress | None = None
     ) -> Any:
         """The reaction between every two unknowns, for each medium's refractive index."""
-        matrix, lock, device = self.kernels.zeros(size), threading.Lock(), self.kernels
+        matrix, device = self.kernels.zeros(size), self.kernels
 
-        def add(job: tuple[Region, Pairs, range, bool]) -> None:
-            nonlocal matrix
+        def reactions(job: tuple[Region, Pairs, range, bool]) -> list[tuple[Any, ...]]:
             region, pairs, rows, is_near = job
             medium = self._medium(ratio, indices[region.medium])
             if is_near:
                 batches = pairs.near_batches(rows, medium, device.NEAR_BATCH)
             else:
                 batches = pairs.separated_batches(rows, medium, device.BATCH, is_half=True)
-            for batch, count in batches:
-                blocks = self._blocks(batch)
-                with lock:
-                    faces = batch.pairs[:count]
-                    matrix = device.add_blocks(
-                        matrix, blocks, faces, region.entries, medium.factors
-                    )
+            return [
+                (self._blocks(batch), batch.pairs[:count], region.entries, medium.factors)
+                for batch, count in batches
+            ]
 
         strips = [
             (region, pairs, rows)
@@ -91,8 +87,11 @@ class Fill:
         report = progress or (lambda done, total: None)
         report(0, 2 * len(strips))
         for is_near in (False, True):
-            jobs = _in_parallel(add, [(*strip, is_near) for strip in strips])
-            for done, _ in enumerate(jobs, start=1 + is_near * len(strips)):
+            jobs = _in_parallel(reactions, [(*strip, is_near) for strip in strips])
+            # Added in order, the sums round alike in every run.
+            for done, batches in enumerate(jobs, start=1 + is_near * len(strips)):
+                for batch in batches:
+                    matrix = device.add_blocks(matrix, *batch)
                 report(done, 2 * len(strips))
             if not is_near:
                 matrix = device.add_transpose(matrix)
@@ -156,6 +155,12 @@ def _load_blocks(loads: np.ndarray) -> np.ndarray:
 
 
 def _in_parallel(job: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    """The results in order. Only a few are ever waiting, as each is large."""
+    threads, waiting = min(os.cpu_count() or 1, _MOST_THREADS), deque[Future[Any]]()
     with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
-        yield from pool.map(job, items)
+        for item in items:
+            waiting.append(pool.submit(job, item))
+            if len(waiting) > 2 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
