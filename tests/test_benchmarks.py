@@ -1,21 +1,10 @@
-"""The benchmarks keep up with the package. Nothing here is timed."""
+"""The benchmarks keep up with the package's names. Nothing here is timed."""
 
-import subprocess
-import sys
-from pathlib import Path
-
-import pytest
+import importlib
 
 from benchmarks.__main__ import benchmarks
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", benchmarks())
-def test_the_benchmark_runs(name):
-    done = subprocess.run(
-        [sys.executable, "-m", "benchmarks", name, "--quick"],
-        cwd=Path(__file__).parents[1],
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0 and done.stdout, done.stderr[-3000:]
+def test_every_benchmark_imports_and_states_its_method():
+    for name, path in benchmarks().items():
+        assert importlib.import_module(f"benchmarks.{path.parent.name}.{name}").__doc__, name

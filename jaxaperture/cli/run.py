@@ -50,8 +50,10 @@ def run(
         notes += print_sections(sections, missed)
         # The verdict has scrolled away by now, so a miss is repeated even if it sets no status.
         notes += [text for text in verdict_misses(results) if text not in missed]
-        if results.interrupted and (out / CHECKPOINT).exists():
-            notes.append("To go on from here, repeat the command with --resume.")
+        if results.interrupted:
+            can_resume = (out / CHECKPOINT).exists()
+            how = " To go on from here, repeat the command with --resume." * can_resume
+            notes.append(f"The run was interrupted, and what it had found is saved.{how}")
     finish(out, missed, status=signals.status if results.interrupted else None)
 
 

@@ -109,8 +109,7 @@ def test_a_wide_spacing_is_warned_of_with_its_angle():
 
 def test_a_copy_of_the_bundled_reflectarray_finds_its_table(tmp_path):
     (tmp_path / "mine.toml").write_text(ja.spec.bundled_text("reflectarray"), encoding="utf-8")
-    with pytest.warns(ja.io.InputWarning, match="bundled patch-cell.csv"):
-        cell = load(tmp_path / "mine.toml").array.options(30e9)["cell"]
+    cell = load(tmp_path / "mine.toml").array.options(30e9)["cell"]
     assert cell.range_deg > 300
 
 

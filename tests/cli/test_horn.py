@@ -21,8 +21,9 @@ def cone(run_spec):
 
 def assert_its_own_spec_agrees(verdict):
     again = ja.run("out/antenna.toml").summary()["verdict"]
-    for key in scores_of(verdict):
-        assert again[key] == pytest.approx(verdict[key], abs=0.05), key
+    for key, value in scores_of(verdict).items():
+        # With no sidelobe regions the level is −inf, which JSON holds as null.
+        assert again[key] == pytest.approx(-np.inf if value is None else value, abs=0.05), key
 
 
 def test_a_horn_alone_has_the_match_and_gain_of_a_finite_element_solution(cone):

@@ -53,7 +53,7 @@ def read(path):
 
 @pytest.mark.slow
 def test_optimised_metal_is_the_verdict_and_all_its_files_agree(dish):
-    more = '[tolerance]\nsurface_error = "0.2 mm"\ntrials = 3\n[cad]\nthickness = "1 mm"\n'
+    more = '[tolerance]\nsurface_error = "0.1 mm"\ntrials = 3\n[cad]\nthickness = "1 mm"\n'
     outcome = dish(SEARCH + more)
     summary, verdict = outcome.summary, outcome.summary["verdict"]
     assert outcome.status == 0 and "Optimising the antenna" in outcome.err

@@ -64,7 +64,7 @@ def test_the_sky_matches_published_values():
 
 
 def test_an_antenna_at_one_temperature_with_its_surroundings_has_that_temperature():
-    far = far_field(radiation_efficiency=0.7)
+    far = dataclasses.replace(far_field(), radiation_efficiency=np.array([0.7]))
     assert ja.Noise(17, sky_k=290).temperature_k(far) == pytest.approx([290])
     cold, lossless = (ja.Noise(sky_k=5).temperature_k(each) for each in (far, far_field()))
     assert cold == pytest.approx(0.7 * lossless + 0.3 * 290)

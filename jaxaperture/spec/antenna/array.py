@@ -1,14 +1,12 @@
 """The [array] section."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
 from jaxaperture import io
 from jaxaperture.arrays.elements import require_beam
-from jaxaperture.io.notes import warn
 from jaxaperture.io.tables.columns import AngleUnit, Scale
 from jaxaperture.spec.antenna.reflector import FeedSection
 from jaxaperture.spec.base import Count, File, Length, Section, under
@@ -20,7 +18,6 @@ if TYPE_CHECKING:
 
 _EDGE_TAPER_DB = -12.0
 """Near the best balance of spillover and taper. A subreflector's −25 would waste the rim."""
-_BUNDLED = Path(__file__).parents[2] / "examples" / "arrays"
 
 
 class ArraySection(Section):
@@ -79,8 +76,5 @@ class ArraySection(Section):
     def _cell(self, hertz: float | None) -> "Cell | None":
         if (path := self.cell) is None:
             return None
-        if not path.exists() and (_BUNDLED / path.name).is_file():  # a copy of the bundled spec
-            path = _BUNDLED / path.name
-            warn(f"There is no {self.cell}, so the bundled {path.name} is used.")
         with under("array.cell"):
             return io.read_cell(path, frequency=hertz, **self.stated("angle_unit", "scale"))
