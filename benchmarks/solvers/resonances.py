@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 import jaxaperture as ja
-from benchmarks.measuring import show, start
+from benchmarks.measuring import parser, show, start
 from jaxaperture import fullwave
 from jaxaperture.fullwave.band import BandSolver
 from jaxaperture.fullwave.structure import Structure
@@ -69,14 +69,20 @@ def _rows(solver: BandSolver, structure: Structure, ratios: list[float]) -> list
 
 
 if __name__ == "__main__":
-    quick, rows = start(__doc__).quick, []
-    for name, structure, width, goal in antennas(1 if quick else 20):
+    options = parser(__doc__)
+    options.add_argument("--scan", type=int, default=201, help="even frequencies of the scan")
+    options.add_argument("--skip", type=int, default=0, help="antennas to leave out at first")
+    arguments, rows = start(options), []
+    quick = arguments.quick
+    for name, structure, width, goal in [*antennas(1 if quick else 20)][arguments.skip :]:
         solver = BandSolver.fit(structure, (1 - width / 2, 1 + width / 2))
         band = solver.checked(structure)
         each = jax.device_get(score_by_frequency(band.far_field, TARGET, goal))
         worst = np.array([each.ripple_db.argmax(), each.return_loss_db.argmin()])
         more = band.far_field.frequency_ratios[worst].tolist()
-        exact = ja.score(scanned(solver, structure, 7 if quick else 201, more), TARGET, goal)
+        exact = ja.score(
+            scanned(solver, structure, 7 if quick else arguments.scan, more), TARGET, goal
+        )
         pairs = [
             (each.return_loss_db.min(), exact.return_loss_db),
             (each.ripple_db.max(), exact.ripple_db),

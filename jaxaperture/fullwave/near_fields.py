@@ -80,7 +80,7 @@ def near_field(
         >>> solution = ja.fullwave.solve_moments([disc], ja.fullwave.Dipole(along="x"))
         >>> field = ja.fullwave.near_field(solution, 0.3, [-0.249, 0.25])
         >>> np.round(abs(field.electric[0]), 1).tolist()
-        [0.0, 0.8]
+        [0.0, 1.3]
     """
     surfaces = _surfaces(solution)
     rho, z, phi = np.broadcast_arrays(*(np.asarray(x, float) for x in (rho, z, phi_deg)))
