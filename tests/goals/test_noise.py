@@ -79,9 +79,8 @@ def test_g_over_t_is_the_worst_over_the_band_and_has_the_right_derivatives():
     def band(x):
         both = jnp.repeat((clean + x * (spilt - clean))[:, None], 3, axis=1)
         ratios, efficiency = [0.9, 1, 1.1], 1 - 0.02 * x * jnp.ones(3)
-        return ja.FarField.from_principal_planes(
-            *both, frequency_ratios=ratios, radiation_efficiency=efficiency
-        )
+        far = ja.FarField.from_principal_planes(*both, frequency_ratios=ratios)
+        return dataclasses.replace(far, radiation_efficiency=efficiency)
 
     def values(x):
         both = ja.score(band(x), target, goal), ja.smooth_score(band(x), target, goal)
