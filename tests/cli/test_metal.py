@@ -96,7 +96,8 @@ def test_ctrl_c_saves_the_best_metal_so_far(dish, monkeypatch, stage):
     outcome = dish(SEARCH.replace("steps = 4", "steps = 2") + "[tolerance]\nfeed_shift = 0.01\n")
     summary = outcome.summary
     assert outcome.status == 130 and "interrupted" in outcome.err
-    assert summary["optimization"]["interrupted"] and "tolerance" not in summary
+    assert summary["optimization"]["interrupted"]
+    assert ("tolerance" in summary) == (stage == "Studying tolerances")  # with its finished trial
     assert summary["ripple_db"] < summary["start_scores"]["ripple_db"] - 1
     assert {"main_reflector.csv", "antenna.toml", "report.html"} <= set(summary["files"])
 
