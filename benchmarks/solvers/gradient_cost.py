@@ -58,15 +58,15 @@ def dish(diameter: float, differentiate: bool) -> float:
 
 def main() -> None:
     quick = measuring.start(__doc__).quick
-    first, warm, differing = loop(count := 1 if quick else 20)
-    print(f"First gradient: {first:.1f} s. {count} more on its shape: {warm:.2f} s.")
-    print(f"{count} on differing shapes: {differing:.2f} s, or {differing / warm:.2f} times that.")
-    if not quick:
+    if not quick:  # First, as a new process's peak begins at its parent's size.
         solve, gradient = (
             call(HERE, dish, 600, each)[1] - call(HERE, dish, 6, each)[1] for each in (False, True)
         )
         print(f"At 600 wavelengths a solve takes {solve:.0f} MB, and a gradient {gradient:.0f} MB,")
         print(f"or {gradient / solve:.2f} times that.")
+    first, warm, differing = loop(count := 1 if quick else 20)
+    print(f"First gradient: {first:.1f} s. {count} more on its shape: {warm:.2f} s.")
+    print(f"{count} on differing shapes: {differing:.2f} s, or {differing / warm:.2f} times that.")
 
 
 if __name__ == "__main__":
